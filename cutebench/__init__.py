@@ -1,0 +1,33 @@
+"""Benchmark optimisation methods on CUTEst problems."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `cutebench --help` does not pay for NumPy.
+_HOMES = {
+    "Callables": "cutebench.problems.callables",
+    "Formula": "cutebench.problems.formula",
+    "InputError": "cutebench.errors",
+    "Problem": "cutebench.problems.base",
+    "Unsupported": "cutebench.errors",
+    "WorkError": "cutebench.errors",
+    "load_history": "cutebench.store.reader",
+    "load_problem": "cutebench.problems.load",
+    "load_results": "cutebench.store.reader",
+    "run": "cutebench.runner.experiment",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "solvers":
+        return import_module("cutebench.solvers")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cutebench' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "solvers"]

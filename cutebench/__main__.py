@@ -1,0 +1,3 @@
+from cutebench.cli import main
+
+main(prog_name="cutebench")

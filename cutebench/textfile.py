@@ -1,0 +1,49 @@
+"""Read a text file as people and their editors save it."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from cutebench.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path, max_bytes: int | None = None, encoding: str | None = None) -> str:
+    """The text, with \\n line ends."""
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(-1 if max_bytes is None else max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if max_bytes is not None and len(content) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes // 2**20} MB")
+    marked = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(marked or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        if marked:
+            raise InputError(f"{path} is not valid {marked}: {error}") from None
+        text = content.decode("cp1252", errors="replace")
+        logging.getLogger("cutebench").warning("%s is not UTF-8, so it was read as Windows-1252", path)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if max(even, odd) > min(len(content), 400) / 4:  # UTF-16 without a mark: every other byte is zero
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

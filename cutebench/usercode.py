@@ -1,0 +1,161 @@
+"""A user's Python function, captured as text so that it can be hashed and sent to any worker."""
+
+import ast
+import hashlib
+import importlib.util
+import linecache
+import sys
+import traceback
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from importlib.machinery import ModuleSpec
+from itertools import dropwhile
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from cutebench.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class UserCode:
+    """`attribute` of `module`. `sources` is empty when the module is an installed one."""
+
+    module: str
+    attribute: str
+    folder: str = ""
+    sources: dict[str, str] = field(default_factory=dict)
+    installed_source: str = ""
+
+    @cached_property
+    def digest(self) -> str:
+        content = (self.module, self.attribute, sorted(self.sources.items()), self.installed_source)
+        return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
+
+    def load(self) -> Any:
+        """Execute the user's files anew, so that no state survives from an earlier run."""
+        if self.sources:
+            _IMPORTER.serve(self)
+            module = _IMPORTER.execute(self.module)
+        else:
+            if self.folder and self.folder not in sys.path:
+                sys.path.append(self.folder)
+            module = importlib.import_module(self.module)
+        target: Any = module
+        for part in self.attribute.split("."):
+            if not hasattr(target, part):
+                public = [name for name in dir(target) if not name.startswith("_")]
+                raise InputError(f"{self.module}: {unknown('name', part, public)}")
+            target = getattr(target, part)
+        return target
+
+
+def capture(reference: str, folder: Path) -> UserCode:
+    """Read `file.py:name` (relative to `folder`) or `package.module:name`, without running it."""
+    place, _, attribute = reference.rpartition(":")
+    if not place or not attribute:
+        raise InputError(f"{reference!r} should look like file.py:name or package.module:name")
+    path = folder / Path(place).expanduser()
+    if not place.endswith(".py"):
+        path = folder / f"{place}.py"
+        if not path.is_file():
+            return UserCode(place, attribute, str(folder), installed_source=_installed_source(place, folder))
+    if not path.is_file():
+        raise InputError(unknown("file", place, (file.name for file in path.parent.glob("*.py"))))
+    sources: dict[str, str] = {}
+    _read_with_neighbours(path, sources)
+    return UserCode(path.stem, attribute, str(path.parent.resolve()), sources)
+
+
+def _installed_source(module: str, folder: Path) -> str:
+    sys.path.append(str(folder))
+    try:
+        spec = importlib.util.find_spec(module)
+    except Exception as error:
+        raise InputError(f"cannot import {module!r}: {error}") from None
+    finally:
+        sys.path.remove(str(folder))
+    if spec is None:
+        raise InputError(f"cannot import {module!r}: no such module is installed")
+    origin = Path(spec.origin or "")
+    return hashlib.sha256(origin.read_bytes()).hexdigest() if origin.is_file() else ""
+
+
+def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:
+    """Add a file, and the files beside it that it imports."""
+    try:
+        sources[path.stem] = importlib.util.decode_source(path.read_bytes())
+        tree = ast.parse(sources[path.stem], path.name)
+    except SyntaxError as error:
+        raise InputError(f"{path.name}, line {error.lineno}: {error.msg}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path.name}: {error}") from None
+    for node in ast.walk(tree):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names = [node.module]
+        for name in names:
+            neighbour = path.with_name(f"{name}.py")
+            if name not in sources and neighbour.is_file():
+                _read_with_neighbours(neighbour, sources)
+
+
+@lru_cache(maxsize=64)
+def _compiled(source: str, filename: str) -> CodeType:
+    return compile(source, filename, "exec", dont_inherit=True)
+
+
+class _CapturedImporter:
+    """Imports captured files from their text, since the worker may have no copy on disk."""
+
+    def __init__(self) -> None:
+        self.code = UserCode("", "")
+        self.loaded: list[str] = []
+
+    def serve(self, code: UserCode) -> None:
+        for name in self.loaded:
+            sys.modules.pop(name, None)
+        self.code, self.loaded = code, []
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+        if code.folder not in sys.path:
+            sys.path.append(code.folder)
+
+    def execute(self, stem: str) -> ModuleType:
+        # A private name, because the file may be called random.py or solver.v2.py.
+        name = f"_cutebench_user_{stem.replace('.', '_')}"
+        module = sys.modules[name] = importlib.util.module_from_spec(self._spec(name, stem))
+        self.exec_module(module)
+        return module
+
+    def _spec(self, name: str, stem: str) -> ModuleSpec:
+        loader: Any = self
+        spec = ModuleSpec(name, loader, origin=str(Path(self.code.folder, f"{stem}.py")), loader_state=stem)
+        spec.has_location = True
+        return spec
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        is_neighbour = name in self.code.sources and name != self.code.module
+        return self._spec(name, name) if is_neighbour else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        self.loaded.append(module.__name__)
+        source, filename = self.code.sources[module.__spec__.loader_state], module.__file__
+        linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+        exec(_compiled(source, filename), module.__dict__)
+
+
+_IMPORTER = _CapturedImporter()
+
+
+def describe_failure(error: BaseException) -> str:
+    """The error, then where it arose. Folders are left out, because results get published."""
+    frames = list(traceback.extract_tb(error.__traceback__))
+    package = f"{Path(__file__).parent}/"
+    # The harness's own calls lead every traceback, and say nothing unless the fault is its own.
+    frames = list(dropwhile(lambda frame: frame.filename.startswith(package), frames)) or frames
+    lines = [f"  {Path(f.filename).name}, line {f.lineno}, in {f.name}: {f.line}" for f in frames[-12:]]
+    return "\n".join([f"{type(error).__name__}: {str(error)[:2000]}", *lines])
