@@ -1,0 +1,50 @@
+"""Try each back end for real, and look at the cache."""
+
+import importlib.util
+import tempfile
+
+from cutebench import machine
+from cutebench.problems import catalogue, fortran
+from cutebench.problems.cache import cache_folder
+from cutebench.problems.load import load_problem
+
+
+def examine() -> tuple[dict[str, str], bool]:
+    """A finding for each part, and whether any back end works."""
+    versions = machine.provenance()["versions"]
+    findings = {"versions": ", ".join(f"{name} {version}" for name, version in versions.items())}
+    findings["machine"] = f"{machine.processor()}, {machine.core_count()} cores"
+    working = []
+    for backend in ("embedded", "pycutest"):
+        reason = fortran.why_unavailable() if backend == "pycutest" else None
+        try:
+            findings[backend] = f"not available: {reason}. See {fortran.INSTALL_GUIDE}" if reason else _try(backend)
+            working += [backend] * (not reason)
+        except Exception as error:
+            findings[backend] = f"broken: {error}"
+    findings["auto"] = "uses " + (working[-1] if working else "nothing")
+    findings["cache"] = _cache()
+    for extra, module in (("dask", "distributed"), ("galahad", "galahad")):
+        findings[extra] = "installed" if importlib.util.find_spec(module) else f"not installed (extra `{extra}`)"
+    return findings, bool(working)
+
+
+def _try(backend: str) -> str:
+    entries = catalogue.entries(with_sif=backend == "pycutest")
+    names = [entry.name for entry in entries if backend == "embedded" or entry.sif_file]
+    if not names:
+        raise RuntimeError("MASTSIF holds no SIF files")
+    problem = load_problem("ROSENBR" if "ROSENBR" in names else names[0], backend=backend)
+    return f"works, {len(names)} problems; f(x0) of {problem.name} is {problem.fun(problem.x0):.6g}"
+
+
+def _cache() -> str:
+    folder = cache_folder()
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+        size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    except OSError as error:
+        return f"{folder} is not writable ({error.strerror}), so problems are compiled at every load"
+    return (
+        f"{folder}, writable, {len(list(folder.glob('embedded/*.bin')))} entries, {size / 2**20:.1f} MB; safe to delete"
+    )

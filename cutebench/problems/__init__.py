@@ -1,0 +1,1 @@
+"""The Problem interface, the catalogue and the back ends."""

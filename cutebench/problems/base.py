@@ -1,0 +1,160 @@
+"""The one interface through which solvers see a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cutebench.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Vector = NDArray[np.float64]
+Params = dict[str, Any]
+
+CUTEST_INFINITY = 1e20
+FIXED_WIDTH = 1e-15  # bounds this close fix a variable, as in pycutest
+ALL_DERIVATIVES = frozenset({"fun", "grad", "hess", "hessp", "jac"})
+
+
+class HessianOperator:
+    """The Hessian at one point, for many products: `hessian @ v`."""
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, n: int, matvec: Callable[[Vector], Vector]) -> None:
+        self.shape = (n, n)
+        self.matvec = self.dot = matvec
+
+    def __matmul__(self, v: Vector) -> Vector:
+        return self.matvec(v)
+
+
+class Problem:
+    """Minimise fun(x) subject to lower ≤ x ≤ upper and cons_lower ≤ cons(x) ≤ cons_upper.
+
+    Fixed variables are removed and absent bounds are ±inf. Every array handed out belongs to the
+    caller. An instance must not be shared between threads.
+    """
+
+    backend = ""
+    provides = ALL_DERIVATIVES
+
+    def __init__(
+        self,
+        name: str,
+        x0: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        cons_lower: ArrayLike = (),
+        cons_upper: ArrayLike = (),
+    ) -> None:
+        self.name = name
+        self._x0 = np.array(x0, dtype=float).ravel()
+        self.n = len(self._x0)
+        self._lower = bound_vector(lower, -np.inf, self.n, "lower")
+        self._upper = bound_vector(upper, np.inf, self.n, "upper")
+        self._cons_lower = np.array(cons_lower, dtype=float)
+        self._cons_upper = np.array(cons_upper, dtype=float)
+        self.m = len(self._cons_lower)
+
+    @property
+    def x0(self) -> Vector:
+        return self._x0.copy()
+
+    @property
+    def lower(self) -> Vector:
+        return self._lower.copy()
+
+    @property
+    def upper(self) -> Vector:
+        return self._upper.copy()
+
+    @property
+    def cons_lower(self) -> Vector:
+        return self._cons_lower.copy()
+
+    @property
+    def cons_upper(self) -> Vector:
+        return self._cons_upper.copy()
+
+    @property
+    def has_bounds(self) -> bool:
+        return bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
+
+    def fun(self, x: Vector) -> float:
+        raise NotImplementedError
+
+    def grad(self, x: Vector) -> Vector:
+        raise NotImplementedError
+
+    def fun_grad(self, x: Vector) -> tuple[float, Vector]:
+        return self.fun(x), self.grad(x)
+
+    def hess(self, x: Vector) -> csr_array:
+        """The Hessian of the objective."""
+        raise NotImplementedError
+
+    def hess_dense(self, x: Vector) -> Vector:
+        return self.hess(x).toarray()
+
+    def hessp(self, x: Vector, v: Vector) -> Vector:
+        return self._hessian_product(self._vector(x).tobytes(), v)
+
+    def hess_operator(self, x: Vector) -> HessianOperator:
+        point = self._vector(x).tobytes()
+        return HessianOperator(self.n, lambda v: self._hessian_product(point, v))
+
+    def _hessian_product(self, point: bytes, v: Vector) -> Vector:
+        """The point comes as bytes, so that a back end can tell at once whether it has moved."""
+        raise NotImplementedError
+
+    def cons(self, x: Vector) -> Vector:
+        raise NotImplementedError
+
+    def jac(self, x: Vector) -> csr_array:
+        raise NotImplementedError
+
+    def adjust(self, x0: ArrayLike | None, ignore_bounds: bool) -> None:
+        """Apply an experiment's own start, and drop the bounds if it asks."""
+        if x0 is not None:
+            start = np.array(x0, dtype=float)
+            if start.shape != (self.n,):
+                raise InputError(f"x0 has {start.size} values, but {self.name} has {self.n} free variables")
+            self._x0 = start
+        if ignore_bounds:
+            self._lower, self._upper = np.full(self.n, -np.inf), np.full(self.n, np.inf)
+
+    def _vector(self, x: ArrayLike) -> Vector:
+        vector = np.asarray(x, dtype=float)
+        if vector.shape != (self.n,):
+            raise ValueError(f"{self.name} takes vectors of shape ({self.n},), not {vector.shape}")
+        return vector
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: n={self.n}, m={self.m}, {self.backend}>"
+
+
+def bound_vector(bound: ArrayLike | None, absent: float, size: int, what: str) -> Vector:
+    """Bounds as given (None, one number, or one per entry), with ±inf for the absent ones."""
+    values = np.array(absent if bound is None else bound, dtype=float).ravel()
+    if values.size not in (1, size):
+        raise InputError(f"{what} has {values.size} values, but {size} are needed")
+    values = np.where(np.isnan(values), absent, values)
+    values = np.where(np.abs(values) >= CUTEST_INFINITY, np.copysign(np.inf, values), values)
+    return np.broadcast_to(values, size).copy()
+
+
+def free_variables(lower: Vector, upper: Vector) -> NDArray[np.bool_]:
+    return ~(upper - lower <= FIXED_WIDTH)
+
+
+def constraint_bounds(lower: ArrayLike | None, upper: ArrayLike | None, m: int) -> tuple[Vector, Vector]:
+    """The bounds of a user's constraints, which are cons(x) ≤ 0 unless either is given."""
+    if lower is None and upper is None:
+        upper = 0.0
+    return bound_vector(lower, -np.inf, m, "cons_lower"), bound_vector(upper, np.inf, m, "cons_upper")

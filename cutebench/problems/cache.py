@@ -1,0 +1,66 @@
+"""The disk cache. It may be damaged, shared or unwritable; that only ever costs time."""
+
+import hashlib
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cutebench.files import replacing
+
+T = TypeVar("T")
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+def cache_folder() -> Path:
+    if override := os.environ.get("CUTEBENCH_CACHE"):
+        return Path(override).expanduser().absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("cutebench")
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other processes from building the same thing, where a lock can be had at all."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(f"{path}.lock"))
+        yield
+
+
+def cached(name: str, key: tuple[Any, ...], build: Callable[[], T]) -> T:
+    """What `build` returns, from disk if it was stored whole under this key."""
+    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
+    path = cache_folder() / "embedded" / f"{name}-{digest}.bin"
+    if (entry := _read(path)) is not None:
+        return entry
+    with locked(path):
+        if (entry := _read(path)) is not None:
+            return entry
+        entry = build()
+        content = pickle.dumps(entry, protocol=5)
+        with suppress(OSError), replacing(path, durable=False) as stream:
+            stream.write(_checksum(path, content))
+            stream.write(content)
+        return entry
+
+
+def _checksum(path: Path, content: bytes | memoryview) -> bytes:
+    checksum = hashlib.sha256(path.name.encode())
+    checksum.update(content)
+    return checksum.digest()
+
+
+def _read(path: Path) -> Any:
+    try:
+        stored = memoryview(path.read_bytes())
+    except OSError:
+        return None
+    content = stored[_DIGEST_SIZE:]
+    return pickle.loads(content) if stored[:_DIGEST_SIZE] == _checksum(path, content) else None

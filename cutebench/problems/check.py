@@ -1,0 +1,81 @@
+"""Test a problem's derivatives against central differences."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Problem, Vector
+
+TOLERANCE = 1e-5
+_STEPS = 10.0 ** -np.arange(2, 11)
+_MOST_COORDINATES = 30
+_RANDOM_DIRECTIONS = 4
+_SEVERITY = ("ok", "inconclusive", "wrong")
+
+
+@dataclass(frozen=True)
+class Finding:
+    derivative: str
+    verdict: str  # ok, wrong, or inconclusive where the differences are too noisy to tell
+    error: float
+
+
+def check_derivatives(problem: Problem, tolerance: float = TOLERANCE) -> list[Finding]:
+    """The worst finding for each derivative, over three points near the start."""
+    rng = np.random.default_rng(0)
+    tests: list[tuple[str, set[str], Callable[[Vector], Any], Callable[[Vector, Vector], Any]]] = [
+        ("gradient", {"fun", "grad"}, problem.fun, lambda x, d: d @ problem.grad(x)),
+        ("Hessian product", {"grad", "hessp"}, problem.grad, lambda x, d: [problem.hessp(x, v) for v in d]),
+        ("Hessian matrix", {"grad", "hess"}, problem.grad, lambda x, d: (problem.hess(x) @ d.T).T),
+        ("Jacobian", {"jac"}, problem.cons, lambda x, d: (problem.jac(x) @ d.T).T),
+    ]
+    # The start itself is avoided: it is often a kink, or a point where a wrong term vanishes.
+    points = [_near_start(problem, reach, rng) for reach in (0.001, 0.01, 0.1)]
+    findings = []
+    for name, needs, function, derivative in tests:
+        too_large = name == "Hessian matrix" and problem.n > 2000  # it may be dense
+        if needs <= problem.provides and (name != "Jacobian" or problem.m) and not too_large:
+            with np.errstate(all="ignore"):
+                results = [_compare(function, derivative, x, _directions(x, rng), tolerance) for x in points]
+            defined = [result for result in results if np.isfinite(result[1])] or results
+            findings.append(Finding(name, *max(defined, key=lambda r: (_SEVERITY.index(r[0]), r[1]))))
+    return findings
+
+
+def _near_start(problem: Problem, reach: float, rng: np.random.Generator) -> Vector:
+    start = np.clip(problem.x0, problem.lower, problem.upper)
+    radius = reach * (1 + np.abs(start))
+    return rng.uniform(np.maximum(start - radius, problem.lower), np.minimum(start + radius, problem.upper))
+
+
+def _directions(x: Vector, rng: np.random.Generator) -> Vector:
+    few = len(x) <= _MOST_COORDINATES
+    return (np.eye(len(x)) if few else rng.uniform(-1, 1, (_RANDOM_DIRECTIONS, len(x)))) * (1 + np.abs(x))
+
+
+def _compare(
+    function: Callable[[Vector], Any],
+    derivative: Callable[[Vector, Vector], Any],
+    x: Vector,
+    directions: Vector,
+    tolerance: float,
+) -> tuple[str, float]:
+    claimed = np.reshape(derivative(x, directions), (len(directions), -1))
+    pairs = np.array([[(function(x + h * d), function(x - h * d)) for d in directions] for h in _STEPS])
+    pairs = pairs.reshape(len(_STEPS), len(directions), 2, -1)
+    widths = 2 * _STEPS[:, None, None]
+    estimates = (pairs[:, :, 0] - pairs[:, :, 1]) / widths
+    rounding = np.finfo(float).eps * np.abs(pairs).sum(axis=2) / widths
+    # Each direction takes the step at which the differences agree best with the next smaller step's.
+    doubts = np.linalg.norm(np.diff(estimates, axis=0), axis=2) + np.linalg.norm(rounding[:-1], axis=2)
+    best = np.argmin(np.nan_to_num(doubts, nan=np.inf), axis=0), np.arange(len(directions))
+    scale = max(np.linalg.norm(claimed), np.linalg.norm(estimates[best]))
+    if not np.isfinite(scale + np.linalg.norm(estimates[best])):
+        return ("wrong", 1.0) if np.isfinite(doubts[best]).all() else ("inconclusive", np.nan)
+    error = float(np.linalg.norm(estimates[best] - claimed))
+    verdict = (
+        "ok" if error <= tolerance * scale else "wrong" if error > 10 * np.linalg.norm(doubts[best]) else "inconclusive"
+    )
+    return verdict, float(error / scale) if scale else 0.0

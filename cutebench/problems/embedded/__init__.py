@@ -1,0 +1,1 @@
+"""Problems compiled to native code: structure, then kernels, then the disk cache."""

@@ -1,0 +1,23 @@
+"""Rewrite the catalogue's index from the installed S2MPJ and the formula collection."""
+
+import json
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
+
+from cutebench.problems.catalogue import INDEX_FILE
+from cutebench.problems.classify import describe_formula, describe_s2mpj
+from cutebench.problems.collection import FORMULAS
+from cutebench.problems.embedded.s2mpj_files import problem_names
+from cutebench.problems.entry import Entry
+
+
+def line(entry: Entry) -> str:
+    blank = asdict(Entry("", ""))
+    return json.dumps({key: value for key, value in asdict(entry).items() if value != blank[key]}) + "\n"
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        entries = [*pool.map(describe_formula, FORMULAS), *pool.map(describe_s2mpj, problem_names())]
+    INDEX_FILE.write_text("".join(map(line, entries)))
+    print(f"{len(entries)} problems indexed")

@@ -1,0 +1,64 @@
+"""The pycutest back end, against a real Fortran CUTEst where there is one."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import cli, write
+
+from cutebench import load_results
+
+FORTRAN = {"MASTSIF": os.environ["HIDDEN_MASTSIF"]}
+needs_fortran = pytest.mark.skipif(not FORTRAN["MASTSIF"], reason="no Fortran CUTEst: MASTSIF is not set")
+
+
+def test_asking_for_pycutest_without_cutest_says_what_is_missing(here):
+    assert "MASTSIF is not set" in cli("run", "quick", "--backend", "pycutest", status=1)
+    nowhere = {"MASTSIF": "no-such-folder"}
+    assert "Could not find" in cli("run", "quick", "--backend", "pycutest", status=1, env=nowhere)
+    assert "Back end: embedded (pycutest is not available" in cli("run", "quick", "--dry-run", env=nowhere)
+
+
+@needs_fortran
+def test_both_back_ends_give_the_same_problem(here):
+    script = """
+import numpy as np, os
+from cutebench import load_problem
+for name, params in [("GENROSE", {"N": 37}), ("HS71", {}), ("CSFI1", {}), ("TORSION1", {"Q": 3, "C": 7.5})]:
+    a, b = (load_problem(name, params, backend) for backend in ("auto", "embedded"))
+    assert a.backend == "pycutest"
+    x, v = b.x0 + 0.1, np.cos(np.arange(b.n))
+    def everything(p):
+        operator = p.hess_operator(x)
+        return [p.x0, p.lower, p.upper, p.cons_lower, p.cons_upper, operator @ v, operator @ x, *p.fun_grad(2 * x),
+                operator @ v, p.hess(x).toarray(), p.hess_dense(x), p.cons(x), p.jac(x).toarray()]
+    for first, second in zip(everything(a), everything(b)):
+        np.testing.assert_allclose(first, second, rtol=1e-9, atol=1e-10)
+assert not os.listdir()
+"""
+    subprocess.run([sys.executable, "-c", script], env=os.environ | FORTRAN, check=True, cwd=here)
+
+
+@needs_fortran
+def test_auto_prefers_pycutest_and_mends_a_half_built_folder(here):
+    write("e.yaml", "problems: [ROSENBR, BIGGS5]\nsolvers: [dfls, als]")
+    env = FORTRAN | {"CUTEBENCH_CACHE": str(Path("cache").absolute())}
+    assert "pycutest for 1" in cli("run", "e.yaml", env=env)
+    for library in Path("cache").rglob("*.so"):
+        library.write_bytes(b"")
+    cli("run", "e.yaml", "--fresh", env=env)
+    results = load_results("results/e")
+    assert results["solved"].all() and results["backend"].tolist() == ["pycutest"] * 2 + ["embedded"] * 2
+
+
+@needs_fortran
+def test_sif_files_join_the_list_and_a_bad_header_only_warns(here):
+    source = Path(FORTRAN["MASTSIF"], "ROSENBR.SIF").read_text()
+    write("sif/ONLYSIF.SIF", source)
+    write("sif/ONLYBAD.SIF", "not a SIF file")
+    env = {"MASTSIF": str(Path("sif").absolute())}
+    output = cli("problems", "ONLY*", env=env)
+    assert "ONLYSIF" in output and "pycutest only" in output and "Warning: ONLYBAD.SIF" in output
+    assert "gradient ok" in cli("check", "onlysif", env=env)
