@@ -1,0 +1,45 @@
+"""The built-in methods. Each can be passed to `scipy.optimize.minimize` as `method=`."""
+
+from cutebench.solvers import settings
+from cutebench.solvers.method import Method
+
+_MATRIX_FREE = frozenset({"fun", "grad", "hessp"})
+_NEWTON = frozenset({"fun", "grad", "hess"})
+
+dfls = Method("dfls", "Dwindling filter line search (Chen and Sun 2011)", "dfls:dfls", settings.Dfls, _MATRIX_FREE)
+als = Method("als", "Adaptive line search (Gould et al. 2000)", "dfls:als", settings.Als, _MATRIX_FREE)
+nms = Method(
+    "nms", "Nonmonotone curvilinear search (Ferris, Lucidi and Roma 1995)", "nms:nms", settings.Nms, _NEWTON, 5
+)
+gll = Method("gll", "Nonmonotone Newton method on Gill–Murray factors", "nms:gll", settings.Stabilised, _NEWTON, 5)
+more_sorensen = Method(
+    "more-sorensen",
+    "Monotone curvilinear search of Moré and Sorensen",
+    "nms:more_sorensen",
+    settings.MoreSorensen,
+    _NEWTON,
+    5,
+)
+nfcls = Method(
+    "nfcls", "Nonmonotone filter curvilinear search (Gu and Zhu 2017)", "nfcls:nfcls", settings.Nfcls, _NEWTON, 6
+)
+nla = Method("nla", "Nonmonotone line search, the baseline of Gu and Zhu", "nfcls:nla", settings.Nla, _NEWTON, 6)
+gnbbfgs = Method(
+    "gnbbfgs",
+    "Gauss–Newton-based BFGS with a filter (Krejić, Lužanin and Stojkovska 2008)",
+    "gnbbfgs:gnbbfgs",
+    settings.Gnbbfgs,
+    frozenset({"grad"}),
+    4,
+)
+trifilter = Method(
+    "trifilter",
+    "QP-free method with a three-component filter (Gao, Su and Rong 2015, repaired)",
+    "trifilter:trifilter",
+    settings.Trifilter,
+    frozenset({"fun", "grad", "jac"}),
+    6,
+    handles=frozenset({"bounds", "constraints"}),
+)
+
+METHODS = {method.name: method for method in (dfls, als, nms, gll, more_sorensen, nfcls, nla, gnbbfgs, trifilter)}

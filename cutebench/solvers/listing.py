@@ -1,0 +1,56 @@
+"""The rows of `cutebench solvers`."""
+
+import typing
+from collections.abc import Sequence
+
+from pydantic.fields import FieldInfo
+
+from cutebench.errors import choose
+from cutebench.solvers import METHODS
+from cutebench.solvers.baselines import BASELINES
+from cutebench.solvers.registry import plugins
+
+_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def chosen(names: Sequence[str]) -> list[str]:
+    known = [*METHODS, *BASELINES, *plugins()]
+    return [choose("solver", name, known) for name in names] or known
+
+
+def overview(name: str) -> list[str]:
+    solver = METHODS.get(name) or BASELINES.get(name)
+    if solver is None:
+        return [name, "", "", f"plug-in {plugins()[name]}"]
+    return [name, ", ".join(sorted(solver.needs)), ", ".join(sorted(solver.handles)) or "unconstrained", solver.summary]
+
+
+def parameters(name: str) -> list[list[str]]:
+    if name in BASELINES:
+        return [[option, "the library's", "", "passed on as an option"] for option in BASELINES[name].options]
+    fields = METHODS[name].settings.model_fields if name in METHODS else {}
+    return [[key, _yaml(field.default), _range(field), field.description or ""] for key, field in fields.items()]
+
+
+def _yaml(value: object) -> str:
+    return (
+        "null"
+        if value is None
+        else f"{value:g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )
+
+
+def _range(field: FieldInfo) -> str:
+    if typing.get_origin(field.annotation) is typing.Literal:
+        return " | ".join(typing.get_args(field.annotation))
+    limits = [
+        f"{sign} {getattr(limit, key)}"
+        for limit in field.metadata
+        for key, sign in _SIGNS.items()
+        if hasattr(limit, key)
+    ]
+    return ", ".join(limits) or ("true | false" if field.annotation is bool else "any")

@@ -1,0 +1,1 @@
+"""One module per paper. Each follows the numbered steps of its method."""

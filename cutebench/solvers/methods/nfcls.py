@@ -1,0 +1,109 @@
+"""NFCLS (Gu and Zhu 2017, Algorithm 2.1), and NLA: the same search without filter or curvature."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutebench.problems.base import Problem, Vector
+from cutebench.solvers.parts import bfgs
+from cutebench.solvers.parts.directions import more_sorensen
+from cutebench.solvers.parts.factorisations import BunchParlett
+from cutebench.solvers.parts.filters import RegionFilter
+from cutebench.solvers.parts.search import trials
+from cutebench.solvers.settings import Nfcls, Nla
+from cutebench.solvers.stop import NO_STEP, Outcome, Stop, all_finite, undefined_start
+
+
+def nfcls(problem: Problem, stop: Stop, settings: Nfcls) -> Outcome:
+    return _search(problem, stop, settings, settings if settings.filter else None, is_curved=True)
+
+
+def nla(problem: Problem, stop: Stop, settings: Nla) -> Outcome:
+    return _search(problem, stop, settings, None, is_curved=False)
+
+
+@dataclass
+class _Iterate:
+    x: Vector
+    f: float
+    gradient: Vector
+    hessian: Vector
+    factors: BunchParlett
+    measure: float  # θ: the distance from second-order stationarity
+
+
+def _examine(problem: Problem, settings: Nla, x: Vector, f: float, origin: _Iterate | None) -> _Iterate | None:
+    """The derivatives at a trial point, or None if any is not finite."""
+    gradient = problem.grad(x)
+    if settings.hessian == "exact":
+        hessian = problem.hess_dense(x)
+    elif origin is None:
+        hessian = np.eye(len(x))
+    else:
+        hessian = bfgs.update(origin.hessian, x - origin.x, gradient - origin.gradient)
+    if not all_finite(f, gradient, hessian):
+        return None
+    factors = BunchParlett(hessian)
+    measure = float(np.linalg.norm(gradient) + max(0.0, -factors.pivots.min()))
+    return _Iterate(x, f, gradient, hessian, factors, measure)
+
+
+def _reference(recent: deque[float], iteration: int, settings: Nla) -> float:
+    if settings.reference == "maximum":
+        return max(recent)
+    # At the start the paper's sum is empty, which would wrongly give max(f₀, 0).
+    window = list(recent)[-max(1, min(iteration, settings.memory)) :]
+    return max(recent[-1], sum(window) / len(window))
+
+
+def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None, is_curved: bool) -> Outcome:
+    start = _examine(problem, settings, problem.x0, problem.fun(problem.x0), None)
+    if start is None:
+        return undefined_start(problem.x0)
+    point, iterations = start, 0
+    values, measures = (deque([value], maxlen=settings.memory + 1) for value in (point.f, point.measure))
+    region = RegionFilter(filtering.ceiling or filtering.ceiling_factor * max(1.0, point.measure) if filtering else 0)
+
+    def outcome(status: str, message: str = "") -> Outcome:
+        counts = region.counts if filtering else {}
+        return Outcome(point.x, status, iterations, message, counts, point.f, point.gradient)
+
+    while True:
+        # Step 1: stop.
+        if stop.converged(point.gradient):
+            return outcome("solved")
+        if limit := stop.limit_reached(iterations, point.f):
+            return outcome(limit)
+
+        # Step 2: directions.
+        pair = more_sorensen(point.factors, point.gradient)
+        predicted = pair.predicted_change(point.gradient, point.hessian) if is_curved else point.gradient @ pair.descent
+        reference = _reference(values, iterations, settings)
+
+        # Step 3: search. The filter is asked first, as in the paper's numbered steps.
+        curvature = pair.curvature if is_curved else None
+        for step, x in trials(point.x, pair.descent, settings.backtracking, settings.max_trials, curvature):
+            f = problem.fun(x)
+            decreases = f <= reference + settings.sufficient_decrease * step * predicted
+            is_worth_examining = math.isfinite(f) and (decreases or filtering)
+            trial = _examine(problem, settings, x, f, point) if is_worth_examining else None
+            if trial is None:
+                continue
+            if filtering and region.accepts(trial.measure, f):
+                measure, value = point.measure, point.f
+                if filtering.entries_from == "reference":
+                    measure, value = _reference(measures, iterations, settings), reference
+                region.add((1 - filtering.measure_margin) * measure, value - filtering.value_margin * point.measure)
+                break
+            if decreases:
+                break
+        else:
+            return outcome("stalled", NO_STEP)
+
+        # Step 4: move.
+        point, iterations = trial, iterations + 1
+        values.append(point.f)
+        measures.append(point.measure)
+        stop.report(point.x, point.f)

@@ -1,0 +1,197 @@
+"""The QP-free method with an (h, f, δ) filter of Gao, Su and Rong (2015).
+
+As printed it does not work; each repair is marked here and justified in docs/papers/trifilter.md.
+Iterates may violate constraints and bounds alike.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutebench.optimality import Rows, projected_gradient
+from cutebench.problems.base import Problem, Vector
+from cutebench.solvers.parts import bfgs
+from cutebench.solvers.parts.filters import PenaltyFilter, Triple
+from cutebench.solvers.parts.search import trials
+from cutebench.solvers.settings import Trifilter
+from cutebench.solvers.stop import Outcome, Stop, all_finite, undefined_start
+
+_LARGEST_PENALTY = 1e12  # σ doubles often, and would overflow
+
+
+def trifilter(problem: Problem, stop: Stop, settings: Trifilter) -> Outcome:
+    return _Run(problem, stop, settings).solve()
+
+
+@dataclass
+class _Point:
+    """All values are those of the scaled problem."""
+
+    x: Vector
+    multipliers: Vector  # μ
+    f: float
+    rows: Vector  # c
+    complementarity: Vector  # Φ
+    infeasibility: float  # h = ‖Φ‖²
+
+
+class _Run:
+    def __init__(self, problem: Problem, stop: Stop, settings: Trifilter) -> None:
+        self.problem, self.stop, self.settings = problem, stop, settings
+        self.rows, self.n = Rows(problem), problem.n
+        self.is_equality = self.rows.is_equality
+        x = problem.x0
+        gradient, normals = problem.grad(x), self.rows.gradients(x)
+        # Repair: Φ mixes the units of c and μ, so both are scaled.
+        self.f_scale = 1 / max(1.0, np.abs(gradient).max() * settings.scaling)
+        self.row_scales = 1 / np.maximum(1.0, np.abs(normals).max(axis=0) * settings.scaling)
+        self.gradient, self.normals = self.f_scale * gradient, normals * self.row_scales
+        self.point = self._evaluate(x, np.where(self.is_equality, 0.0, settings.initial_multiplier))
+        self.ceiling = settings.ceiling_factor * max(1.0, self.point.infeasibility)
+        self.hessian, self.filter = np.eye(self.n), PenaltyFilter()
+        self.penalty, self.penalty_cap = settings.initial_penalty, settings.initial_penalty_cap
+        self.iterations = 0
+
+    def solve(self) -> Outcome:
+        if not all_finite(self.point.f, self.point.rows, self.gradient, self.normals):
+            return undefined_start(self.point.x)
+        fitted, is_freshly_reset = self._fitted_multipliers(), True
+        while True:
+            if self._is_solution(fitted) or self._is_solution(self.point.multipliers):
+                return self._outcome("solved")
+            if limit := self.stop.limit_reached(self.iterations, self.point.f / self.f_scale):
+                return self._outcome(limit)
+            try:
+                descent, newton, restoration = self._directions()
+            except np.linalg.LinAlgError:
+                return self._outcome("stalled", "the iteration matrix is singular")
+            accepted = self._search(descent, newton) or self._restore(restoration)
+            if accepted is None and is_freshly_reset:
+                return self._outcome("stalled", "no direction gives an acceptable step")
+            is_freshly_reset = accepted is None
+            self.iterations += 1
+            if accepted is None:
+                self.hessian = np.eye(self.n)
+                self.filter.clear()
+            else:
+                previous = self.point
+                if not self._move(accepted):
+                    return self._outcome("stalled", "a derivative is not finite at an accepted point")
+                fitted = self._fitted_multipliers()
+                self._update_penalty(previous, fitted)
+            self.stop.report(self.point.x, self.point.f / self.f_scale)
+
+    def _outcome(self, status: str, message: str = "") -> Outcome:
+        f, gradient = self.point.f / self.f_scale, self.gradient / self.f_scale
+        return Outcome(self.point.x, status, self.iterations, message, self.filter.counts, f, gradient)
+
+    def _clipped(self, multipliers: Vector) -> Vector:
+        return np.where(self.is_equality, multipliers, np.maximum(multipliers, 0.0))
+
+    def _evaluate(self, x: Vector, multipliers: Vector) -> _Point:
+        multipliers, rows = self._clipped(multipliers), self.row_scales * self.rows.values(x)
+        fischer_burmeister = np.where(self.is_equality, rows, np.hypot(rows, multipliers) + rows - multipliers)
+        infeasibility = float(fischer_burmeister @ fischer_burmeister)
+        return _Point(x, multipliers, self.f_scale * self.problem.fun(x), rows, fischer_burmeister, infeasibility)
+
+    def _fitted_multipliers(self) -> Vector:
+        """λ. Repair: the fit is to −g, and the rows cᵢλᵢ keep inactive constraints out of it."""
+        matrix = np.vstack([self.normals, np.diag(self.rows.slacks(self.point.rows))])
+        target = np.concatenate([-self.gradient, np.zeros(len(self.rows))])
+        return self._clipped(np.linalg.lstsq(matrix, target)[0])
+
+    def _is_solution(self, multipliers: Vector) -> bool:
+        """Step 1. Repair: the KKT residual in the original units, since h is a square."""
+        problem, point = self.problem, self.point
+        residual = np.concatenate(
+            [self.gradient + self.normals @ multipliers, multipliers * self.rows.slacks(point.rows)]
+        )
+        is_feasible = self.rows.violation(point.rows / self.row_scales) <= self.stop.gtol
+        if not (is_feasible and self.stop.converged(residual / self.f_scale)):
+            return False
+        # Under bounds alone the harness asks for the projected gradient, which can be the larger.
+        projected = projected_gradient(point.x, self.gradient / self.f_scale, problem.lower, problem.upper)
+        return problem.m > 0 or self.stop.converged(projected)
+
+    def _directions(self) -> Vector:
+        """Step 2: three changes of (x, μ) from one matrix."""
+        point, count = self.point, len(self.rows)
+        radius = np.hypot(point.rows, point.multipliers)
+        cosine, sine = (np.where(radius > 0, part / radius, math.sqrt(0.5)) for part in (point.rows, point.multipliers))
+        by_row = np.where(self.is_equality, 1.0, 1 + cosine)  # ξ. Repair: the printed sign is wrong.
+        by_multiplier = np.minimum(np.where(self.is_equality, 0.0, sine - 1), -self.settings.regularisation)  # η
+        matrix = np.block([[self.hessian, self.normals], [by_row[:, None] * self.normals.T, np.diag(by_multiplier)]])
+        right = np.zeros((self.n + count, 3))
+        right[: self.n, 0] = -self.gradient
+        right[: self.n, 1] = -(self.gradient + self.normals @ point.multipliers)
+        right[self.n :, 1:] = -point.complementarity[:, None]
+        directions = np.linalg.solve(matrix, right).T
+        directions[0, self.n :] -= point.multipliers  # Repair: it comes as a multiplier, not as a change.
+        return directions
+
+    def _trials(self, direction: Vector) -> Iterator[tuple[float, _Point]]:
+        """Repair: the paper has no backtracking, and repeats a rejected step for ever."""
+        start = np.concatenate([self.point.x, self.point.multipliers])
+        for step, both in trials(start, direction, self.settings.backtracking, self.settings.max_trials):
+            trial = self._evaluate(both[: self.n], both[self.n :])
+            if math.isfinite(trial.f) and trial.infeasibility <= self.ceiling:
+                yield step, trial
+
+    def _search(self, descent: Vector, newton: Vector) -> _Point | None:
+        """Steps 3 and 4. Repair: the blend always lowers f, so Newton's direction is tried as well."""
+        point, settings = self.point, self.settings
+        slope, newton_slope = (float(self.gradient @ direction[: self.n]) for direction in (descent, newton))
+        if not point.complementarity.any():
+            share = 0.0
+        elif newton_slope <= settings.descent_share * slope or slope >= 0:
+            share = 1.0
+        else:
+            share = (1 - settings.descent_share) * slope / (slope - newton_slope)
+        blend = (1 - share) * descent + share * newton
+        current = Triple(point.infeasibility, point.f, self.penalty)
+        margins = settings.envelope, settings.rounding_allowance * max(1.0, abs(point.f))
+        for direction in [newton] if share == 1 else [blend, newton] if share >= 0.5 else [newton, blend]:
+            slope = float(self.gradient @ direction[: self.n])
+            for step, trial in self._trials(direction):
+                if not self.filter.accepts(trial.infeasibility, trial.f, *margins):
+                    continue
+                # Repair: near h = 0 a fall in h would excuse any rise in f, so f must decrease there.
+                if -step * slope > point.infeasibility:
+                    if trial.f <= point.f + settings.sufficient_decrease * step * slope + margins[1]:
+                        return trial
+                elif current.is_passed_by(trial.infeasibility, trial.f, *margins):
+                    self.filter.add(current)
+                    return trial
+        return None
+
+    def _restore(self, restoration: Vector) -> _Point | None:
+        """Step 5, a repair: a filter can block every step, and this direction lowers h."""
+        for step, trial in self._trials(restoration) if self.point.infeasibility > 0 else ():
+            if trial.infeasibility <= (1 - self.settings.sufficient_decrease * step) * self.point.infeasibility:
+                self.filter.clear()
+                return trial
+        return None
+
+    def _move(self, point: _Point) -> bool:
+        gradient, normals = (self.f_scale * self.problem.grad(point.x), self.rows.gradients(point.x) * self.row_scales)
+        change = gradient - self.gradient + (normals - self.normals) @ point.multipliers
+        hessian = bfgs.update(self.hessian, point.x - self.point.x, change, self.settings.damping)
+        self.hessian = hessian if all_finite(hessian) else np.eye(self.n)
+        self.point, self.gradient, self.normals = point, gradient, normals
+        return all_finite(gradient, normals)
+
+    def _update_penalty(self, previous: _Point, fitted: Vector) -> None:
+        """Step 6. Repair: δ is lowered from δ; the printed rule starts from σ and could raise it."""
+        settings, h, new_h = self.settings, previous.infeasibility, self.point.infeasibility
+        merit_fell = self.point.f + self.penalty * new_h < previous.f + self.penalty * h
+        if settings.adapt_penalty and merit_fell and new_h != h:
+            trade_off = abs((previous.f - self.point.f) / (h - new_h))
+            change = max(settings.penalty_min_change, settings.penalty_rate * (trade_off - self.penalty))
+            if new_h > (1 + settings.penalty_band) * h:
+                self.penalty = min(self.penalty_cap, self.penalty + change)
+            elif new_h < (1 - settings.penalty_band) * h:
+                self.penalty = max(0.0, self.penalty - change)
+        grown = 2 * self.penalty_cap if new_h >= h / 2 else self.penalty_cap
+        self.penalty_cap = min(_LARGEST_PENALTY, max(grown, float(np.linalg.norm(fitted))))

@@ -1,0 +1,1 @@
+"""What the methods share: directions, factorisations, updates, searches and filters."""

@@ -1,0 +1,55 @@
+"""Pairs of a Newton-like direction s and a curvature direction d, from a dense Hessian."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.solvers.parts.factorisations import EPSILON, BunchParlett, GillMurray
+
+
+class Directions(NamedTuple):
+    descent: Vector
+    curvature: Vector
+
+    def predicted_change(self, gradient: Vector, hessian: Vector) -> float:
+        """q = gᵀs + ½ min(0, dᵀHd). The minimum only absorbs rounding."""
+        return float(gradient @ self.descent + 0.5 * min(0.0, float(self.curvature @ hessian @ self.curvature)))
+
+
+def _downhill(direction: Vector, gradient: Vector) -> Vector:
+    """−sgn(gᵀv) v with sgn(0) = 1, so that it does not vanish at a saddle."""
+    return direction if gradient @ direction < 0 else -direction
+
+
+def more_sorensen(factors: BunchParlett, gradient: Vector) -> Directions:
+    sizes = np.abs(factors.pivots)
+    floor = EPSILON * max(len(sizes) * sizes.max(), 1.0)
+    descent = -factors.solve_transposed(factors.solve(gradient) / np.maximum(sizes, floor))
+    curvature, lowest = np.zeros(len(sizes)), np.argmin(factors.pivots)
+    if factors.pivots[lowest] < 0:
+        curvature[lowest] = np.sqrt(sizes[lowest])
+        curvature = _downhill(factors.solve_transposed(curvature), gradient)
+    return Directions(descent, curvature)
+
+
+def ferris_lucidi_roma(hessian: Vector, gradient: Vector, gradient_scale: float, pivot_floor: float) -> Directions:
+    """s + d is the Newton step with its negative-curvature part reversed, plus a term that survives g = 0."""
+    factors = BunchParlett(hessian)
+    pivots = np.where(np.abs(factors.pivots) < pivot_floor, pivot_floor, factors.pivots)
+    newton = factors.solve(gradient) / pivots
+    descent = -factors.solve_transposed(np.where(pivots > 0, newton, 0.0))
+    lowest = factors.pivots.min()
+    if not lowest < 0:
+        return Directions(descent, np.zeros(len(gradient)))
+    reversed_part = factors.solve_transposed(np.where(pivots < 0, newton, 0.0))
+    weight = min(1.0, gradient_scale / np.linalg.norm(gradient)) * min(1.0, -lowest)
+    curvature = reversed_part + weight * _downhill(
+        factors.solve_transposed((factors.pivots < 0).astype(float)), gradient
+    )
+    return Directions(descent, reversed_part if curvature @ hessian @ curvature > 0 else curvature)
+
+
+def gill_murray(hessian: Vector, gradient: Vector) -> Directions:
+    factors = GillMurray(hessian)
+    return Directions(-factors.solve_transposed(factors.solve(gradient) / factors.pivots), np.zeros(len(gradient)))

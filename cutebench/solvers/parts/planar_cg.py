@@ -1,0 +1,129 @@
+"""Planar conjugate gradients for Hz = b with H indefinite (after Fasano 2005, Fasano and Roma 2007).
+
+Where the pivot pᵀHp is too small to divide by, a step is taken in a plane. Along the way the method
+collects a descent direction and a direction of negative curvature, at no extra product.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.solvers.parts.native import native
+
+ROUNDING_CURVATURE = 100 * np.finfo(float).eps
+
+
+@native("UniTuple(f8, 4)(f8[::1], f8[::1], f8[::1])", reorder_sums=True)
+def _inner_products(p: Vector, a: Vector, r: Vector) -> tuple[float, float, float, float]:
+    pa = pp = aa = rp = 0.0
+    for i in range(len(p)):
+        pa += p[i] * a[i]
+        pp += p[i] * p[i]
+        aa += a[i] * a[i]
+        rp += r[i] * p[i]
+    return pa, pp, aa, rp
+
+
+@native("f8(f8, f8, f8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder_sums=True)
+def _standard_step(
+    step: float, descent_step: float, rr: float, p: Vector, a: Vector, r: Vector, descent: Vector, next_p: Vector
+) -> float:
+    new_rr = 0.0
+    for i in range(len(p)):
+        r[i] -= step * a[i]
+        new_rr += r[i] * r[i]
+    ratio = new_rr / rr
+    for i in range(len(p)):
+        descent[i] += descent_step * p[i]
+        next_p[i] = r[i] + ratio * p[i]
+    return new_rr
+
+
+@dataclass
+class InnerSolve:
+    descent: Vector  # s: the solution with every curvature taken in absolute value
+    solution: Vector | None  # z, where asked for
+    candidate: Vector | None = None  # v, of negative curvature
+    score: float = 0.0  # vᵀHv
+    products: int = 0
+    planar_steps: int = 0
+
+
+def planar_cg(
+    hessian: Any,
+    b: Vector,
+    tolerance: float,
+    max_products: int,
+    extra_products: float = math.inf,
+    pivot_tolerance: float = 1e-4,
+    least_curvature: Callable[[float], float] = lambda size: ROUNDING_CURVATURE * size,
+    interrupted: Callable[[], bool] = lambda: False,
+    want_solution: bool = False,
+) -> InnerSolve:
+    """`least_curvature`, of an estimate of ‖H‖, is how negative a curvature must be to count.
+
+    A breakdown is not an error: what has been accumulated is returned.
+    """
+    result = InnerSolve(np.zeros(len(b)), np.zeros(len(b)) if want_solution else None)
+    r, p, spare = b.astype(float), b.astype(float), np.empty(len(b))
+    rr, size, cap = float(r @ r), 0.0, float(max_products)
+    # The last step, as the terms of C(y) = y − (wᵀy) u / divisor, which makes y conjugate to it.
+    u, w, divisor = np.zeros(len(b)), np.zeros(len(b)), 1.0
+
+    def offer(direction: Vector, scale: float, score: float, squared_length: float) -> None:
+        nonlocal cap
+        if score < min(result.score, -least_curvature(size) * squared_length):
+            cap = min(cap, result.products + extra_products)
+            result.candidate, result.score = scale * direction, score
+
+    while True:
+        a = hessian @ p
+        result.products += 1
+        pivot, pp, aa, rp = _inner_products(p, a, r)
+        p_norm, a_norm = math.sqrt(pp), math.sqrt(aa)
+        if not (0 < p_norm * a_norm < math.inf and rr > 0):
+            return result
+        size = max(size, a_norm / p_norm)
+
+        if abs(pivot) >= pivot_tolerance * p_norm * a_norm and pivot != 0:
+            if pivot < 0:
+                offer(p, 1 / math.sqrt(rr), pivot / rr, pp / rr)
+            if result.solution is not None:
+                result.solution += rp / pivot * p
+            rr = _standard_step(rp / pivot, rp / abs(pivot), rr, p, a, r, result.descent, spare)
+            u, w, divisor, p, spare = p, a, pivot, spare, p
+        else:
+            q = a - (w @ a) / divisor * u
+            q_norm = math.sqrt(q @ q)
+            if not 0 < q_norm < math.inf:
+                return result
+            plane, a = np.array([p / p_norm, q / q_norm]), a / p_norm
+            y = hessian @ plane[1]
+            result.products += 1
+            b11, b12, b22 = plane[0] @ a, plane[0] @ y, plane[1] @ y
+            determinant = b11 * b22 - b12 * b12
+            if not 1e-12 * (abs(b11 * b22) + b12 * b12) < abs(determinant) < math.inf:
+                return result
+            result.planar_steps += 1
+            values, vectors = np.linalg.eigh([[b11, b12], [b12, b22]])
+            larger = np.argmax(np.abs(values))
+            values[1 - larger] = determinant / values[larger]  # more accurate than computed directly
+            coordinates = vectors.T @ (plane @ r)
+            steps = vectors @ (coordinates / values)
+            result.descent += vectors @ (coordinates / np.abs(values)) @ plane
+            if result.solution is not None:
+                result.solution += steps @ plane
+            if values[0] < 0:
+                direction = vectors[:, 0] @ plane
+                offer(direction, 1.0, float(values[0]), float(direction @ direction))
+            r -= steps[0] * a + steps[1] * y
+            rr = float(r @ r)
+            u, w, divisor = b11 * plane[1] - b12 * plane[0], y, determinant
+            p = r - (w @ r) / divisor * u
+
+        if not tolerance < math.sqrt(rr) < math.inf or result.products >= cap or interrupted():
+            return result

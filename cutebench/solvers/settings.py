@@ -1,0 +1,177 @@
+"""Every constant of the built-in methods, with its range, its symbol and where its default is from."""
+
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from cutebench.errors import InputError
+from cutebench.validation import explain
+
+_EPSILON = 2.0**-52
+
+
+def _fraction(default: float, description: str) -> Any:
+    return Field(default, gt=0, lt=1, description=description)
+
+
+def _positive(default: float, description: str) -> Any:
+    return Field(default, gt=0, description=description)
+
+
+def _not_negative(default: float, description: str) -> Any:
+    return Field(default, ge=0, description=description)
+
+
+def _choice(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # Parameter -> value -> the defaults that this value changes.
+    presets: ClassVar[dict[str, dict[str, dict[str, Any]]]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_presets(cls, given: dict[str, Any]) -> dict[str, Any]:
+        for parameter, choices in cls.presets.items():
+            changes = choices.get(str(given.get(parameter)), {})
+            given = {key: value for key, value in changes.items() if key in cls.model_fields} | given
+        return given
+
+    @classmethod
+    def checked(cls, params: dict[str, Any]) -> Self:
+        try:
+            return cls.model_validate(params)
+        except ValidationError as error:
+            raise InputError(explain(error, cls, "parameter")[1]) from None
+
+    @property
+    def spares(self) -> frozenset[str]:
+        """Derivatives that the method can do without under these settings."""
+        return frozenset()
+
+
+class LineSearch(Settings):
+    sufficient_decrease: float = _fraction(1e-4, "share of the predicted decrease that a step must achieve")
+    backtracking: float = _fraction(0.5, "factor that shortens a rejected step")
+    max_trials: int = _positive(200, "trials before a search gives up (our choice)")
+
+
+class Als(LineSearch):
+    presets: ClassVar = {
+        "profile": {
+            "paper": {"inner_factor": 1.0, "extra_products": 100, "rounding_allowance": 0.0, "stopping_rule": "flag"}
+        }
+    }
+    profile: Literal["robust", "paper"] = _choice("robust", "sets the next four; robust was fitted to Table 1")
+    inner_factor: float = _positive(2.0, "J/n: inner products allowed per variable")
+    extra_products: int = _not_negative(0, "K: further products once negative curvature is seen")
+    rounding_allowance: float = _not_negative(1000.0, "ν: slack of the decrease tests, in units of ε|f|")
+    stopping_rule: Literal["probe", "flag"] = _choice("probe", "probe for curvature at the end, or trust the last flag")
+    forcing: float = _fraction(0.1, "largest relative residual of an inner solve (paper)")
+    pivot_tolerance: float = _fraction(1e-4, "ε_p: cosine below which a CG step is planar (our choice)")
+    direction_preference: float = _positive(2.0, "τ: how much faster s must descend than d (paper)")
+    first_curvature_step: float = _positive(1.0, "η: first step along negative curvature (paper)")
+    extrapolate: bool = _choice(True, "lengthen good steps along negative curvature (our choice)")
+    max_doublings: int = _positive(60, "most extrapolations in one search (our choice)")
+    probe_products: int = _positive(100, "most products in the curvature probe (our choice)")
+    probe_curvature: float = _positive(1e-6, "relative negative curvature that the probe acts on (our choice)")
+
+
+class Dfls(Als):
+    envelope: Literal["dwindling", "fixed"] = _choice("dwindling", "filter margin α^exponent, or the classical 1")
+    dwindling_exponent: float = _positive(10.0, "exponent of the dwindling function φ (paper)")
+    margin: float = _fraction(1e-3, "γ, lowered to 1/(2√components) where that is less (paper)")
+    groups: int | None = Field(None, ge=1, description="m: filter the norms of this many groups of components")
+    ceiling: float | None = _choice(None, "F: upper limit on f at filter steps; by default min(1e6|f₀|, f₀ + 1000)")
+
+
+class Stabilised(LineSearch):
+    memory: int = _not_negative(20, "M: earlier checkpoints in the reference value (paper)")
+    max_unchecked: int = _positive(20, "N: most unchecked steps in a row (paper)")
+    initial_radius: float = _not_negative(1e3, "Δ₀: first bound on an unchecked step (our choice)")
+    radius_factor: float = _fraction(0.9, "β_Δ: shrinks that bound after each unchecked step (our choice)")
+    stopping_guard: bool = _choice(False, "check f before stopping at an unchecked point (not in the paper)")
+
+
+class Nms(Stabilised):
+    gradient_scale: float = _positive(1e-3, "β_η: gradient norm below which d gains its full eigen-part (our choice)")
+    pivot_floor: float = _positive(_EPSILON, "δ: smallest pivot (our reading)")
+
+
+class MoreSorensen(Stabilised):
+    memory: int = _not_negative(0, "M: 0 makes the search monotone")
+    initial_radius: float = _not_negative(0.0, "Δ₀: 0 means that every step is checked")
+
+
+class Nla(LineSearch):
+    presets: ClassVar = {
+        "profile": {
+            "reconstruction": {
+                "hessian": "bfgs",
+                "sufficient_decrease": 0.1,
+                "reference": "maximum",
+                "measure_margin": 0.7,
+                "value_margin": 0.7,
+                "ceiling": 100.0,
+                "entries_from": "iterate",
+            }
+        }
+    }
+    profile: Literal["described", "reconstruction"] = _choice(
+        "described", "the method as printed, or the settings fitted to the published table"
+    )
+    sufficient_decrease: float = _fraction(0.3, "δ₁: share of the predicted decrease to achieve (paper)")
+    hessian: Literal["exact", "bfgs"] = _choice("exact", "the problem's Hessian, or unsafeguarded BFGS updates")
+    memory: int = _positive(8, "M: values in the nonmonotone reference (paper)")
+    reference: Literal["mean", "maximum"] = _choice("mean", "mean of the last M values, or maximum of the last M + 1")
+
+    @property
+    def spares(self) -> frozenset[str]:
+        return frozenset({"hess"} if self.hessian == "bfgs" else ())
+
+
+class Nfcls(Nla):
+    filter: bool = _choice(True, "accept steps through the filter")
+    measure_margin: float = _fraction(1e-5, "γ_θ: filter margin on the stationarity measure (our choice)")
+    value_margin: float = _fraction(1e-5, "γ_f: filter margin on f (our choice)")
+    ceiling_factor: float = Field(1e4, gt=1, description="θ_max as a multiple of max(1, θ₀) (our choice)")
+    ceiling: float | None = Field(None, gt=0, description="θ_max itself, in place of the factor")
+    entries_from: Literal["reference", "iterate"] = _choice("reference", "what filter entries are built from")
+
+
+class Gnbbfgs(Settings):
+    filter: Literal["none", "I", "II"] = _choice("I", "Algorithm 1, 2(I), or 2(II), whose start is fitted")
+    rule: Literal["common", "printed"] = _choice(
+        "common", "one component must beat all entries (fitted to the tables), or any for each, as printed"
+    )
+    groups: int | None = Field(None, ge=1, description="filter the norms of this many groups of components")
+    margin: float = _fraction(0.5, "γ: filter margin (paper)")
+    backtracking: float = _fraction(0.1, "r: factor that shortens a rejected step (paper)")
+    gradient_weight: float = _positive(1e-5, "σ₁: decrease required in proportion to ‖g‖² (paper)")
+    step_weight: float = _positive(1e-5, "σ₂: decrease required in proportion to ‖p‖² (paper)")
+    first_difference_step: float = _positive(0.01, "λ₋₁ (paper)")
+    slack_exponent: float = Field(2.0, gt=1, description="the slack is (k + 1)^−exponent (paper, counted from 1)")
+    max_trials: int = _positive(100, "trials before a search gives up (our choice)")
+
+
+class Trifilter(LineSearch):
+    """The paper gives only the constants of the δ and σ updates; the rest were fitted to the test set."""
+
+    max_trials: int = _positive(27, "trials along each direction")
+    envelope: float = _fraction(0.99, "γ: filter envelope")
+    descent_share: float = _fraction(0.5, "θ: share of the descent that the blend keeps")
+    initial_multiplier: float = _not_negative(1.0, "μ₀, for inequalities")
+    initial_penalty: float = _not_negative(1.0, "δ₀: first weight of h in the filter")
+    initial_penalty_cap: float = _positive(1.0, "σ₀: first upper limit on δ")
+    adapt_penalty: bool = _choice(True, "update δ; frozen at 0 the filter has two components")
+    penalty_min_change: float = _positive(1e-3, "least change of δ (paper)")
+    penalty_rate: float = _fraction(0.1, "share of the observed trade-off by which δ moves (paper)")
+    penalty_band: float = _fraction(0.1, "relative change of h below which δ stays (paper)")
+    ceiling_factor: float = Field(1e4, gt=1, description="h_max as a multiple of max(1, h₀)")
+    rounding_allowance: float = _not_negative(1e-14, "slack of the decrease tests, relative to max(1, |f|)")
+    regularisation: float = _positive(1e-8, "least magnitude of η, which keeps the matrix regular")
+    damping: float = _fraction(0.2, "Powell's least share of the curvature kept by an update")
+    scaling: bool = _choice(True, "scale f and the rows by their gradients at the start")

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from helpers import solve, write
+
+import cutebench
+from cutebench import Formula, load_problem
+from cutebench.config.experiment import read_experiment
+from cutebench.problems.counted import Counts, counted
+
+SURFACES = ["FMINSRF2", "FMINSURF", "LMINSURF"]
+
+
+@pytest.mark.parametrize("start", [[0, 0], [1, 0], [1, 1e-9]])
+def test_the_probe_leaves_a_saddle_that_the_papers_rule_accepts(start):
+    problem = load_problem(Formula(lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4 / 4, start))
+    assert solve("dfls", problem, profile="paper").f == pytest.approx(0, abs=1e-12)
+    probed = solve("dfls", problem)
+    assert probed.f == pytest.approx(-1) and probed.iterations in (6, 7)
+
+
+def test_trials_outside_the_domain_are_rejected():
+    values = []
+    problem = counted(load_problem(Formula(lambda x: x - np.log(x), [10])), Counts(), lambda x, f: values.append(f))
+    outcome = solve("dfls", problem)
+    assert (outcome.status, outcome.iterations) == ("solved", 6)
+    assert sum(f is not None and not np.isfinite(f) for f in values) == 6
+
+
+@pytest.mark.parametrize("name", ["BROWNDEN", "DIXMAANH", "SENSORS"])
+def test_without_a_filter_iteration_dfls_is_als_bit_for_bit(name):
+    problem, counts = load_problem(name), (Counts(), Counts())
+    with_filter, without = (
+        solve(s, counted(problem, c), profile="paper") for s, c in zip(("dfls", "als"), counts, strict=True)
+    )
+    assert with_filter.counts["filter_iterations"] == 0
+    assert with_filter.x.tobytes() == without.x.tobytes()
+    assert (counts[0].nfev, counts[0].nhvp) == (counts[1].nfev, counts[1].nhvp)
+
+
+def test_the_robust_profile_solves_the_46_problems_at_the_same_values(here):
+    left_out = {"CURLY10", "CURLY20", "GENROSE", *SURFACES, "BIGGS5", "CHAINWOO", "NLMSURF"}
+    specs = [listed.spec for listed in read_experiment("table1").problems if listed.label not in left_out]
+    problems = [{"name": s.name, "params": s.params, "ignore_bounds": s.ignore_bounds} for s in specs]
+    write(
+        "e.yaml", f"problems: {problems}\nsolvers: [dfls, als]\nstop: {{scale: sqrt_n}}\nlimits: {{cpu_seconds: 200}}"
+    )
+    results = cutebench.run("e.yaml")
+    assert len(results) == 92 and results["solved"].all()
+    values = results.pivot(index="problem", columns="solver", values="f")
+    assert ((values["dfls"] - values["als"]).abs() <= 1e-5 * values["als"].abs().clip(lower=1)).all()
+
+
+def test_extrosnb_and_fletchcr(here):
+    results = cutebench.run("table1", problems=["EXTROSNB", "FLETCHCR"]).set_index(["problem", "solver"])
+    assert results.at[("EXTROSNB", "DFLS"), "iterations"] < results.at[("EXTROSNB", "ALS"), "iterations"] / 2
+    assert 200 <= results.at[("FLETCHCR", "DFLS"), "max_filter_size"] < 1000
+    rises = cutebench.load_history("results/table1").groupby("solver")["f"].agg(lambda f: (f.diff() > 0).sum())
+    assert rises["DFLS"] > 0 and rises["ALS"] == 0
+
+
+@pytest.mark.parametrize("name", SURFACES)
+def test_als_solves_the_surfaces_and_dfls_does_not(name):
+    problem = load_problem(name, {"P": 16})
+    statuses = [solve(s, problem, 1e-6 * problem.n**0.5, 150, profile="paper").status for s in ("als", "dfls")]
+    assert statuses == ["solved", "iteration_limit"]
+
+
+def test_grouping_shrinks_the_filter():
+    problem = load_problem("FLETCHCR", {"N": 200})
+    whole, grouped = (solve("dfls", problem, profile="paper", groups=groups) for groups in (None, 5))
+    assert grouped.status == "solved" and grouped.counts["max_filter_size"] < whole.counts["max_filter_size"] / 2
+
+
+def test_the_fixed_envelope_is_the_limit_of_a_flat_dwindling_function():
+    problem = load_problem("SNAIL")
+    variants = [{"envelope": "fixed"}, {"dwindling_exponent": 1e-300}, {}]
+    fixed, flat, dwindling = (solve("dfls", problem, margin=0.3, **variant) for variant in variants)
+    assert fixed.x.tobytes() == flat.x.tobytes() != dwindling.x.tobytes()
