@@ -1,0 +1,78 @@
+# Unconstrained problems with n <= 100 whose files date from 1995 or earlier. The paper's own list of 177
+# is lost. GULF, HIMMELBB, HIMMELBF and WATSON are left out because their files have wrong Hessians.
+- ALLINITU
+- {name: ARWHEAD, params: {N: 100}}
+- BARD
+- {name: BDQRTIC, params: {N: 100}}
+- BEALE
+- BIGGS6
+- BOX3
+- BRKMCC
+- {name: BROWNAL, params: {N: 10}}
+- BROWNBS
+- BROWNDEN
+- {name: CHNROSNB, params: {N: 50}}
+- CLIFF
+- {name: CRAGGLVY, params: {M: 4}}
+- CUBE
+- DENSCHNA
+- DENSCHNB
+- DENSCHNC
+- DENSCHND
+- DENSCHNE
+- DENSCHNF
+- {name: DIXMAANA1, params: {M: 30}}
+- {name: DIXMAANB, params: {M: 30}}
+- {name: DIXMAANF, params: {M: 30}}
+- {name: DIXMAANH, params: {M: 30}}
+- {name: DIXMAANJ, params: {M: 30}}
+- {name: DIXMAANL, params: {M: 30}}
+- DJTL
+- {name: EDENSCH, params: {N: 36}}
+- {name: EIGENALS, params: {N: 2}}
+- {name: EIGENBLS, params: {N: 2}}
+- {name: ENGVAL1, params: {N: 50}}
+- ENGVAL2
+- {name: ERRINROS, params: {N: 50}}
+- EXPFIT
+- {name: EXTROSNB, params: {N: 10}}
+- {name: FLETCHCR, params: {N: 100}}
+- {name: FMINSURF, params: {P: 7}}
+- {name: FREUROTH, params: {N: 50}}
+- {name: GENROSE, params: {N: 100}}
+- GROWTHLS
+- HAIRY
+- HATFLDD
+- HATFLDE
+- HEART6LS
+- HEART8LS
+- HELIX
+- HIMMELBG
+- HIMMELBH
+- JENSMP
+- KOWOSB
+- {name: LIARWHD, params: {N: 36}}
+- {name: MANCINO, params: {N: 10, ALPHA: 5, GAMMA: 3}}
+- MARATOSB
+- MEXHAT
+- MEYER3
+- {name: MSQRTALS, params: {P: 7}}
+- {name: MSQRTBLS, params: {P: 7}}
+- {name: NONDIA, params: {N: 50}}
+- {name: NONDQUAR, params: {N: 100}}
+- OSBORNEA
+- OSBORNEB
+- {name: PENALTY1, params: {N: 10}}
+- {name: PENALTY2, params: {N: 10}}
+- {name: POWELLSG, params: {N: 4}}
+- ROSENBR
+- {name: SCHMVETT, params: {N: 10}}
+- SINEVAL
+- {name: SINQUAD, params: {N: 50}}
+- SISSER
+- SNAIL
+- {name: SPMSRTLS, params: {M: 34}}
+- TOINTGOR
+- {name: VARDIM, params: {N: 10}}
+- {name: VAREIGVL, params: {N: 49, M: 6}}
+- {name: WOODS, params: {NS: 1}}

@@ -1,0 +1,58 @@
+title: "Chen and Sun (2011): the dwindling filter line search"
+claims:
+  - claim: DFLS solves 51 of the 55 problems (93%), and ALS 46 (84%).
+    checks:
+      - {measure: solved, solver: DFLS, at_least: 51, at_most: 51}
+      - {measure: solved, solver: ALS, at_least: 46, at_most: 46}
+    note: The paper allowed 1,000 s a run on a 1.5 GHz laptop.
+  - claim: DFLS is more reliable than ALS.
+    checks:
+      - {measure: solved_lead, solver: DFLS, against: ALS, at_least: 1}
+  - claim: DFLS is cheaper than ALS more often than the reverse.
+    checks:
+      - {measure: net_wins, solver: DFLS, against: ALS, column: iterations, at_least: 1}
+      - {measure: net_wins, solver: DFLS, against: ALS, column: nfev, at_least: 1}
+      - {measure: net_wins, solver: DFLS, against: ALS, column: ngev, at_least: 1}
+      - {measure: net_wins, solver: DFLS, against: ALS, column: cg_iterations, at_least: 1}
+  - claim: DFLS is clearly more efficient overall.
+    checks:
+      - {measure: total_ratio, solver: DFLS, against: ALS, column: iterations, at_most: 0.8}
+      - {measure: total_ratio, solver: DFLS, against: ALS, column: cg_iterations, at_most: 0.8}
+    note: We read "clearly" as a fifth less work in total.
+  - claim: Where both succeed they reach the same f.
+    checks:
+      - {measure: same_value_share, solver: DFLS, against: ALS, at_least: 1}
+  - claim: Without a filter iteration, DFLS is ALS.
+    checks:
+      - {measure: identical_share, solver: DFLS, against: ALS, column: filter_iterations, at_least: 1}
+  - claim: Every listed problem has filter iterations.
+    checks:
+      - {measure: share_within, solver: DFLS, column: filter_iterations, within: [1, 10000], at_least: 1}
+  - claim: On EXTROSNB f oscillates under DFLS, which still needs fewer iterations.
+    checks:
+      - {measure: rises, solver: DFLS, problems: [EXTROSNB], at_least: 2}
+      - {measure: net_wins, solver: DFLS, against: ALS, column: iterations, problems: [EXTROSNB], at_least: 1}
+  - claim: Most filters hold at most 21 entries.
+    checks:
+      - {measure: share_within, solver: DFLS, column: max_filter_size, within: [0, 21], at_least: 0.5}
+  - claim: The filter reaches 494 entries on FLETCHCR.
+    checks:
+      - {measure: largest, solver: DFLS, column: max_filter_size, problems: [FLETCHCR], at_least: 469, at_most: 520}
+    note: The band is 5%, as for ties.
+  - claim: The filter reaches 138 entries on TOINTPSP.
+    checks:
+      - {measure: largest, solver: DFLS, column: max_filter_size, problems: [TOINTPSP], at_least: 131, at_most: 145}
+  - claim: The filter never takes more than 4 MB.
+    checks:
+      - {measure: largest, solver: DFLS, column: max_filter_size, times: [n, 8e-6], at_most: 4}
+  - claim: DFLS fails on the four minimal-surface problems, which ALS solves.
+    checks:
+      - {measure: solved, solver: DFLS, problems: &surfaces [FMINSRF2, FMINSURF, LMINSURF, NLMSURF], at_most: 0}
+      - {measure: solved, solver: ALS, problems: *surfaces, at_least: 4}
+  - claim: ALS fails on nine problems that DFLS solves.
+    checks:
+      - {measure: solved_only, solver: DFLS, against: ALS, at_least: 9}
+  - claim: The dwindling envelope improves on the fixed one.
+    untestable: The paper argues this without an experiment, and its table has no fixed-envelope run.
+  - claim: Every limit point is a second-order critical point.
+    untestable: This is a theorem on infinite sequences; a run stops on a first-order test.

@@ -1,0 +1,111 @@
+"""Read an experiment file, and check all that can be checked without running anyone's code."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cutebench.config.document import Document
+from cutebench.config.problem_list import ListedProblem, listed_problems, public_name
+from cutebench.config.published import read_published
+from cutebench.config.schema import ExperimentFile, Limits, SolverItem, StopTest
+from cutebench.config.shipped import locate
+from cutebench.errors import InputError, choose
+from cutebench.problems import fortran
+from cutebench.problems.load import BACKENDS
+from cutebench.solvers.registry import SolverSpec, specify
+
+MAX_RUNS = 1_000_000
+MAX_SOLVERS = 50_000
+
+
+@dataclass(frozen=True)
+class ListedSolver:
+    label: str
+    spec: SolverSpec
+    place: str
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    problems: list[ListedProblem]
+    solvers: list[ListedSolver]
+    stop: StopTest
+    limits: Limits
+    backend: str
+    recorded: frozenset[str]  # the labels of the problems whose histories are kept
+    repeats: int
+    published: dict[str, Any] | None
+
+
+def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds: float | None = None) -> Experiment:
+    """`config` is a path or a shipped name. The other arguments override the file."""
+    path = locate(config)
+    document = Document(path)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}, line 1: an experiment needs the keys `problems` and `solvers`")
+    file = document.validated(ExperimentFile, document.data)
+    limits = file.limits
+    if cpu_seconds is not None:
+        if not 0 < cpu_seconds <= 1e8:
+            raise InputError(f"the CPU limit must be a positive number of seconds, not {cpu_seconds}")
+        limits = limits.model_copy(update={"cpu_seconds": float(cpu_seconds)})
+    backend = choose("back end", backend or file.backend, BACKENDS)
+    if backend == "pycutest":
+        fortran.require()
+
+    items = [
+        document.validated(SolverItem, {"name": data} if isinstance(data, str) else data, "solvers", index)
+        for index, data in enumerate(file.solvers)
+    ]
+    problems = listed_problems(document, backend)
+    solver_count = sum(math.prod(map(len, item.sweep.values())) for item in items)
+    if solver_count > MAX_SOLVERS or solver_count * len(problems) > MAX_RUNS:
+        raise InputError(
+            f"{document.place(('solvers',))}: {solver_count:,} solvers on {len(problems):,} problems exceed the "
+            f"limit of {MAX_SOLVERS:,} solvers or {MAX_RUNS:,} runs. Split the experiment"
+        )
+    solvers = [solver for index, item in enumerate(items) for solver in _swept(document, item, index)]
+    _require_distinct("problem", problems)
+    _require_distinct("solver", solvers)
+    recorded = _recorded(document, file.history, problems)
+    labels = [problem.label for problem in problems], [solver.label for solver in solvers]
+    published = read_published(path.parent / file.published, *labels) if file.published else None
+    return Experiment(path.stem, problems, solvers, file.stop, limits, backend, recorded, file.repeats, published)
+
+
+def _swept(document: Document, item: SolverItem, index: int) -> Iterator[ListedSolver]:
+    with document.blame("solvers", index):
+        if both := item.params.keys() & item.sweep.keys():
+            raise InputError(f"{min(both)} is in both `params` and `sweep`. Keep one of the two")
+        for values in itertools.product(*item.sweep.values()):
+            point = dict(zip(item.sweep, values, strict=True))
+            spec = specify(item.name, item.params | point, document.path.parent)
+            label = " ".join([item.label or public_name(spec.name), *(f"{k}={v}" for k, v in point.items())])
+            yield ListedSolver(label, spec, document.place(("solvers", index)))
+
+
+def _require_distinct(what: str, listed: Sequence[ListedProblem | ListedSolver]) -> None:
+    places: dict[str, str] = {}
+    for entry in listed:
+        if entry.label in places:
+            raise InputError(
+                f"{entry.place}: duplicate {what} label {entry.label!r}, also at {places[entry.label]}. "
+                "Give one of them its own `label`"
+            )
+        places[entry.label] = entry.place
+
+
+def _recorded(document: Document, history: object, problems: list[ListedProblem]) -> frozenset[str]:
+    if isinstance(history, bool) or history is None:
+        return frozenset(problem.label for problem in problems if history)
+    valid = [name for problem in problems for name in (problem.label, problem.spec.name)]
+    with document.blame("history"):
+        names = {
+            choose("problem in `history`", name, valid)
+            for name in (history if isinstance(history, list) else [history])
+        }
+    return frozenset(problem.label for problem in problems if {problem.label, problem.spec.name} & names)

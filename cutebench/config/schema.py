@@ -1,0 +1,94 @@
+"""The keys of an experiment file."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from cutebench.problems.selection import Selection
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def _norm_name(value: Any) -> Any:
+    return "inf" if value == math.inf else {"2": 2, "infinity": "inf"}.get(str(value).lower(), _lower(value))
+
+
+def _one_line(label: str) -> str:
+    if not label.strip() or not label.replace("\xa0", " ").isprintable():
+        raise ValueError("should be one line of visible text")
+    return label
+
+
+_Number = BeforeValidator(_not_boolean)
+_Label = Annotated[str, AfterValidator(_one_line)]
+_Params = Annotated[dict[str, Any], BeforeValidator(lambda value: {} if value is None else value)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class StopTest(Section):
+    gtol: Annotated[float, _Number] = Field(1e-6, gt=0)
+    scale: Annotated[
+        Literal["none", "sqrt_n", "initial_gradient"], BeforeValidator(lambda value: _lower(value or "none"))
+    ] = "none"
+    norm: Annotated[Literal[2, "inf"], BeforeValidator(_norm_name)] = 2
+
+    @property
+    def order(self) -> float:
+        return float(self.norm)
+
+
+class Limits(Section):
+    iterations: Annotated[int, _Number] = Field(10_000, gt=0, le=2**31 - 1)
+    cpu_seconds: Annotated[float, _Number] = Field(30.0, gt=0, le=1e8)
+    memory_mb: Annotated[float, _Number] = Field(4000.0, gt=0)
+    load_seconds: Annotated[float | None, _Number] = Field(None, gt=0)
+
+    @property
+    def loading_seconds(self) -> float:
+        return self.load_seconds or max(60.0, 4 * self.cpu_seconds)
+
+    @property
+    def wall_seconds(self) -> float:
+        """When a run that uses little CPU, such as one that sleeps, is interrupted."""
+        return 2 * self.cpu_seconds + 1
+
+
+class ProblemItem(Section):
+    name: str | None = None
+    select: Selection | None = None
+    file: str | None = None
+    label: _Label | None = None
+    params: _Params = {}
+    n: Annotated[int | None, _Number] = Field(None, gt=0)
+    x0: list[float] | None = Field(None, min_length=1)
+    ignore_bounds: bool = False
+
+
+class SolverItem(Section):
+    name: str
+    label: _Label | None = None
+    params: _Params = {}
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+
+
+class ExperimentFile(Section):
+    problems: list[Any] = Field(min_length=1)
+    solvers: list[Any] = Field(min_length=1)
+    stop: StopTest = StopTest()
+    limits: Limits = Limits()
+    backend: Annotated[Literal["auto", "embedded", "pycutest"], BeforeValidator(_lower)] = "auto"
+    history: Any = False
+    repeats: Annotated[int, _Number] = Field(1, gt=0, le=1000)
+    published: str | None = None

@@ -1,0 +1,37 @@
+"""The experiment files that come with cutebench."""
+
+from pathlib import Path
+
+from cutebench.errors import InputError, unknown
+
+PAPERS = ("table1", "nms", "nfcls", "gnbbfgs", "trifilter")
+
+
+def shipped_folder() -> Path:
+    """Inside the package when installed from a wheel, and `configs/` in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "shipped" if (package / "shipped").is_dir() else package.parent / "configs"
+
+
+def locate(config: str | Path) -> Path:
+    path = Path(config)
+    if path.exists() and not path.is_dir():
+        return path
+    shipped = {file.stem: file for file in sorted(shipped_folder().glob("*.yaml"))}
+    if str(config) in shipped:
+        return shipped[str(config)]
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not an experiment file")
+    nearby = [str(file) for pattern in ("*.yaml", "*.yml") for file in path.parent.glob(pattern)]
+    raise InputError(f"no such file: {unknown('experiment', str(config), [*nearby, *shipped])}")
+
+
+def write_starter(folder: Path) -> list[Path]:
+    sources = [shipped_folder() / "starter" / name for name in ("experiment.yaml", "my_solver.py")]
+    targets = [folder / source.name for source in sources]
+    if existing := [target for target in targets if target.exists()]:
+        raise InputError(f"{existing[0]} already exists, and was left as it is. Choose another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for source, target in zip(sources, targets, strict=True):
+        target.write_bytes(source.read_bytes())
+    return targets

@@ -1,0 +1,75 @@
+"""Time a solver, without the harness's own work, and interrupt it at its limits."""
+
+import os
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cutebench.config.schema import Limits
+from cutebench.solvers.stop import Stop
+
+GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, so that a solver's `except Exception` does not swallow it."""
+
+
+def _cpu() -> float:
+    times = os.times()  # processes that the solver started and waited for count too
+    return time.process_time() + times.children_user + times.children_system
+
+
+class Clock:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self.cpu = self.wall = 0.0
+        self.excluded_cpu = self.excluded_wall = 0.0
+        self.exceeded = ""
+        self._is_paused = False
+
+    @contextmanager
+    def running(self, stop: Stop) -> Iterator[None]:
+        # A wall-clock timer, set again as often as needed: a CPU timer would make the CPU clock coarse.
+        def on_alarm(*_: object) -> None:
+            if self._is_paused:
+                signal.setitimer(signal.ITIMER_REAL, 0.002)
+                return
+            was_told = bool(self.exceeded)
+            remaining = read()
+            stop.out_of_time = bool(self.exceeded)
+            signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
+            if was_told:
+                raise OutOfTime
+
+        def read() -> float:
+            self.cpu = _cpu() - cpu_start - self.excluded_cpu
+            self.wall = time.perf_counter() - wall_start - self.excluded_wall
+            if self.cpu > self._limits.cpu_seconds:
+                self.exceeded = f"exceeded {self._limits.cpu_seconds:g} s of CPU time"
+            elif self.wall > self._limits.wall_seconds:
+                self.exceeded = f"exceeded {self._limits.wall_seconds:g} s of wall-clock time, using little CPU"
+            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
+
+        signal.signal(signal.SIGALRM, on_alarm)
+        wall_start, cpu_start = time.perf_counter(), _cpu()
+        signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
+        try:
+            yield
+        finally:
+            self._is_paused = True
+            read()
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self._is_paused = True
+        wall, cpu = time.perf_counter(), time.process_time()
+        try:
+            yield
+        finally:
+            self.excluded_cpu += time.process_time() - cpu
+            self.excluded_wall += time.perf_counter() - wall
+            self._is_paused = False

@@ -1,0 +1,119 @@
+"""Run an experiment from start to end."""
+
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from cutebench import machine
+from cutebench.config.experiment import read_experiment
+from cutebench.errors import InputError, WorkError
+from cutebench.runner.local import LocalPool
+from cutebench.runner.plan import Plan, pending
+from cutebench.runner.task import Record, Task
+from cutebench.store.reader import read_table
+from cutebench.store.schema import Row
+from cutebench.store.writer import Store, locked_folder, require_own_folder, stored_rows
+
+if TYPE_CHECKING:
+    from cutebench.runner.cluster import DaskPool
+
+
+class Observer:
+    """Hears how a run is going. This one stays silent."""
+
+    def starting(self, plan: Plan, total: int, to_do: int, workers: str) -> None:
+        pass
+
+    def finished(self, row: Row) -> None:
+        pass
+
+
+def run(
+    config: str | Path,
+    out: str | Path | None = None,
+    *,
+    backend: str | None = None,
+    jobs: int | None = None,
+    problems: Sequence[str] = (),
+    solvers: Sequence[str] = (),
+    cpu_seconds: float | None = None,
+    fresh: bool = False,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Do the runs of `config` that `out` (by default results/<name>) lacks, and return all its rows."""
+    plan = Plan(read_experiment(config, backend, cpu_seconds), problems, solvers)
+    return carry_out(plan, results_folder(plan, out), jobs, fresh, scheduler, Observer())
+
+
+def results_folder(plan: Plan, out: str | Path | None) -> Path:
+    return Path("results", plan.experiment.name) if out is None else Path(out)
+
+
+def still_to_do(plan: Plan, folder: Path, fresh: bool) -> list[Task]:
+    require_own_folder(folder)
+    return pending(plan.tasks(), {} if fresh else stored_rows(folder))
+
+
+def carry_out(
+    plan: Plan, folder: Path, jobs: int | None, fresh: bool, scheduler: str | None, observer: Observer
+) -> pd.DataFrame:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"the number of jobs must be at least 1, not {jobs}")
+    with locked_folder(folder), closing(_pool(jobs, scheduler)) as pool:
+        tasks, to_do = plan.tasks(), still_to_do(plan, folder, fresh)
+        observer.starting(plan, len(tasks), len(to_do), pool.summary)
+        unloadable = _probe(plan, pool, to_do, {} if fresh else stored_rows(folder))
+        # With --problem or --solver, --fresh discards only the runs that it will make again.
+        discard = [task.run_id for task in tasks] if fresh and plan.is_narrowed else None
+        store = Store(folder, plan.description(), fresh and not plan.is_narrowed, discard)
+
+        def keep(records: list[Record]) -> None:
+            store.add(records)
+            for record in records:
+                observer.finished(record["runs"])
+
+        try:
+            keep([task.record(*unloadable[task.problem_label]) for task in to_do if task.problem_label in unloadable])
+            for batch in pool.results([task for task in to_do if task.problem_label not in unloadable]):
+                keep(batch)
+        except BaseException:
+            pool.close()
+            with suppress(WorkError):  # the journal still holds everything
+                store.close()
+            raise
+        store.close()
+    return read_table(folder, "runs")
+
+
+def _pool(jobs: int | None, scheduler: str | None) -> "LocalPool | DaskPool":
+    if scheduler is None:
+        return LocalPool(jobs or machine.core_count())
+    from cutebench.runner.cluster import DaskPool
+
+    return DaskPool(scheduler)
+
+
+def _probe(
+    plan: Plan, pool: "LocalPool | DaskPool", to_do: list[Task], rows: dict[str, Row]
+) -> dict[str, tuple[str, str]]:
+    """Raise for a fault of the file. Returns the status and message of each problem that fails to load."""
+    sizes = {row["run_id"][: len(row["run_id"]) // 2]: row["n"] for row in rows.values() if row["n"]}
+    problems, solvers = {task.problem_label for task in to_do}, {task.solver_label for task in to_do}
+    problems |= {p.label for p in plan.problems if p.n and sizes.get(plan.problem_keys[p.label], p.n) != p.n}
+    probes = {
+        (task.problem_label, task.solver_label): (place, task)
+        for place, task in plan.probes()
+        if task.problem_label in problems or task.solver_label in solvers
+    }
+    unloadable = {}
+    for batch in pool.results([task for _, task in probes.values()]):
+        for record in batch:
+            row = record["runs"]
+            if record.get("bad_input"):
+                raise InputError(f"{probes[row['problem'], row['solver']][0]}: {row['message']}")
+            if row["problem"] and row["status"] != "loaded":
+                unloadable[row["problem"]] = row["status"], row["message"]
+    return unloadable

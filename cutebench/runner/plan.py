@@ -1,0 +1,112 @@
+"""Identify each run by what it computes, and work out which are still to do."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from cutebench import machine
+from cutebench.config.experiment import Experiment
+from cutebench.config.problem_list import public_name
+from cutebench.errors import choose
+from cutebench.runner.task import Task
+from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
+
+
+def _walk(value: Any, leaf: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _walk(item, leaf) for key, item in value.items()}
+    return [_walk(item, leaf) for item in value] if isinstance(value, list | tuple) else leaf(value)
+
+
+def _key(identity: Any) -> str:
+    """The same for 10000 and 1e4, and whatever the order of the keys."""
+    plain = _walk(identity, lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _publishable(value: Any) -> Any:
+    return _walk(value, lambda leaf: public_name(leaf) if isinstance(leaf, str) else leaf)
+
+
+class Plan:
+    def __init__(self, experiment: Experiment, problems: Sequence[str] = (), solvers: Sequence[str] = ()) -> None:
+        """`problems` and `solvers` are labels that narrow this invocation, not the experiment."""
+        self.experiment = experiment
+        conditions = (
+            experiment.stop.model_dump(),
+            experiment.limits.model_dump(exclude={"load_seconds"}),
+            experiment.repeats,
+        )
+        self.problem_keys = {listed.label: _key(listed.spec.identity) for listed in experiment.problems}
+        self.solver_keys = {listed.label: _key((listed.spec.identity, conditions)) for listed in experiment.solvers}
+        chosen_problems = {choose("problem label", label, self.problem_keys) for label in problems}
+        chosen_solvers = {choose("solver label", label, self.solver_keys) for label in solvers}
+        self.problems = [listed for listed in experiment.problems if not problems or listed.label in chosen_problems]
+        self.solvers = [listed for listed in experiment.solvers if not solvers or listed.label in chosen_solvers]
+        self.is_narrowed = bool(problems or solvers)
+
+    def tasks(self) -> list[Task]:
+        """One for each distinct computation, problem by problem so that a worker can reuse what it loaded."""
+        experiment, tasks = self.experiment, {}
+        for problem in self.problems:
+            recorded = problem.label in experiment.recorded
+            for solver in self.solvers:
+                run_id = self.problem_keys[problem.label] + self.solver_keys[solver.label]
+                if run_id not in tasks or recorded:
+                    named = run_id, problem.label, solver.label, problem.spec, solver.spec
+                    tasks[run_id] = Task(
+                        *named, experiment.stop, experiment.limits, problem.n, recorded, experiment.repeats
+                    )
+        return list(tasks.values())
+
+    def probes(self) -> list[tuple[str, Task]]:
+        """Loads that can show a fault of the file, each with its place there."""
+        blank = Task("", "", "", None, None, self.experiment.stop, self.experiment.limits)
+        found = [
+            (listed.place, replace(blank, solver_label=listed.label, solver=listed.spec))
+            for listed in self.solvers
+            if listed.spec.code
+        ]
+        return found + [
+            (listed.place, replace(blank, problem_label=listed.label, problem=listed.spec, expected_n=listed.n))
+            for listed in self.problems
+            if listed.spec.code or listed.spec.x0 or listed.n
+        ]
+
+    def description(self) -> dict[str, Any]:
+        experiment = self.experiment
+        problems = [
+            {"label": listed.label, "key": self.problem_keys[listed.label]}
+            | _publishable({key: value for key, value in vars(listed.spec).items() if key != "code"})
+            for listed in experiment.problems
+        ]
+        solvers = [
+            {"label": listed.label, "key": self.solver_keys[listed.label]}
+            | _publishable({"name": listed.spec.name, "params": listed.spec.params})
+            | ({"source_digest": listed.spec.code.digest} if listed.spec.code else {})
+            for listed in experiment.solvers
+        ]
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": experiment.name,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            **machine.provenance(),
+            "stop": experiment.stop.model_dump(),
+            "limits": experiment.limits.model_dump(),
+            "backend": experiment.backend,
+            "repeats": experiment.repeats,
+            "solvers": solvers,
+            "problems": problems,
+            "published": experiment.published,
+        }
+
+
+def pending(tasks: Iterable[Task], rows: dict[str, Row]) -> list[Task]:
+    def is_done(task: Task) -> bool:
+        row = rows.get(task.run_id)
+        return row is not None and row["status"] not in RETRIED and (row["recorded"] or not task.recorded)
+
+    return [task for task in tasks if not is_done(task)]

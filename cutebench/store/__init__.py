@@ -1,0 +1,1 @@
+"""The format of results, and the only code that reads or writes them."""

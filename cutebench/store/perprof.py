@@ -1,0 +1,75 @@
+"""perprof-py's format: one file a solver, a YAML header, then `problem flag cost` on each line."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from cutebench.errors import InputError
+from cutebench.files import safe_name
+from cutebench.store.foreign import normalised
+
+
+def read_perprof(path: Path, text: str) -> pd.DataFrame:
+    header: list[str] = []
+    lines, in_header, options = {}, False, {"algname": path.stem}
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = line.split()
+        if words[:1] == ["---"]:
+            in_header = not in_header
+        elif in_header:
+            header.append(line)
+        elif words[:1] == ["#Name"] and len(words) > 1:
+            options["algname"] = words[1]
+        elif words and not words[0].startswith("#"):
+            lines[number] = words
+    try:
+        settings = options | (yaml.safe_load("\n".join(header)) or {})
+        columns = [
+            int(settings.get(f"col_{name}", default)) - 1 for default, name in enumerate(("name", "exit", "time"), 1)
+        ]
+        shortest, longest = float(settings.get("mintime", 0)), float(settings.get("maxtime", np.inf))
+    except (yaml.YAMLError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the header between the `---` lines cannot be read: {error}") from None
+    success = settings.get("success", "c")
+    flags = {str(flag).strip() for flag in (success if isinstance(success, list) else str(success).split(","))}
+    rows = {}
+    for number, words in lines.items():
+        try:
+            problem, flag, cost = words[columns[0]], words[columns[1]], float(words[columns[2]])
+        except (IndexError, ValueError):
+            raise InputError(
+                f"{path}, line {number}: expected perprof's `problem flag cost`, "
+                "or a CSV header with `problem` and `solver`"
+            ) from None
+        if flag not in flags and flag != "d" and not settings.get("free_format"):
+            raise InputError(
+                f"{path}, line {number}: the flag {flag!r} is neither `d` nor among `success` in the header"
+            )
+        rows[number] = (problem, str(settings["algname"]), flag in flags and cost < longest, flag, max(cost, shortest))
+    table = pd.DataFrame(rows.values(), list(rows), ["problem", "solver", "solved", "status", "time"])
+    return normalised(table, path, "line")
+
+
+def write_perprof(costs: pd.DataFrame, folder: Path) -> list[Path]:
+    """`costs` has a row per problem and a column per solver, with ∞ for a failure."""
+    # perprof splits lines at white space and reads _ as -, so such names must be kept apart.
+    names = pd.Series([re.sub(r"[\s_]+|^#|^---$", "-", problem) for problem in costs.index])
+    names = names.where(~names.duplicated(keep=False), names + "~" + names.index.astype(str))
+    # perprof drops a line whose cost is not finite, which would shrink the denominator.
+    failure_cost = float(np.max(costs.to_numpy(), where=np.isfinite(costs.to_numpy()), initial=1.0))
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = []
+    for solver in costs.columns:
+        header = yaml.safe_dump(
+            {"algname": solver, "success": "c", "free_format": False}, allow_unicode=True, width=10**6
+        )
+        lines = [
+            f"{name} c {cost!r}" if np.isfinite(cost) else f"{name} d {failure_cost!r}"
+            for name, cost in zip(names, costs[solver].tolist(), strict=True)
+        ]
+        paths.append(folder / f"{safe_name(solver)}.table")
+        paths[-1].write_text(f"---\n{header}---\n" + "\n".join(lines) + "\n", encoding="utf-8")
+    return paths

@@ -1,0 +1,150 @@
+"""Read results, including those that an interrupted run has only journalled."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from cutebench.errors import InputError
+from cutebench.store.schema import (
+    DESCRIPTION_FILE,
+    FORMAT_VERSION,
+    JOURNAL_FILE,
+    SCHEMAS,
+    SUPERSEDED_FOLDER,
+    VERSION_KEY,
+    planned_runs,
+    runs_table,
+)
+
+
+def _require_known_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than this cutebench reads "
+            f"({FORMAT_VERSION}). Upgrade cutebench"
+        )
+
+
+def read_description(folder: Path) -> dict[str, Any] | None:
+    path = folder / DESCRIPTION_FILE
+    if not path.is_file():
+        return None
+    try:
+        description = json.loads(path.read_bytes())
+        version = int(description["format_version"])
+        if version <= FORMAT_VERSION:
+            planned_runs(description)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or was not written by cutebench. Nothing was changed") from None
+    _require_known_version(version, path)
+    return description
+
+
+def read_parquet(path: Path) -> pa.Table:
+    try:
+        with path.open("rb") as stream:
+            table = pq.ParquetFile(stream, page_checksum_verification=True).read(use_threads=False)
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (pa.ArrowException, OSError):
+        raise InputError(
+            f"{path} is truncated or damaged, or is not a Parquet file. Nothing was changed. Restore it from "
+            "a copy, or move it away and run the experiment again"
+        ) from None
+    _require_known_version(int((table.schema.metadata or {}).get(VERSION_KEY, 0)), path)
+    return table
+
+
+def read_journal(folder: Path) -> Iterator[dict[str, Any]]:
+    try:
+        stream = (folder / JOURNAL_FILE).open("rb")
+    except FileNotFoundError:
+        return
+    with stream:
+        for line in stream:
+            try:
+                yield json.loads(line)
+            except ValueError:
+                continue  # cut short by a crash, so that run was still in flight
+
+
+def journalled(folder: Path, name: str) -> tuple[pa.Table, list[str]]:
+    """The journal's part of one table, and the runs that it replaces."""
+    latest: dict[str, Any] = {}
+    for record in read_journal(folder):
+        row = record["runs"]
+        if name == "runs":
+            latest[row["run_id"]] = row
+        else:
+            columns = record.get(name) or {"f": []}
+            blank = dict.fromkeys(SCHEMAS[name].names) | {"run_id": row["run_id"]}
+            columns = {key: [value] * len(columns["f"]) for key, value in blank.items()} | columns
+            latest[row["run_id"]] = pa.table(columns, SCHEMAS[name])
+    if name == "runs":
+        return runs_table(latest.values()), list(latest)
+    return pa.concat_tables([SCHEMAS[name].empty_table(), *latest.values()]), list(latest)
+
+
+def among(table: pa.Table, run_ids: Any) -> pa.Array:
+    return pc.is_in(table["run_id"], pa.array(run_ids, pa.string()))
+
+
+def labelled(table: pa.Table, plan: list[tuple[str, str, str]]) -> pa.Table:
+    """The rows of the planned runs, in the plan's order and under its labels."""
+    positions = pd.DataFrame({"run_id": table["run_id"].to_pandas()}).groupby("run_id").indices
+    found = [(problem, solver, row) for problem, solver, run_id in plan for row in positions.get(run_id, ())]
+    problems, solvers, rows = zip(*found, strict=True) if found else ((), (), ())
+    table = table.take(pa.array(rows, pa.int64()))
+    for name, labels in (("problem", problems), ("solver", solvers)):
+        table = table.set_column(table.column_names.index(name), name, pa.array(labels, pa.string()))
+    return table
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    """One of the tables `runs`, `history` and `evaluations`, as it now stands."""
+    description = read_description(folder)
+    # The journal first: a run in progress removes it only after its rows are in the Parquet files.
+    recent, replaced = journalled(folder, name)
+    path = folder / f"{name}.parquet"
+    stored = read_parquet(path) if path.is_file() else SCHEMAS[name].empty_table()
+    if description is None or "run_id" not in stored.column_names:
+        return stored.to_pandas()
+    plan = planned_runs(description)
+    stored = stored.filter(among(stored, list({run_id for _, _, run_id in plan} - set(replaced))))
+    tables = [stored, labelled(recent, plan)] if len(recent) else [stored]
+    return pa.concat_tables(tables, promote_options="permissive").to_pandas()
+
+
+def is_results_folder(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in ("runs.parquet", JOURNAL_FILE))
+
+
+def results_folders(path: Path) -> list[Path]:
+    """Every results folder at or under `path`."""
+    found = {file.parent for name in ("runs.parquet", JOURNAL_FILE) for file in path.rglob(name)}
+    return sorted(f for f in found if not (f.name == SUPERSEDED_FOLDER and (f.parent / DESCRIPTION_FILE).exists()))
+
+
+def _folder_of(path: str | Path) -> Path:
+    folder = Path(path).parent if Path(path).name == "runs.parquet" else Path(path)
+    if not is_results_folder(folder):
+        raise InputError(f"{folder} holds no results. Make some with `cutebench run`")
+    return folder
+
+
+def load_results(path: str | Path) -> pd.DataFrame:
+    """The finished runs of a results folder, one row per problem and solver."""
+    return read_table(_folder_of(path), "runs")
+
+
+def load_history(path: str | Path, evaluations: bool = False) -> pd.DataFrame:
+    """The recorded iterations, or with `evaluations` each evaluation that improved on f."""
+    return read_table(_folder_of(path), "evaluations" if evaluations else "history")

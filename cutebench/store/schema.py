@@ -1,0 +1,75 @@
+"""The files of a results folder and their columns."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"cutebench_format_version"
+DESCRIPTION_FILE = "experiment.json"
+JOURNAL_FILE = "journal.jsonl"
+LOCK_FILE = ".lock"
+SUPERSEDED_FOLDER = "superseded"
+LOG_FOLDER = "logs"
+
+Row: TypeAlias = dict[str, Any]
+STATUSES = (
+    *("solved", "iteration_limit", "time_limit", "memory_limit", "stalled", "unbounded"),
+    *("false_convergence", "unsupported", "error", "crashed"),
+)
+RETRIED = ("error", "crashed")
+SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
+EVALUATION_COUNTS = ("nfev", "ngev", "nhev", "nhvp", "ncev", "njev")
+
+
+def _fields(kind: pa.DataType, *names: str) -> list[tuple[str, pa.DataType]]:
+    return [(name, kind) for name in names]
+
+
+_LABELS = _fields(pa.string(), "problem", "solver")
+SCHEMAS = {
+    "runs": pa.schema(
+        [
+            *_LABELS,
+            *_fields(pa.int64(), "n", "m"),
+            *_fields(pa.string(), "backend", "status"),
+            ("solved", pa.bool_()),
+            ("message", pa.string()),
+            *_fields(pa.int64(), *SOLVER_COUNTS, *EVALUATION_COUNTS),
+            *_fields(pa.float64(), "cpu_time", "wall_time", "f", "grad_norm", "violation", "min_eigenvalue"),
+            ("x", pa.list_(pa.float64())),
+            *_fields(pa.float64(), "max_eigenvalue", "f0", "gtol"),
+            ("recorded", pa.bool_()),
+            *_fields(pa.string(), "host", "processor", "version", "run_id"),
+        ]
+    ),
+    "history": pa.schema(
+        [
+            *_LABELS,
+            *_fields(pa.int64(), "iteration", "nfev", "ngev"),
+            *_fields(pa.float64(), "f", "grad_norm"),
+            ("run_id", pa.string()),
+        ]
+    ),
+    "evaluations": pa.schema(
+        [*_LABELS, *_fields(pa.int64(), "nfev", "ngev", "nhev", "nhvp"), ("f", pa.float64()), ("run_id", pa.string())]
+    ),
+}
+RUN_COLUMNS = frozenset(SCHEMAS["runs"].names)
+
+
+def runs_table(rows: Iterable[Row]) -> pa.Table:
+    """Any key beyond the schema is a number that a solver returned."""
+    rows = list(rows)
+    extras = sorted({key for row in rows for key, value in row.items() if value is not None} - RUN_COLUMNS)
+    return pa.Table.from_pylist(rows, pa.schema([*SCHEMAS["runs"], *_fields(pa.float64(), *extras)]))
+
+
+def planned_runs(description: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Problem label, solver label and run_id of every run of the experiment, in order."""
+    return [
+        (problem["label"], solver["label"], problem["key"] + solver["key"])
+        for problem in description["problems"]
+        for solver in description["solvers"]
+    ]

@@ -1,0 +1,135 @@
+"""Whatever a user names as results, as one or more result sets."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cutebench.errors import InputError, choose
+from cutebench.store import foreign, reader
+from cutebench.store.perprof import read_perprof
+from cutebench.textfile import read_text
+
+
+@dataclass(frozen=True)
+class ResultSet:
+    name: str
+    folder: Path  # where its figures and report go
+    runs: pd.DataFrame
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    evaluations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    descriptions: tuple[dict[str, Any], ...] = ()  # one for each experiment.json behind it
+    notes: tuple[str, ...] = ()
+
+    def only(self, solvers: Sequence[str]) -> "ResultSet":
+        return self._changed(lambda table: table[table["solver"].isin(solvers)])
+
+    def relabelled(self, labels: dict[str, str]) -> "ResultSet":
+        return self._changed(lambda table: table.assign(solver=table["solver"].replace(labels)))
+
+    def _changed(self, change: Any) -> "ResultSet":
+        tables = {name: getattr(self, name) for name in ("runs", "history", "evaluations")}
+        return replace(self, **{name: change(table) for name, table in tables.items() if len(table)})
+
+
+def read_folder(folder: Path) -> ResultSet:
+    description = reader.read_description(folder)
+    runs, history, evaluations = (reader.read_table(folder, name) for name in ("runs", "history", "evaluations"))
+    notes = []
+    if len(runs) and (description is None or "run_id" not in runs):
+        runs = foreign.normalised(runs.set_axis(range(1, len(runs) + 1)), folder / "runs.parquet")
+    if description and (planned := len(description["problems"]) * len(description["solvers"])) > len(runs):
+        notes.append(f"Only {len(runs)} of the experiment's {planned} runs are done.")
+    descriptions = (description,) if description else ()
+    return ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
+
+
+def read_sources(
+    paths: Sequence[Path],
+    merge: bool = False,
+    solvers: Sequence[str] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[ResultSet]:
+    sets: list[ResultSet] = []
+    perprof: list[ResultSet] = []  # each such file is one solver, so they belong together
+    for path in dict.fromkeys(paths):
+        if path.is_dir():
+            found = [results for folder in reader.results_folders(path) if len((results := read_folder(folder)).runs)]
+            tables = [] if found else sorted(path.glob("*.table"))
+            if not found and not tables:
+                raise InputError(f"there are no results under {path}. Make some with `cutebench run`")
+            sets += found
+            perprof += [ResultSet("perprof", path, read_perprof(file, read_text(file))) for file in tables]
+        elif path.name == "runs.parquet" and path.is_file():
+            sets.append(read_folder(path.parent))
+        elif not path.exists():
+            raise InputError(f"{path} does not exist")
+        elif path.suffix.lower() in (".parquet", ".pq"):
+            table = reader.read_parquet(path).to_pandas()
+            table = table.reset_index(drop=not any(table.index.names))
+            sets.append(
+                ResultSet(path.stem, path.parent, foreign.normalised(table.set_axis(range(1, len(table) + 1)), path))
+            )
+        else:
+            text = read_text(path, encoding=encoding)
+            if path.suffix.lower() in (".csv", ".tsv") or foreign.find_header(text):
+                sets.append(ResultSet(path.stem, path.parent, foreign.read_csv(path, text, decimal)))
+            else:
+                perprof.append(ResultSet(path.stem, path.parent, read_perprof(path, text)))
+    sets += [replace(merged(perprof), name="perprof", folder=perprof[0].folder)] if perprof else []
+    sets = [merged(sets)] if merge else sets
+    if not solvers:
+        return sets
+    labels = dict.fromkeys(label for results in sets for label in results.runs["solver"].unique())
+    chosen = [choose("solver", label, labels) for label in solvers]
+    return [narrowed for results in sets if len((narrowed := results.only(chosen)).runs)]
+
+
+def distinct_names(sets: Sequence[ResultSet]) -> list[str]:
+    counts = Counter(results.name for results in sets)
+    return [results.name + f" {index}" * (counts[results.name] > 1) for index, results in enumerate(sets, 1)]
+
+
+def merged(sets: Sequence[ResultSet]) -> ResultSet:
+    """One set. A solver that has the same problem in several sets is labelled with each set's name."""
+    if len(sets) == 1:
+        return sets[0]
+    pairs = pd.concat([results.runs[["problem", "solver"]] for results in sets])
+    clashing = pairs.loc[pairs.duplicated(), "solver"].unique()
+    sets = [
+        results.relabelled({label: f"{label} ({name})" for label in clashing})
+        for results, name in zip(sets, distinct_names(sets), strict=True)
+    ]
+    runs, history, evaluations = (
+        pd.concat([getattr(results, name) for results in sets], ignore_index=True)
+        for name in ("runs", "history", "evaluations")
+    )
+    descriptions = tuple(description for results in sets for description in results.descriptions)
+    notes = [note for results in sets for note in results.notes] + _differences(sets, runs, descriptions)
+    if len(clashing):
+        notes.append(f"Some pairs appear twice, so these solvers carry their set's name: {', '.join(clashing)}.")
+    return ResultSet(
+        "merged",
+        sets[0].folder.parent / "merged" if sets[0].descriptions else sets[0].folder,
+        runs,
+        history,
+        evaluations,
+        descriptions,
+        tuple(notes),
+    )
+
+
+def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Sequence[dict[str, Any]]) -> list[str]:
+    notes = []
+    if "n" in runs and len(resized := (sizes := runs.groupby("problem")["n"].nunique())[sizes > 1]):
+        notes.append(f"Warning: the sizes (n) differ between the merged sets for {', '.join(resized.index[:10])}.")
+    if len({frozenset(results.runs["problem"]) for results in sets}) > 1:
+        notes.append("Warning: the merged sets cover different problems; a missing run counts as a failure.")
+    for key, what in (("stop", "stopping tests"), ("limits", "limits"), ("machine", "machines")):
+        if len(variants := dict.fromkeys(str(description.get(key)) for description in descriptions)) > 1:
+            notes.append(f"Warning: the {what} of the merged sets differ: {' against '.join(variants)}.")
+    return notes

@@ -1,0 +1,229 @@
+"""Write results so that no interruption loses a finished run or leaves a damaged file.
+
+A finished run is appended to a journal at once. Parquet files are only ever replaced whole, and
+the journal is removed after they hold all of it. Runs that the experiment no longer asks for move
+to `superseded/`, and come back if it asks again.
+"""
+
+import json
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from cutebench.errors import InputError, WorkError
+from cutebench.files import PARTIAL_SUFFIX, replacing, safe_name, sync_folder
+from cutebench.store.reader import among, journalled, labelled, read_description, read_parquet
+from cutebench.store.schema import (
+    DESCRIPTION_FILE,
+    FORMAT_VERSION,
+    JOURNAL_FILE,
+    LOCK_FILE,
+    LOG_FOLDER,
+    SCHEMAS,
+    SUPERSEDED_FOLDER,
+    VERSION_KEY,
+    Row,
+    planned_runs,
+    runs_table,
+)
+
+_OUR_LOG = re.compile(r".*-[0-9a-f]{24}\.log")
+
+
+def require_own_folder(folder: Path) -> None:
+    """Refuse to write among someone else's files."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder. Choose another --out")
+    if folder.is_dir() and read_description(folder) is None:
+        names = sorted(p.name for p in folder.iterdir() if p.name != LOCK_FILE and p.suffix != PARTIAL_SUFFIX)
+        if names:
+            raise InputError(
+                f"{folder} is not a cutebench results folder: it holds {names[0]} and no {DESCRIPTION_FILE}. "
+                "Choose an empty or a new folder with --out"
+            )
+
+
+def everything_stored(folder: Path, name: str) -> pa.Table:
+    """One table's rows from the journal and both Parquet files, each run once, the newest winning."""
+    recent, seen = journalled(folder, name)
+    tables = [recent]
+    for path in (folder / f"{name}.parquet", folder / SUPERSEDED_FOLDER / f"{name}.parquet"):
+        if path.is_file():
+            table = read_parquet(path).replace_schema_metadata()
+            if not set(SCHEMAS[name].names) <= set(table.column_names):
+                raise InputError(f"{path} lacks columns that cutebench writes. Move it away and run again")
+            # Two labels for one computation have the same rows twice.
+            labels = table.select(["run_id", "problem", "solver"]).to_pandas()
+            is_first = (labels[["problem", "solver"]] == labels.groupby("run_id").transform("first")).all(axis=1)
+            tables.append(table.filter(pc.and_(pa.array(is_first, pa.bool_()), pc.invert(among(table, seen)))))
+            seen += labels["run_id"].unique().tolist()
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def stored_rows(folder: Path) -> dict[str, Row]:
+    return {row["run_id"]: row for row in everything_stored(folder, "runs").to_pylist()}
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WorkError(
+            f"cannot write to {folder}: {error.strerror or error}. The runs already saved are safe; "
+            "mend this and run again to continue"
+        ) from None
+
+
+@contextmanager
+def locked_folder(folder: Path) -> Iterator[None]:
+    with _writing(folder):
+        require_own_folder(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / LOCK_FILE, timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise WorkError(f"another cutebench run is using {folder}. Wait for it, or choose another --out") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Store:
+    """A locked results folder, brought in line with the experiment that `description` describes."""
+
+    def __init__(
+        self, folder: Path, description: dict[str, Any], fresh: bool = False, discard: list[str] | None = None
+    ):
+        self.folder, self._plan = folder, planned_runs(description)
+        self._next_refresh, self._is_behind = 0.0, False
+        with _writing(folder):
+            for partial in [
+                *folder.glob(f".*{PARTIAL_SUFFIX}"),
+                *folder.glob(f"{SUPERSEDED_FOLDER}/.*{PARTIAL_SUFFIX}"),
+            ]:
+                partial.unlink()
+            if fresh:
+                self._remove_results()
+            tables = {name: everything_stored(folder, name) for name in SCHEMAS}  # damage stops us before any change
+            self.rows = {row["run_id"]: row for row in tables["runs"].to_pylist()}
+            previous = read_description(folder) or {}
+            content = json.dumps(description, indent=1)
+            # Compared as JSON, which has no tuples. The date and the machine alone are no change.
+            has_changed = any(
+                json.dumps(previous.get(key), sort_keys=True) != json.dumps(description[key], sort_keys=True)
+                for key in ("problems", "solvers", "published")
+            )
+            if has_changed or fresh:
+                with replacing(folder / DESCRIPTION_FILE) as stream:
+                    stream.write(content.encode() + b"\n")
+            is_stale = not (folder / "runs.parquet").exists() or self._shown() != self._listed()
+            if has_changed or is_stale or (folder / JOURNAL_FILE).exists():
+                self._consolidate()
+            if discard:
+                self._consolidate(discard)
+
+    def _shown(self) -> list[tuple[str, ...]]:
+        table = read_parquet(self.folder / "runs.parquet")
+        return list(zip(*(table[name].to_pylist() for name in ("problem", "solver", "run_id")), strict=True))
+
+    def _listed(self) -> list[tuple[str, str, str]]:
+        return [run for run in self._plan if run[2] in self.rows]
+
+    def add(self, records: list[dict[str, Any]]) -> None:
+        """Each record has a row under `runs`, and may have `history`, `evaluations` and `log`."""
+        if records:
+            self._journal(records)
+            self._is_behind = True
+        self._refresh()
+
+    def _journal(self, records: list[dict[str, Any]]) -> None:
+        with _writing(self.folder):
+            path = self.folder / JOURNAL_FILE
+            is_new = not path.exists()
+            with path.open("ab") as journal:
+                for record in records:
+                    journal.write(
+                        json.dumps({name: record[name] for name in SCHEMAS if name in record}).encode() + b"\n"
+                    )
+                journal.flush()
+                os.fsync(journal.fileno())
+            if is_new:
+                sync_folder(self.folder)
+            for record in records:
+                self.rows[record["runs"]["run_id"]] = record["runs"]
+                self._write_log(record["runs"], record.get("log", ""))
+
+    def _refresh(self) -> None:
+        """Keep runs.parquet current for plain readers, at no more than a twentieth of the time."""
+        started = time.monotonic()
+        if self._is_behind and started >= self._next_refresh:
+            self._is_behind = False
+            rows = (self.rows[key] | {"problem": problem, "solver": solver} for problem, solver, key in self._listed())
+            with _writing(self.folder):
+                _write(runs_table(rows), self.folder / "runs.parquet")
+            self._next_refresh = started + max(0.5, 20 * (time.monotonic() - started))
+
+    def close(self) -> None:
+        with _writing(self.folder):
+            if (self.folder / JOURNAL_FILE).exists():
+                self._consolidate()
+
+    def _consolidate(self, discard: list[str] | None = None) -> None:
+        wanted = [run_id for _, _, run_id in self._plan]
+        for name in SCHEMAS:
+            table = everything_stored(self.folder, name)
+            table = table.filter(pc.invert(among(table, discard or [])))
+            is_wanted = among(table, wanted)
+            current, aside = (self.folder / f"{name}.parquet", self.folder / SUPERSEDED_FOLDER / f"{name}.parquet")
+            leaving = table.filter(pc.invert(is_wanted))
+            if len(leaving):  # rows that change files are in both for a moment, and never in neither
+                aside.parent.mkdir(exist_ok=True)
+                _write(table, aside)
+            _write_or_remove(labelled(table, self._plan), current, keep_empty=name == "runs")
+            _write_or_remove(leaving, aside)
+        (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
+        for run_id in discard or []:
+            self.rows.pop(run_id, None)
+
+    def _write_log(self, row: Row, text: str) -> None:
+        path = self.folder / LOG_FOLDER / f"{safe_name(row['problem'])}-{safe_name(row['solver'])}-{row['run_id']}.log"
+        if text:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+
+    def _remove_results(self) -> None:
+        logs = [path for path in self.folder.glob(f"{LOG_FOLDER}/*.log") if _OUR_LOG.fullmatch(path.name)]
+        tables = [self.folder / place / f"{name}.parquet" for place in (SUPERSEDED_FOLDER, ".") for name in SCHEMAS]
+        for path in (*logs, self.folder / JOURNAL_FILE, *tables):
+            path.unlink(missing_ok=True)
+        for name in (LOG_FOLDER, SUPERSEDED_FOLDER):
+            with suppress(OSError):  # it holds files that are not ours
+                (self.folder / name).rmdir()
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    table = table.replace_schema_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+    with replacing(path) as stream:
+        pq.write_table(table, stream, compression="zstd", write_page_checksum=True)
+
+
+def _write_or_remove(table: pa.Table, path: Path, keep_empty: bool = False) -> None:
+    # A column of a solver that is no longer there would be all nulls.
+    known = set().union(*(schema.names for schema in SCHEMAS.values()))
+    table = table.select([name for name in table.column_names if name in known or table[name].null_count < len(table)])
+    if len(table) or keep_empty:
+        _write(table, path)
+    else:
+        path.unlink(missing_ok=True)

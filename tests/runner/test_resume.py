@@ -1,0 +1,148 @@
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from helpers import COMMAND, cli, wait_until, write
+
+import cutebench
+
+COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhvp", "f"]
+TALLY = "def solve(problem, stop, k=0):\n    open('tally', 'a').write('{}')\n    return problem.x0\n"
+
+
+def tally():
+    """Which solvers ran since the last look."""
+    path = Path("tally")
+    text = path.read_text() if path.exists() else ""
+    path.unlink(missing_ok=True)
+    return "".join(sorted(text))
+
+
+def test_editing_a_solver_redoes_its_runs_alone_and_loses_nothing(here):
+    write("a.py", TALLY.format("a"))
+    write("b.py", "import helper\n" + TALLY.format("b"))
+    write("helper.py", "")
+    write("e.yaml", "problems: [ROSENBR, BARD]\nsolvers: [a.py:solve, b.py:solve]\nhistory: true")
+    first = cutebench.run("e.yaml")
+    assert tally() == "aabb"
+    cutebench.run("e.yaml")
+    assert tally() == ""
+    write("helper.py", "changed = True")
+    assert len(cutebench.run("e.yaml")) == 4 and tally() == "bb"
+    assert len(pd.read_parquet("results/e/runs.parquet")) == len(pd.read_parquet("results/e/history.parquet")) == 4
+    write("helper.py", "")
+    pd.testing.assert_frame_equal(cutebench.run("e.yaml"), first)
+    assert tally() == "" and len(cutebench.load_history("results/e")) == 4
+
+
+def test_labels_are_not_identity_and_dropped_rows_stay_out_of_figures(here):
+    write("a.py", TALLY.format("a"))
+    cutebench.run(write("e.yaml", "problems: [ROSENBR, BARD]\nsolvers: [a.py:solve, scipy:BFGS]"))
+    tally()
+    write("e.yaml", "problems: [BARD]\nsolvers: [{name: a.py:solve, label: x}, {name: a.py:solve, label: y}]")
+    assert cutebench.run("e.yaml")["solver"].tolist() == ["x", "y"] and tally() == ""
+    assert len(pd.read_parquet("results/e/superseded/runs.parquet")) == 3
+    cli("profile", "results", "--metric", "nfev")
+    assert set(pd.read_csv("results/e/figures/performance_nfev.csv")["solver"]) == {"x", "y"}
+    assert not Path("results/e/superseded/figures").exists()
+
+
+def test_narrowing_keeps_the_other_rows_even_with_fresh(here):
+    write("a.py", TALLY.format("a"))
+    write("e.yaml", "problems: [ROSENBR, BARD, CUBE]\nsolvers: [a.py:solve]")
+    assert "1 to do" in cli("run", "e.yaml", "--problem", "bard")
+    assert "1 runs already done, 2 to do" in cli("run", "e.yaml", "--dry-run") and tally() == "a"
+    cutebench.run("e.yaml")
+    tally()
+    assert len(cutebench.run("e.yaml", problems=["CUBE"], fresh=True)) == 3 and tally() == "a"
+    assert "Did you mean CUBE" in cli("run", "e.yaml", "--problem", "CUB", status=2)
+
+
+def test_errors_and_crashes_are_tried_again(here):
+    write(
+        "s.py",
+        "import os\ndef raises(p, s): open('fixed'); return [1, 1]\n"
+        "def dies(p, s): return [1, 1] if os.path.exists('fixed') else os.abort()",
+    )
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:raises, s.py:dies]")
+    assert cutebench.run("e.yaml")["status"].tolist() == ["error", "crashed"]
+    Path("fixed").touch()
+    assert cutebench.run("e.yaml")["status"].tolist() == ["solved", "solved"]
+
+
+def test_counts_do_not_depend_on_jobs_or_order(here):
+    write(
+        "s.py",
+        """
+        import random
+        import numpy as np
+        rng, calls = np.random.default_rng(1), []
+        def solve(problem, stop):
+            calls.append(1)
+            for _ in range(len(calls) + rng.integers(99) + np.random.randint(99) + random.randrange(99)):
+                problem.fun(problem.x0)
+            return problem.x0
+        """,
+    )
+    problems, solvers = ["ROSENBR", "BARD", "CUBE", "HELIX"], ["dfls", "nms", "s.py:solve"]
+    forward = cutebench.run(write("a.yaml", f"problems: {problems}\nsolvers: {solvers}"), jobs=1)
+    backward = cutebench.run(write("b.yaml", f"problems: {problems[::-1]}\nsolvers: {solvers[::-1]}"), jobs=3)
+    pd.testing.assert_frame_equal(forward[COUNTS], backward[COUNTS][::-1].reset_index(drop=True))
+
+
+def test_a_worker_that_grows_is_replaced(here):
+    leak = "import builtins, os, numpy\ndef solve(p, s, k):\n setattr(builtins, f'leak{k}', numpy.ones(2**24))\n"
+    write("s.py", leak + " return {'x': p.x0, 'pid': os.getpid()}")
+    results = cutebench.run(
+        write("e.yaml", "problems: [BARD]\nsolvers: [{name: s.py:solve, sweep: {k: [1, 2, 3, 4, 5]}}]"), jobs=1
+    )
+    assert 1 < results["pid"].nunique() < 5
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
+    blocks = (
+        "    if k > 2 and not os.path.exists('go'):\n        open(f'blocked{k}', 'w').close(); sum(range(10**15))\n"
+    )
+    write(
+        "s.py",
+        "import os\ndef solve(problem, stop, k):\n"
+        + blocks
+        + "    open('tally', 'a').write(str(k))\n    return [1, 1]",
+    )
+    write(
+        "e.yaml",
+        "problems: [ROSENBR]\nsolvers: [{name: s.py:solve, sweep: {k: [1, 2, 3, 4, 5]}}]\nlimits: {cpu_seconds: 999}",
+    )
+    process = subprocess.Popen(
+        [*COMMAND, "run", "e.yaml", "--jobs", "2"], stdout=subprocess.DEVNULL, start_new_session=True
+    )
+    try:
+        wait_until(
+            lambda: len(list(here.glob("blocked*"))) == 2 and len(pd.read_parquet("results/e/runs.parquet")) == 2
+        )
+        assert "another cutebench run" in cli("run", "e.yaml", status=1)
+        workers = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, how)
+        assert process.wait(60) == status
+    finally:
+        process.kill()
+    assert len(workers) >= 2
+    wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers), 20)
+    assert "Only 2 of the experiment's 5 runs" in cli("profile", "results", "--metric", "cpu_time")
+    Path("go").touch()
+    assert cutebench.run("e.yaml")["solved"].tolist() == [True] * 5 and tally() == "12345"
+
+
+def test_a_solver_from_a_module_or_an_entry_point(here):
+    write("site/pack/__init__.py", "")
+    write("site/pack/methods.py", "def solve(problem, stop): return [1, 1]")
+    write("site/pack-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: pack\nVersion: 1")
+    write("site/pack-1.dist-info/entry_points.txt", "[cutebench.solvers]\nplugged = pack.methods:solve")
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [pack.methods:solve, plugged]")
+    cli("run", "e.yaml", env={"PYTHONPATH": str(Path("site").absolute())})
+    assert cutebench.load_results("results/e")["solved"].tolist() == [True, True]

@@ -1,0 +1,128 @@
+import json
+import os
+import resource
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from helpers import ROOT, cli, write
+
+import cutebench
+from cutebench.config.experiment import read_experiment
+from cutebench.runner.plan import Plan
+from cutebench.store.writer import Store
+
+FIXTURE = ROOT / "tests" / "data" / "format_1"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock"}
+
+
+@pytest.fixture
+def stored(here):
+    """A copy of results in format 1, with the experiment that made them."""
+    shutil.copytree(FIXTURE, here, dirs_exist_ok=True)
+    return Path("stored")
+
+
+def test_format_1_opens_whole(stored):
+    results = cutebench.load_results(stored)
+    pd.testing.assert_frame_equal(results, pd.read_parquet(stored / "runs.parquet"))
+    assert results["status"].tolist() == ["solved", "false_convergence", "unsupported", "false_convergence"]
+    first = results.iloc[0]
+    assert first[["problem", "solver", "n", "iterations", "nfev"]].tolist() == ["ROSENBR", "nms", 2, 6, 1]
+    assert first["x"] == pytest.approx([1, 1]) and results["guesses"].max() == 1
+    assert len(cutebench.load_history(stored)) == 10 and len(cutebench.load_history(stored, evaluations=True)) > 0
+    before = contents(stored)
+    assert "4 runs already done, 0 to do" in cli("run", "experiment.yaml", "--out", stored)
+    assert contents(stored) == before
+    for command in ("profile", "table", "report"):
+        cli(command, stored)
+
+
+def test_the_description_names_no_absolute_path(here):
+    solver = write("s.py", "def solve(problem, stop, data): return problem.x0").absolute()
+    write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: '{solver}:solve', params: {{data: {solver}}}}}]")
+    results = cutebench.run(Path("e.yaml").absolute())
+    text = Path("results/e/experiment.json").read_text()
+    assert '"/' not in text and results["solver"][0] == "s.py:solve" and json.loads(text)["versions"]["numpy"]
+
+
+@pytest.mark.parametrize("name", ["runs.parquet", "history.parquet"])
+def test_a_truncated_file_is_reported_and_left_alone(stored, name):
+    (stored / name).write_bytes((stored / name).read_bytes()[:-50])
+    before = contents(stored)
+    assert f"{name} is truncated" in cli("profile", stored, status=2)
+    assert f"{name} is truncated" in cli("run", "experiment.yaml", "--out", stored, status=2)
+    assert contents(stored) == before
+
+
+@pytest.mark.parametrize("place", ["description", "parquet"])
+def test_a_newer_format_is_refused(stored, place):
+    if place == "description":
+        write(stored / "experiment.json", '{"format_version": 2}')
+    else:
+        table = pq.read_table(stored / "runs.parquet")
+        pq.write_table(table.replace_schema_metadata({"cutebench_format_version": "2"}), stored / "runs.parquet")
+    before = contents(stored)
+    assert "format version 2" in cli("table", stored, status=2)
+    assert "format version 2" in cli(
+        "run", "experiment.yaml", "--out", stored, *["--fresh"] * (place == "description"), status=2
+    )
+    assert contents(stored) == before
+
+
+def test_a_foreign_folder_is_not_touched_even_with_fresh(here):
+    write("mine/runs.parquet", "someone else's")
+    assert "not a cutebench results folder" in cli("run", "quick", "--out", "mine", "--fresh", status=2)
+    assert "is a file" in cli("run", "quick", "--out", "mine/runs.parquet", status=2)
+    assert os.listdir("mine") == ["runs.parquet"]
+
+
+def test_fresh_removes_only_our_files(stored):
+    theirs = [write(stored / name, "keep") for name in ("notes.txt", "logs/mine.log", "superseded/x.parquet")]
+    assert "0 runs already done" in cli("run", "experiment.yaml", "--out", stored, "--fresh")
+    assert all(path.exists() for path in theirs) and not (stored / "superseded" / "runs.parquet").exists()
+
+
+def test_a_read_only_folder(stored):
+    # Root writes anywhere unless it gives up that right.
+    prefix = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if prefix and not shutil.which("setpriv"):
+        pytest.skip("running as root, without setpriv to give up its rights")
+    before = contents(stored)
+    stored.chmod(0o555)
+    output = cli("run", "experiment.yaml", "--out", stored, "--cpu-seconds", 5, status=1, prefix=prefix)
+    stored.chmod(0o755)
+    assert "cannot write to stored: Permission denied" in output and contents(stored) == before
+
+
+def test_running_out_of_room_keeps_what_was_saved(here):
+    write("s.py", "def solve(problem, stop, k): return problem.x0")
+    write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: s.py:solve, sweep: {{k: {list(range(80))}}}}}]")
+    cutebench.load_problem("BARD")
+    output = cli(
+        "run", "e.yaml", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+    )
+    assert "cannot write to results/e" in output
+    saved = cutebench.load_results("results/e")
+    assert output.count("stalled") <= len(saved) < 80 and len(saved) > 0
+    assert f"{len(saved)} runs already done" in cli("run", "e.yaml")
+    assert len(pd.read_parquet("results/e/runs.parquet")) == 80
+
+
+def test_a_journal_cut_short_loses_only_its_last_line(here):
+    plan, folder = Plan(read_experiment("quick")), Path("out")
+    folder.mkdir()
+    store = Store(folder, plan.description())
+    for task in plan.tasks()[:3]:
+        store.add([task.record("stalled", "")])
+    journal = folder / "journal.jsonl"
+    journal.write_bytes(journal.read_bytes()[:-20])
+    (folder / "runs.parquet").unlink()
+    assert len(cutebench.load_results(folder)) == 2
+    Store(folder, plan.description()).add([plan.tasks()[5].record("stalled", "")])
+    assert len(cutebench.load_results(folder)) == 3

@@ -1,0 +1,109 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cli, runs, write
+
+from cutebench import InputError
+from cutebench.analysis.costs import costs
+from cutebench.store.sources import read_sources
+
+PLAIN = "problem,solver,solved,time\nA,é,true,1.5\nA,b,false,2\nB,é,true,1250.25\nB,b,true,0.5\n"
+EXPECTED = {"é": {"A": 1.5, "B": 1250.25}, "b": {"A": np.inf, "B": 0.5}}
+SEMICOLONS = PLAIN.replace(",", ";").replace(".", ",")
+
+
+def read(text, encoding="utf-8", **options):
+    Path("r.csv").write_bytes(text.encode(encoding))
+    return costs(read_sources([Path("r.csv")], **options)[0].runs, "time").table.to_dict()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(here, encoding):
+    assert read(PLAIN.replace("\n", "\r\n"), encoding) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SEMICOLONS,
+        "sep=;\n" + SEMICOLONS.replace("1250", "1.250"),
+        PLAIN.replace(",", "\t"),
+        PLAIN.replace(",", " | "),
+        PLAIN.replace("1250.25", '"1,250.25"'),
+        "My results, final\n\n" + PLAIN.replace("problem,solver,solved,time", "Problem, SOLVER ,Solved,Time"),
+        PLAIN.replace("\n", ",,\n,,,\n\n"),
+        PLAIN.replace("true", "YES").replace("false", "0"),
+        SEMICOLONS.replace("true", "WAHR").replace("false;2", "FALSCH;n/a"),
+        PLAIN.replace("solved", "status").replace("true", "Converged").replace("false,2", "max iter,failed"),
+    ],
+)
+def test_csv_as_people_save_it(here, text):
+    assert read(text) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PLAIN + "A,b,true,3\n", "line 6: the pair A, b appears twice, first in line 3"),
+        ("problem;solver;solved;time\nA;a;1;1,250\n", "line 2: '1,250' is ambiguous"),
+        (SEMICOLONS.replace("0,5", "0.5"), "decimal comma"),
+        (PLAIN.replace("1.5", "1,5"), "line 2: 5 values under 4 headings"),
+        (PLAIN.replace("1.5", "fast"), "line 2: time is 'fast'"),
+        (PLAIN.replace("1.5", "-1"), "negative"),
+        (PLAIN.replace("false", "perhaps"), "line 3: `solved` is 'perhaps'"),
+        ("problem,solver,status,time\nA,a,0,1\n", "status '0' is ambiguous"),
+        ("problem,solver,time\nA,a,1\n", "`solved` or `status`"),
+        ("name,method\nA,a\n", "no header row"),
+        ("problem,solver,solved,time\n", "no rows"),
+    ],
+)
+def test_what_is_unclear_is_named(here, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_an_ambiguous_mark_can_be_settled(here):
+    text = "problem;solver;solved;time\nA;a;1;1,250\n"
+    assert [read(text, decimal=mark)["a"]["A"] for mark in ",."] == [1.25, 1250]
+
+
+def test_our_exports_read_back(here):
+    table = runs({"=cmd|x": [0, 4, None, None], "b_b: c": [2, 2, 3, None]})
+    table["problem"] = table["problem"].replace({"P0": "a b", "P1": "a_b"})
+    table.to_parquet("r.parquet")
+    expected = costs(table, "nfev").table
+    cli("table", "r.parquet", "--format", "perprof", "--out", "pp")
+    assert "P3 d 4.0" in next(Path("pp").glob("b_b*")).read_text()
+    cli("table", "r.parquet", "--format", "csv", "--out", "r.csv")
+    assert "'=cmd|x" in Path("r.csv").read_text()
+    for paths, metric in [(list(Path("pp").iterdir()), "time"), ([Path("r.csv")], "nfev")]:
+        (results,) = read_sources(paths)
+        assert (costs(results.runs, metric).table[expected.columns].to_numpy() == expected.to_numpy()).all()
+    assert "one of the inputs" in cli("table", "r.csv", "--out", "r.csv", status=2)
+
+
+def test_perprof_headers(here):
+    write(
+        "a.txt",
+        "---\nalgname: Alpha\nsuccess: converged,ok\nfree_format: True\ncol_time: 4\n---\nP ok 9 2.5\nQ diverged 9 1\n",
+    )
+    write("b.txt", "#Name Beta\nP c 1\nQ c 3\n")
+    (results,) = read_sources([Path("a.txt"), Path("b.txt")])
+    assert costs(results.runs, "time").table.to_dict() == {"Alpha": {"P": 2.5, "Q": np.inf}, "Beta": {"P": 1, "Q": 3}}
+
+
+def test_merging_warns_of_what_differs(here):
+    for name, size, gtol in [("a", 5, 1e-6), ("b", 6, 1e-3)]:
+        write(
+            f"{name}.yaml",
+            f"problems: [{{name: GENROSE, params: {{N: {size}}}}}]\nsolvers: [scipy:BFGS]\nstop: {{gtol: {gtol}}}",
+        )
+        cli("run", f"{name}.yaml")
+    description = Path("results/b/experiment.json")
+    description.write_text(description.read_text().replace('"cores": ', '"cores": 99'))
+    output = cli("profile", "results", "--merge", "--metric", "nfev")
+    assert all(f"the {what}" in output for what in ("sizes (n) differ", "stopping tests", "machines"))
+    solvers = pd.read_csv("results/merged/figures/performance_nfev.csv")["solver"]
+    assert set(solvers) == {"scipy:BFGS (a)", "scipy:BFGS (b)"}
