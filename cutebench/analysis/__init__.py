@@ -1,0 +1,1 @@
+"""Pure functions of a table of runs: profiles, summaries, comparisons and verdicts."""

@@ -1,0 +1,77 @@
+"""What changed between two result sets, and which changes are regressions."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cutebench.analysis.flags import values_differ
+
+VALUE_TOLERANCE = 1e-4  # relative; a gradient test pins f no better on flat problems
+NEAR_TIME_LIMIT = 0.25  # a run that used this share of its limit may miss it on a slower machine
+NEAR_ITERATION_LIMIT = 0.5
+TYPICAL_RISE = 1.2  # single counts are chaotic, but the median over a solver's runs is not
+_FEWEST_FOR_MEDIAN = 3
+_COUNTS = ("iterations", "nfev", "ngev", "nhev", "nhvp", "cg_iterations")
+
+
+class Change(NamedTuple):
+    kind: str
+    pair: tuple[str, str]  # problem and solver
+    detail: str
+    is_regression: bool = False
+
+
+def changes(new: pd.DataFrame, old: pd.DataFrame, limits: dict[str, Any]) -> list[Change]:
+    """`limits` are those of the old experiment, where known."""
+    new, old = (runs.set_index(["problem", "solver"]) for runs in (new, old))
+    found = [
+        Change("missing run", pair, f"was {old.at[pair, 'status']}", bool(old.at[pair, "solved"]))
+        for pair in old.index.difference(new.index)
+    ]
+    found += [Change("new run", pair, new.at[pair, "status"]) for pair in new.index.difference(old.index)]
+    shared = old.index.intersection(new.index)
+    new, old = new.loc[shared], old.loc[shared]
+    for pair in shared[new["status"] != old["status"]]:
+        found.append(_changed_status(pair, new.loc[pair], old.loc[pair], limits))
+    both = new["solved"] & old["solved"]
+    return [*found, *_changed_values(new[both], old[both]), *_changed_counts(new[both], old[both])]
+
+
+def _changed_status(pair: tuple[str, str], new: pd.Series, old: pd.Series, limits: dict[str, Any]) -> Change:
+    detail = f"{old['status']} → {new['status']}"
+    if not old["solved"]:
+        is_broken = new["status"] in ("error", "crashed") and old["status"] not in ("error", "crashed")
+        return Change("gained solve" if new["solved"] else "changed failure", pair, detail, is_broken)
+    was_near = {
+        "time_limit": old.get("cpu_time", 0) >= NEAR_TIME_LIMIT * limits.get("cpu_seconds", np.inf),
+        "iteration_limit": old.get("iterations", 0) >= NEAR_ITERATION_LIMIT * limits.get("iterations", np.inf),
+    }.get(new["status"], False)
+    return Change("lost solve", pair, detail + ", but it was near that limit" * bool(was_near), not was_near)
+
+
+def _changed_values(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
+    if "f" in new and "f" in old:
+        for pair in new.index[values_differ(new["f"], old["f"], VALUE_TOLERANCE)]:
+            after, before = new.at[pair, "f"], old.at[pair, "f"]
+            yield Change("changed value", pair, f"f {before:.8g} → {after:.8g}", bool(after > before))
+
+
+def _changed_counts(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
+    names = [name for name in _COUNTS if name in new and name in old]
+    after, before = new[names].astype(float), old[names].astype(float)
+    differs = (after - before).abs() > 0
+    for pair in new.index[differs.any(axis=1)]:
+        parts = [
+            f"{name} {before.at[pair, name]:.0f} → {after.at[pair, name]:.0f}"
+            for name in names
+            if differs.at[pair, name]
+        ]
+        yield Change("changed counts", pair, ", ".join(parts))
+    for solver, ratios in (after.clip(lower=1) / before.clip(lower=1)).groupby("solver"):
+        for name in names:
+            if ratios[name].count() >= _FEWEST_FOR_MEDIAN and (median := ratios[name].median()) > TYPICAL_RISE:
+                yield Change(
+                    "slower overall", ("all", str(solver)), f"{name} rose by a median factor of {median:.2f}", True
+                )

@@ -1,0 +1,88 @@
+"""The cost of each solver on each problem, by one metric."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cutebench.errors import InputError, choose
+
+TIME_FLOOR = 1e-6  # seconds; nothing shorter can be timed from Python
+METRIC_NAMES = {
+    "iterations": "iterations",
+    "nfev": "function evaluations",
+    "ngev": "gradient evaluations",
+    "cg_iterations": "CG iterations",
+    "cpu_time": "CPU time",
+    "wall_time": "wall-clock time",
+    "nhev": "Hessian evaluations",
+    "nhvp": "Hessian products",
+    "ncev": "constraint evaluations",
+    "njev": "Jacobian evaluations",
+}
+_USUAL = ("iterations", "nfev", "ngev", "cg_iterations", "cpu_time")
+_NOT_COSTS = {"n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue"}
+
+
+def is_time(metric: str) -> bool:
+    return any(word in metric for word in ("time", "second", "cpu"))
+
+
+def metric_name(metric: str) -> str:
+    return METRIC_NAMES.get(metric, metric)
+
+
+def chosen_metrics(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> list[str]:
+    """The metrics asked for; by default the usual five of our results, or every cost of other people's."""
+    numeric = [name for name in runs.select_dtypes("number") if name not in _NOT_COSTS]
+    if wanted:
+        return list(dict.fromkeys(choose("metric", name.replace(" ", "_"), numeric) for name in wanted))
+    if "run_id" in runs:
+        return [name for name in _USUAL if name in numeric and runs[name].notna().any()] or ["cpu_time"]
+    if not (
+        usable := [name for name in numeric if (runs[name] >= 0).any() and not (runs[name][runs["solved"]] < 0).any()]
+    ):
+        raise InputError("the results have no column of costs (numbers that are not negative)")
+    return usable
+
+
+def by_pair(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """A row per problem and a column per solver, in order of first appearance."""
+    (rows, problems), (columns, solvers) = pd.factorize(runs["problem"]), pd.factorize(runs["solver"])
+    table = np.full((len(problems), len(solvers)), np.nan)
+    table[rows, columns] = values.to_numpy(float, na_value=np.nan)
+    return pd.DataFrame(table, problems, solvers)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """`table` is ∞ for a failure, a NaN or a missing run. `raw` is the same without the floor."""
+
+    metric: str
+    table: pd.DataFrame
+    raw: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
+    values = runs[metric].astype(float)
+    if len(negative := runs[runs["solved"] & (values < 0)]):
+        first = negative.iloc[0]
+        raise InputError(f"{metric} is negative for {first['solver']} on {first['problem']}, so it cannot be a cost")
+    raw = by_pair(runs, values.where(runs["solved"])).fillna(np.inf)
+    notes = []
+    # A solver that fails everywhere is a result. One that succeeds and gives no figure is not.
+    reports, solves = (flags.groupby(runs["solver"]).any() for flags in (values.notna(), runs["solved"]))
+    if silent := [solver for solver in raw.columns if solves[solver] and not reports[solver]]:
+        raw = raw.drop(columns=silent)
+        notes.append(f"Left out, not reporting {metric_name(metric)}: {', '.join(silent)}.")
+    finite = raw.to_numpy()[np.isfinite(raw.to_numpy())]
+    if floor is None:
+        is_count = (finite == np.round(finite)).all()
+        floor = TIME_FLOOR if is_time(metric) else 1.0 if is_count else finite[finite > 0].min() / 2
+    if raised := int((finite < floor).sum()):
+        notes.append(f"{raised} costs below the floor of {floor:g} were raised to it.")
+    if is_time(metric) and "processor" in runs and len(kinds := runs["processor"].dropna().unique()) > 1:
+        notes.append(f"Warning: these times come from mixed hardware: {'; '.join(kinds)}.")
+    return Costs(metric, raw.clip(lower=floor), raw, tuple(notes))

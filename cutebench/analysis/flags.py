@@ -1,0 +1,42 @@
+"""Runs that passed the stopping test but should not be compared without a second look."""
+
+import numpy as np
+import pandas as pd
+
+from cutebench.errors import InputError
+
+SAME_VALUE = 1e-5  # relative to max(1, |f|)
+SADDLE_CURVATURE = 1e-6  # relative to max(1, the largest eigenvalue)
+
+
+def values_differ(a: pd.Series, b: pd.Series, tolerance: float = SAME_VALUE) -> pd.Series:
+    return (a - b).abs() > tolerance * np.maximum(1, np.maximum(a.abs(), b.abs()))
+
+
+def ends_higher(runs: pd.DataFrame) -> pd.Series:
+    """Solved, but at a higher f than another solver that solved the same problem."""
+    if "f" not in runs:
+        return pd.Series(False, runs.index)
+    reached = runs["f"].astype(float).where(runs["solved"])
+    return values_differ(reached, reached.groupby(runs["problem"]).transform("min"))
+
+
+def ends_at_saddle(runs: pd.DataFrame) -> pd.Series:
+    if "min_eigenvalue" not in runs:
+        return pd.Series(False, runs.index)
+    scale = runs["max_eigenvalue"].abs().clip(lower=1).fillna(1) if "max_eigenvalue" in runs else 1
+    return runs["solved"] & (runs["min_eigenvalue"] < -SADDLE_CURVATURE * scale)
+
+
+def flags(runs: pd.DataFrame) -> pd.Series:
+    higher, saddle = ends_higher(runs), ends_at_saddle(runs)
+    return pd.Series(
+        np.select([higher & saddle, higher, saddle], ["higher f; saddle", "higher f", "saddle"], ""), runs.index
+    )
+
+
+def same_value_only(runs: pd.DataFrame) -> pd.DataFrame:
+    """Without the problems on which solvers succeeded at different values."""
+    if "f" not in runs:
+        raise InputError("comparing only runs that reached the same value needs a column `f`")
+    return runs[~runs["problem"].isin(runs.loc[ends_higher(runs), "problem"])]

@@ -1,0 +1,213 @@
+"""Set a paper's published figures beside the measured ones, and judge its claims."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cutebench.analysis.flags import ends_at_saddle, values_differ
+from cutebench.analysis.summaries import score
+
+REPRODUCED, NOT_REPRODUCED, UNTESTABLE = "reproduced", "not reproduced", "cannot be tested"
+Spec = dict[str, Any]
+
+
+class _CannotTell(Exception):
+    """The runs do not hold what a check needs."""
+
+
+@dataclass(frozen=True)
+class ComparedRow:
+    problem: str
+    solver: str
+    status: str | None  # None if the run is missing
+    cells: dict[str, tuple[float | str, float | None, bool]]  # published, measured, whether they agree
+
+    @property
+    def matches(self) -> bool:
+        return all(agrees for _, _, agrees in self.cells.values())
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claim: str
+    verdict: str
+    evidence: list[str]
+    note: str
+    fitted: list[str]  # the solvers involved whose settings were fitted
+
+
+def compared_rows(table: Spec, runs: pd.DataFrame) -> list[ComparedRow]:
+    by_pair = {(run["problem"], run["solver"]): run for run in runs.to_dict("records")}
+    compared = []
+    for row in table["rows"]:
+        run = by_pair.get((row["problem"], row["solver"]), {})
+        cells = {
+            name: _cell(published, table["columns"][name], run, table["only_solved"])
+            for name, published in row["values"].items()
+        }
+        compared.append(ComparedRow(row["problem"], row["solver"], run.get("status"), cells))
+    return compared
+
+
+def _cell(published: Any, column: Spec, run: Spec, only_solved: bool) -> tuple[float | str, float | None, bool]:
+    value = run.get(column["measured"])
+    if column["index"] is not None:
+        value = value[column["index"]] if value is not None and column["index"] < len(value) else None
+    measured = value + column["offset"] if isinstance(value, int | float) and not math.isnan(value) else None
+    if published == "fail":
+        return published, measured, bool(run) and not run["solved"]
+    tolerance = column["tolerance"] * (max(1.0, abs(published)) if column["relative"] else 1.0)
+    lowest = -math.inf if column["or_below"] else published - tolerance
+    agrees = measured is not None and lowest <= measured <= published + tolerance and (run["solved"] or not only_solved)
+    return published, measured, bool(agrees)
+
+
+def verdicts(paper: Spec, runs: pd.DataFrame, history: pd.DataFrame, problems: list[str]) -> list[Verdict]:
+    """`problems` are all those of the experiment: a claim is not judged on a part of them."""
+    found = []
+    for claim in paper["claims"]:
+        involved = [check[key] for check in claim["checks"] for key in ("solver", "against")]
+        involved += [
+            row["solver"]
+            for c in claim["checks"]
+            if c["table"] and not c["solver"]
+            for row in paper["tables"][c["table"]]["rows"]
+        ]
+        fitted = [label for label in paper["fitted"] if label in involved]
+        try:
+            if claim["untestable"]:
+                raise _CannotTell(claim["untestable"])
+            results = [_Measurement(check, paper, runs, history, problems).judge() for check in claim["checks"]]
+            verdict = REPRODUCED if all(holds for holds, _ in results) else NOT_REPRODUCED
+            found.append(Verdict(claim["claim"], verdict, [text for _, text in results], claim["note"], fitted))
+        except _CannotTell as reason:
+            found.append(Verdict(claim["claim"], UNTESTABLE, [str(reason)], claim["note"], fitted))
+    return found
+
+
+class _Measurement:
+    """Each public method but `judge` is a measure, and returns its value and a description."""
+
+    def __init__(
+        self, check: Spec, paper: Spec, runs: pd.DataFrame, history: pd.DataFrame, problems: list[str]
+    ) -> None:
+        self._check, self._paper, self._runs, self._history = check, paper, runs, history
+        self._problems = check["problems"] or problems
+        self._solver, self._against = check["solver"], check["against"]
+        self._where = f" on {', '.join(check['problems'])}" if 0 < len(check["problems"]) <= 3 else ""
+
+    def judge(self) -> tuple[bool, str]:
+        measure: Callable[[], tuple[float, str]] = getattr(self, self._check["measure"])
+        value, text = measure()
+        low, high = self._check["at_least"], self._check["at_most"]
+        bounds = [f"{sign} {bound:g}" for sign, bound in (("≥", low), ("≤", high)) if bound is not None]
+        needs = f"{low:g}" if low == high else " and ".join(bounds)
+        return (low is None or value >= low) and (high is None or value <= high), f"{text}{self._where} (needs {needs})"
+
+    def _of(self, solver: str) -> pd.DataFrame:
+        runs = self._runs[self._runs["solver"] == solver].set_index("problem").reindex(self._problems)
+        if absent := int((runs["status"].isna() | runs["status"].isin(["error", "crashed"])).sum()):
+            raise _CannotTell(f"{absent} runs of {solver} are missing or ended in an error")
+        return runs.astype({"solved": bool})
+
+    def _values(self, runs: pd.DataFrame) -> pd.Series:
+        for name in (self._check["column"], *self._check["times"]):
+            if isinstance(name, str) and (name not in runs.select_dtypes("number") or runs[name].isna().all()):
+                raise _CannotTell(f"the runs have no values of {name}")
+        return math.prod(
+            (runs[f] if isinstance(f, str) else f for f in self._check["times"]), start=runs[self._check["column"]]
+        )
+
+    def _comparable(self, same_value: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+        a, b = self._of(self._solver), self._of(self._against)
+        keep = a["solved"] & b["solved"] & ~(values_differ(a["f"], b["f"]) & same_value)
+        if not keep.any():
+            raise _CannotTell(f"{self._solver} and {self._against} have no solved problem to compare on")
+        return a[keep], b[keep]
+
+    def solved(self) -> tuple[float, str]:
+        count = int(self._of(self._solver)["solved"].sum())
+        return count, f"{self._solver} solves {count} of {len(self._problems)}"
+
+    def solved_share(self) -> tuple[float, str]:
+        count, text = self.solved()
+        return count / len(self._problems), f"{text}, a share of {count / len(self._problems):.2f}"
+
+    def solved_lead(self) -> tuple[float, str]:
+        a, b = (int(self._of(solver)["solved"].sum()) for solver in (self._solver, self._against))
+        return a - b, f"{self._solver} solves {a} and {self._against} {b}, a lead of {a - b}"
+
+    def solved_only(self) -> tuple[float, str]:
+        count = int((self._of(self._solver)["solved"] & ~self._of(self._against)["solved"]).sum())
+        return count, f"{self._solver} solves {count} that {self._against} does not"
+
+    def same_value_share(self) -> tuple[float, str]:
+        a, b = self._comparable(same_value=False)
+        same = ~values_differ(a["f"], b["f"])
+        return same.mean(), f"final f agrees in {same.sum()} of {len(same)}, a share of {same.mean():.2f}"
+
+    def net_wins(self) -> tuple[float, str]:
+        a, b = map(self._values, self._comparable(self._check["same_value"]))
+        wins, ties, losses = score(a, b, self._check["tie_band"])
+        return (
+            wins - losses,
+            f"{self._check['column']}: {self._solver} wins {wins}, ties {ties}, loses {losses}, a net {wins - losses}",
+        )
+
+    def total_ratio(self) -> tuple[float, str]:
+        a, b = (float(self._values(runs).sum()) for runs in self._comparable(self._check["same_value"]))
+        ratio = a / b if b else math.inf
+        return (ratio, f"{self._check['column']}: {self._solver} {a:g}, {self._against} {b:g}, a ratio of {ratio:.2f}")
+
+    def identical_share(self) -> tuple[float, str]:
+        """Among the problems where `column` is zero for the solver."""
+        a, b = self._comparable(same_value=False)
+        same = ((a[["iterations", "nfev", "f"]] == b[["iterations", "nfev", "f"]]).all(axis=1))[self._values(a) == 0]
+        if same.empty:
+            raise _CannotTell(f"no solved run has {self._check['column']} = 0")
+        return same.mean(), f"identical in {same.sum()} of {len(same)}, a share of {same.mean():.2f}"
+
+    def largest(self) -> tuple[float, str]:
+        values = self._values(self._of(self._solver))
+        name = " × ".join(f if isinstance(f, str) else f"{f:g}" for f in (self._check["column"], *self._check["times"]))
+        return values.max(), f"{name} of {self._solver} reaches {values.max():.6g}" + (
+            "" if self._where else f" on {values.idxmax()}"
+        )
+
+    def share_within(self) -> tuple[float, str]:
+        low, high = self._check["within"]
+        inside = self._values(self._of(self._solver)).between(low, high)
+        text = f"{self._check['column']} is within {low:g} to {high:g} in {inside.sum()} of {len(inside)}"
+        return inside.mean(), f"{text}, a share of {inside.mean():.2f}"
+
+    def saddles(self) -> tuple[float, str]:
+        runs = self._of(self._solver)
+        known = int((runs["solved"] & runs["min_eigenvalue"].notna()).sum())
+        if not known:
+            raise _CannotTell(f"no solved run of {self._solver} has an eigenvalue")
+        names = list(runs.index[ends_at_saddle(runs)])
+        listed = f": {', '.join(names[:6])}" if names else ""
+        return len(names), f"{self._solver} ends at a saddle in {len(names)} of {known} solved runs{listed}"
+
+    def rises(self) -> tuple[float, str]:
+        history = self._history
+        own = (
+            history[(history["solver"] == self._solver) & history["problem"].isin(self._problems)]
+            if len(history)
+            else history
+        )
+        if own.empty:
+            raise _CannotTell("no history was recorded")
+        count = int((own.groupby("problem")["f"].diff() > 0).sum())
+        return count, f"f rises {count} times under {self._solver}"
+
+    def matching_rows(self) -> tuple[float, str]:
+        rows = compared_rows(self._paper["tables"][self._check["table"]], self._runs)
+        rows = [row for row in rows if self._solver in (None, row.solver) and row.problem in self._problems]
+        if not rows or any(row.status in (None, "error", "crashed") for row in rows):
+            raise _CannotTell("some runs of the table are missing or ended in an error")
+        count = sum(row.matches for row in rows)
+        return count, f"{count} of {len(rows)} rows match" + (f" for {self._solver}" if self._solver else "")

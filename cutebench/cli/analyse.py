@@ -1,0 +1,191 @@
+"""The commands that read results."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cutebench.errors import InputError, choose
+
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+_PATH = click.Path(path_type=Path)
+
+
+def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
+    decorators = [
+        click.argument("paths", nargs=-1, required=True, type=_PATH, metavar="PATH..."),
+        click.option("--metric", "metrics", multiple=True, help="A cost column, such as nfev or cpu_time; repeatable."),
+        click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable."),
+        click.option("--merge", is_flag=True, help="Compare all the result sets as one."),
+        click.option("--same-value", is_flag=True, help="Leave out problems solved at different values of f."),
+        click.option("--floor", type=_POSITIVE, help="Least cost.  [default: 1 for counts, 1e-6 for times]"),
+        click.option(
+            "--decimal", type=click.Choice([".", ","]), help="The decimal mark of a CSV file, if it is ambiguous."
+        ),
+        click.option("--encoding", help="The encoding of a CSV file that is not Unicode."),
+    ]
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
+
+
+_shift = click.option("--shift", type=click.FloatRange(min=0), help="Of geometric means.  [default: 10, or 0.01 s]")
+_tie_band = click.option(
+    "--tie-band", type=click.FloatRange(0, 1), default=0.05, show_default=True, help="Costs this close tie."
+)
+
+
+def _load(given: dict[str, Any]) -> tuple[list[Any], Any]:
+    """The result sets and the options of analysis, from the options of `_reads_results`."""
+    from cutebench.report.options import Options
+    from cutebench.store.sources import read_sources
+
+    sets = read_sources(*(given.pop(key) for key in ("paths", "merge", "solvers", "decimal", "encoding")))
+    for results in sets:
+        _note(results.notes)
+    return sets, Options(**given)
+
+
+def _note(notes: Iterable[str]) -> None:
+    from cutebench.report.table import printable
+
+    for note in notes:
+        click.echo(printable(note if note.startswith("Warning") else f"Note: {note}"), err=True)
+
+
+def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]:
+    """A folder for each set. Sets that would share one each get their own inside it."""
+    from cutebench.files import safe_name
+    from cutebench.store.sources import distinct_names
+
+    folders = [out or results.folder / default for results in sets]
+    names = distinct_names(sets)
+    return [f / safe_name(name) if folders.count(f) > 1 else f for f, name in zip(folders, names, strict=True)]
+
+
+@click.command()
+@_reads_results
+@click.option("--out", type=_PATH, metavar="DIR", help="[default: figures/ beside the results]")
+@click.option(
+    "--format", "formats", default="png,pdf", show_default=True, help="Any of png, pdf and svg. CSV is always written."
+)
+@click.option("--pairwise", is_flag=True, help="Also draw every pair of solvers alone.")
+@click.option("--problem", "problems", multiple=True, metavar="LABEL", help="Draw this problem's history; repeatable.")
+@click.option(
+    "--data-tolerance", "tolerances", multiple=True, type=_POSITIVE, help="Of data profiles.  [default: 1e-3 and 1e-7]"
+)
+@click.option("--free-derivatives", is_flag=True, help="Data profiles count evaluations of f alone.")
+def profile(
+    out: Path | None,
+    formats: str,
+    pairwise: bool,
+    problems: tuple[str, ...],
+    tolerances: tuple[float, ...],
+    free_derivatives: bool,
+    **given: Any,
+) -> None:
+    """Draw performance profiles and the other figures.
+
+    PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
+    """
+    from cutebench.report import figures
+    from cutebench.report.style import FORMATS
+
+    kinds = [choose("format", kind.strip(), (*FORMATS, "csv")) for kind in formats.split(",")]
+    sets, options = _load(given)
+    for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
+        drawings = [figures.performance_profiles(results, options)]
+        drawings += [figures.pairwise_profiles(results, options)] * pairwise
+        # Naming metrics asks for those profiles alone.
+        drawings += [figures.data_profiles(results, tolerances, not free_derivatives)] * bool(
+            tolerances or not options.metrics
+        )
+        drawings += [figures.histories(results, problems)] * bool(problems or not options.metrics)
+        drawings += [figures.filter_use(results)] * (not options.metrics)
+        names, notes = figures.write(itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"])
+        _note(notes)
+        click.echo(f"{folder}: {', '.join(names)}")
+
+
+@click.command()
+@_reads_results
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "markdown", "latex", "csv", "perprof"], False),
+    default="text",
+    show_default=True,
+)
+@click.option(
+    "--out", type=_PATH, help="A file, or for perprof a folder.  [default: print, or perprof/ beside the results]"
+)
+@click.option("--summary", is_flag=True, help="Leave out the rows of single problems.")
+@click.option("--standalone", is_flag=True, help="Make LaTeX a whole document.")
+@_shift
+@_tie_band
+def table(form: str, out: Path | None, summary: bool, standalone: bool, **given: Any) -> None:
+    """Print per-problem and summary tables."""
+    from cutebench.report import export
+
+    sets, options = _load(given)
+    if form == "perprof":
+        for results, folder in zip(sets, _destinations(sets, out, "perprof"), strict=True):
+            paths, notes = export.perprof_files(results, options, folder)
+            _note(notes)
+            click.echo("\n".join(map(str, paths)))
+        return
+    text = export.tables(sets, options, form, summary, standalone)
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        _write(out, text)
+
+
+def _write(path: Path, text: str) -> None:
+    if path.resolve() in map(Path.resolve, click.get_current_context().params["paths"]):
+        raise InputError(f"{path} is one of the inputs, and was left as it is. Choose another --out")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    click.echo(f"Wrote {path}")
+
+
+@click.command()
+@_reads_results
+@click.option(
+    "--out", type=_PATH, help="A file ending in .html, or a folder.  [default: report.html beside the results]"
+)
+@_shift
+@_tie_band
+def report(out: Path | None, **given: Any) -> None:
+    """Write one self-contained HTML report."""
+    from cutebench.report.html import report_html
+
+    sets, options = _load(given)
+    if out is not None and out.suffix.lower() in (".html", ".htm"):
+        if len(sets) > 1:
+            raise InputError(f"there are {len(sets)} result sets for one file. Add --merge, or give --out a folder")
+        paths = [out]
+    else:
+        paths = [folder / "report.html" for folder in _destinations(sets, out, ".")]
+    for results, path in zip(sets, paths, strict=True):
+        _write(path, report_html(results, options))
+
+
+@click.command()
+@click.argument("new", type=_PATH)
+@click.argument("old", type=_PATH)
+def compare(new: Path, old: Path) -> None:
+    """List what changed between two result sets; exit 1 on a regression.
+
+    Folders that hold several experiments are matched by name.
+    """
+    from cutebench.report.comparison import comparison_text
+
+    text, regressions = comparison_text(new, old)
+    click.echo(text, nl=False)
+    raise SystemExit(1 if regressions else 0)
+
+
+COMMANDS = (profile, table, report, compare)

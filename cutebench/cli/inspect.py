@@ -1,0 +1,115 @@
+"""The commands that describe problems, solvers and the installation."""
+
+from typing import Any
+
+import click
+
+from cutebench.errors import InputError
+
+
+def _echo_table(*args: Any, **options: Any) -> None:
+    from cutebench.report.table import Table, as_text
+
+    click.echo(as_text(Table(*args, **options)))
+
+
+@click.command()
+@click.argument("patterns", nargs=-1, metavar="[PATTERN]...")
+@click.option("--name", multiple=True, metavar="PATTERN", help="The same as PATTERN.")
+@click.option("--exclude", multiple=True, metavar="PATTERN")
+@click.option("--constraints", multiple=True, help="unconstrained, bounds, linear, quadratic, nonlinear or general.")
+@click.option("--objective", multiple=True, help="none, constant, linear, quadratic, sum_of_squares or other.")
+@click.option("--min-n", type=int, help="Free variables, at the default size.")
+@click.option("--max-n", type=int)
+@click.option("--min-m", type=int, help="General constraints, at the default size.")
+@click.option("--max-m", type=int)
+@click.option("--variable-size/--fixed-size", default=None)
+@click.option("--equalities/--no-equalities", default=None)
+@click.option("--formulas", is_flag=True, help="Include the papers' formula problems, as a PATTERN does.")
+@click.option("--names", "names_only", is_flag=True, help="One name a line, as `file:` reads them.")
+def problems(patterns: tuple[str, ...], names_only: bool, **filters: Any) -> None:
+    """List the problems, with their size parameters.
+
+    PATTERN is a name or a wildcard such as 'DIXMAAN*'. The filters are those of `select:`.
+    """
+    from cutebench.problems import listing
+
+    entries = listing.matching(filters | {"name": [*patterns, *filters["name"]]})
+    if names_only:
+        click.echo("".join(f"{entry.name}\n" for entry in entries), nl=False)
+    else:
+        _echo_table(
+            "", listing.COLUMNS, [listing.row(entry) for entry in entries], [f"{len(entries)} problems"], text_columns=7
+        )
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+def solvers(names: tuple[str, ...]) -> None:
+    """List the solvers and explain their parameters."""
+    from cutebench.solvers import listing
+
+    chosen = listing.chosen(names)
+    _echo_table(
+        "", ["solver", "needs", "handles", "method"], [listing.overview(name) for name in chosen], text_columns=4
+    )
+    for name in chosen:
+        if rows := listing.parameters(name):
+            _echo_table(f"Parameters of {name}", ["parameter", "default", "range", "meaning"], rows, text_columns=4)
+
+
+def _parameter(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, int(value) if value.lstrip("+-").isdigit() else float(value)
+    except ValueError:
+        raise InputError(f"--param takes NAME=NUMBER, not {text!r}") from None
+
+
+@click.command()
+@click.argument("names", nargs=-1, required=True, metavar="PROBLEM...")
+@click.option("--param", "-p", "params", multiple=True, metavar="NAME=VALUE", help="A size parameter; repeatable.")
+@click.option("--x0", help="Test near this point, given as numbers with commas between.")
+@click.option("--backend", default="auto", show_default=True, help="auto, embedded or pycutest.")
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(min=0, min_open=True),
+    default=1e-5,
+    show_default=True,
+    help="Relative error allowed.",
+)
+def check(names: tuple[str, ...], params: tuple[str, ...], x0: str | None, backend: str, tolerance: float) -> None:
+    """Test derivatives against differences; exit 1 if one is wrong."""
+    from cutebench.problems.check import check_derivatives
+    from cutebench.problems.load import load, specify
+    from cutebench.usercode import describe_failure
+
+    start = [_parameter(f"x0={value}")[1] for value in x0.split(",")] if x0 else None
+    specs = [specify(name, dict(map(_parameter, params)), backend, start) for name in names]
+    wrong = []
+    for spec in specs:
+        try:
+            findings = check_derivatives(load(spec), tolerance)
+        except Exception as error:
+            if spec.code is None or isinstance(error, InputError):
+                raise
+            raise InputError(f"{spec.name} failed: {describe_failure(error)}") from None
+        results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
+        click.echo(f"{spec.name}: {', '.join(results) or 'no derivatives to test'}")
+        wrong += [spec.name] * any(finding.verdict == "wrong" for finding in findings)
+    if wrong:
+        click.echo(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
+        raise SystemExit(1)
+
+
+@click.command()
+def doctor() -> None:
+    """Say which back ends work, and where the cache is."""
+    from cutebench.doctor import examine
+
+    findings, is_usable = examine()
+    click.echo("\n".join(f"{name + ':':10} {finding}" for name, finding in findings.items()))
+    raise SystemExit(0 if is_usable else 1)
+
+
+COMMANDS = (problems, solvers, check, doctor)

@@ -1,0 +1,131 @@
+"""The commands that run experiments, and the one that writes a first experiment."""
+
+import shlex
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+_backend = click.option("--backend", help="auto, embedded or pycutest; overrides the file.")
+_jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: all cores]")
+_fresh = click.option("--fresh", is_flag=True, help="Discard the stored runs and make them again.")
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+_cpu_seconds = click.option("--cpu-seconds", type=float, metavar="S", help="CPU limit of a run; overrides the file.")
+
+
+def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
+    """Run and print the summary. False if nothing but errors came of it."""
+    from cutebench.cli.progress import ProgressDisplay
+    from cutebench.report.run_tables import outcome_table
+    from cutebench.report.table import as_text
+    from cutebench.runner.experiment import carry_out
+    from cutebench.store.schema import LOG_FOLDER, RETRIED
+
+    with closing(ProgressDisplay()) as display:
+        runs = carry_out(plan, folder, observer=display, **options)
+    click.echo("\n" + as_text(outcome_table(runs, f"Results in {folder}")))
+    if (folder / LOG_FOLDER).is_dir():
+        click.echo(f"What the solvers printed is in {folder / LOG_FOLDER}")
+    asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
+    if asked["status"].isin(RETRIED).all():
+        click.echo(f"Error: every run ended in an error. The first: {asked['message'].iloc[0]}", err=True)
+        return False
+    return True
+
+
+@click.command()
+@click.argument("config")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: results/<file stem>]")
+@_backend
+@_jobs
+@click.option("--problem", "problems", multiple=True, metavar="LABEL", help="Only this problem; repeatable.")
+@click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable.")
+@_cpu_seconds
+@_fresh
+@click.option("--dry-run", is_flag=True, help="Check the file and list the runs still to do.")
+@_scheduler
+def run(
+    config: str,
+    out: Path | None,
+    backend: str | None,
+    problems: tuple[str, ...],
+    solvers: tuple[str, ...],
+    cpu_seconds: float | None,
+    dry_run: bool,
+    **options: Any,
+) -> None:
+    """Run what is not yet done of an experiment.
+
+    CONFIG is a YAML file, or the name of a shipped one such as quick or table1.
+    """
+    from cutebench.cli.progress import describe_plan
+    from cutebench.config.experiment import read_experiment
+    from cutebench.runner.experiment import results_folder, still_to_do
+    from cutebench.runner.plan import Plan
+
+    plan = Plan(read_experiment(config, backend, cpu_seconds), problems, solvers)
+    folder = results_folder(plan, out)
+    if dry_run:
+        tasks = still_to_do(plan, folder, options["fresh"])
+        describe_plan(plan, len(plan.tasks()), len(tasks))
+        click.echo("".join(f"{task.problem_label}  {task.solver_label}\n" for task in tasks), nl=False)
+    elif _carry_out(plan, folder, **options):
+        where = shlex.quote(str(folder))
+        click.echo(f"Next: cutebench profile {where}\n  or: cutebench report {where}")
+    else:
+        raise SystemExit(1)
+
+
+@click.command()
+@click.argument("configs", nargs=-1, metavar="[CONFIG]...")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results",
+    metavar="DIR",
+    help="Holds a folder for each paper.  [default: results]",
+)
+@_backend
+@_jobs
+@_cpu_seconds
+@_fresh
+@_scheduler
+def reproduce(
+    configs: tuple[str, ...], out: Path, backend: str | None, cpu_seconds: float | None, **options: Any
+) -> None:
+    """Run papers' experiments and judge their claims.
+
+    Without CONFIG, the five shipped papers. A claim that does not hold is a result, not an error.
+    """
+    from cutebench.config.experiment import read_experiment
+    from cutebench.config.shipped import PAPERS, shipped_folder
+    from cutebench.errors import InputError
+    from cutebench.report.reproduction import Reproduction
+    from cutebench.runner.plan import Plan
+    from cutebench.store.sources import read_folder
+
+    paths = configs or [str(shipped_folder() / f"{name}.yaml") for name in PAPERS]
+    experiments = [read_experiment(path, backend, cpu_seconds) for path in paths]
+    for experiment in experiments:
+        if experiment.published is None:
+            raise InputError(f"{experiment.name} has no `published:` file of claims. Use `cutebench run` for it")
+    worked = [_carry_out(Plan(experiment), out / experiment.name, **options) for experiment in experiments]
+    for experiment in experiments:
+        if reproduction := Reproduction.of(read_folder(out / experiment.name)):
+            click.echo(f"\n{reproduction.as_text()}Saved in {reproduction.save(out / experiment.name)}")
+    raise SystemExit(0 if all(worked) else 1)
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path), default=".", metavar="[DIR]")
+def init(folder: Path) -> None:
+    """Write a starter solver and its experiment."""
+    from cutebench.config.shipped import write_starter
+
+    click.echo("Wrote " + " and ".join(map(str, write_starter(folder))))
+    click.echo("Edit the solver, then:" + f"\n  cd {shlex.quote(str(folder))}" * (folder != Path()))
+    click.echo("  cutebench run experiment.yaml\n  cutebench report results/experiment")
+
+
+COMMANDS = (init, run, reproduce)

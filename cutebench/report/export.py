@@ -1,0 +1,41 @@
+"""What `cutebench table` writes, in each format."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cutebench.analysis.costs import chosen_metrics, costs, is_time, metric_name
+from cutebench.analysis.summaries import outcomes
+from cutebench.errors import InputError
+from cutebench.report import run_tables
+from cutebench.report.options import Options
+from cutebench.report.table import RENDERERS, latex_document
+from cutebench.store.perprof import write_perprof
+from cutebench.store.sources import ResultSet
+
+
+def tables(sets: list[ResultSet], options: Options, form: str, summary_only: bool, standalone: bool) -> str:
+    if form == "csv":
+        if len(sets) > 1:
+            raise InputError(f"CSV holds one result set, and there are {len(sets)}. Name one, or add --merge")
+        runs = options.applied_to(sets[0]).runs
+        return (
+            run_tables.frame_csv(outcomes(runs).reset_index()) if summary_only else run_tables.runs_csv(runs, options)
+        )
+    parts = []
+    for results in sets:
+        found = [] if summary_only else run_tables.problem_tables(options.applied_to(results).runs, options)
+        for table in found + run_tables.summary_tables(results.runs, options):
+            parts.append(
+                RENDERERS[form](replace(table, title=f"{results.name}. {table.title}") if len(sets) > 1 else table)
+            )
+    text = "\n".join(parts)
+    return latex_document(text) if standalone and form == "latex" else text
+
+
+def perprof_files(results: ResultSet, options: Options, folder: Path) -> tuple[list[Path], list[str]]:
+    runs = options.applied_to(results).runs
+    metrics = chosen_metrics(runs, options.metrics)
+    if len(options.metrics) > 1:
+        raise InputError("perprof's format holds one cost. Give --metric once")
+    found = costs(runs, next(filter(is_time, metrics), metrics[0]), options.floor)
+    return write_perprof(found.table, folder), [f"The cost is {metric_name(found.metric)}.", *found.notes]

@@ -1,0 +1,106 @@
+"""One HTML page that holds everything and needs no network."""
+
+import base64
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from cutebench import __version__
+from cutebench.analysis import summaries
+from cutebench.analysis.costs import chosen_metrics
+from cutebench.analysis.flags import flags
+from cutebench.report import figures
+from cutebench.report.options import Options
+from cutebench.report.reproduction import Reproduction
+from cutebench.report.run_tables import summary_tables
+from cutebench.report.style import rendered, styled
+from cutebench.report.table import Best, Table
+from cutebench.store.sources import ResultSet
+
+_MOST_FAILURES = 1000
+_MOST_PAIRED_SOLVERS = 4
+_HIDDEN = (
+    "solved",
+    "x",
+    "recorded",
+    "run_id",
+    "version",
+    "processor",
+    "host",
+    "message",
+    "f0",
+    "gtol",
+    "max_eigenvalue",
+)
+
+
+def report_html(results: ResultSet, options: Options) -> str:
+    runs = results.runs
+    leaders = summaries.outcomes(runs)["solved"].nlargest(_MOST_PAIRED_SOLVERS).index.tolist()
+    first_metric = replace(options, metrics=chosen_metrics(runs, options.metrics)[:1])
+    with styled():
+        galleries = {
+            "Performance profiles": _images(figures.performance_profiles(results, options)),
+            "Pairwise profiles of the most robust solvers": _images(
+                figures.pairwise_profiles(results, first_metric, leaders) if len(leaders) > 2 else iter(())
+            ),
+            "Data profiles": _images(figures.data_profiles(results)),
+            "Histories": _images(figures.histories(results)),
+            "Filters": _images(figures.filter_use(results)),
+        }
+    failures = runs[~runs["solved"]].reindex(columns=["problem", "solver", "status", "message"]).fillna("")
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
+    environment.tests["best"] = lambda cell: isinstance(cell, Best)
+    return environment.get_template("report.html.jinja").render(
+        name=results.name,
+        version=__version__,
+        problem_count=runs["problem"].nunique(),
+        solver_count=runs["solver"].nunique(),
+        notes=options.applied_to(results).notes,
+        summary=summary_tables(runs, options),
+        galleries={title: images for title, images in galleries.items() if images},
+        reproduction=Reproduction.of(results),
+        runs=_run_data(runs),
+        failures=failures.head(_MOST_FAILURES).to_dict("records"),
+        failure_count=len(failures),
+        provenance=[_provenance(description, runs) for description in results.descriptions],
+    )
+
+
+def _images(drawings: Iterator[figures.Drawing]) -> list[tuple[str, str]]:
+    return [(d.figure.axes[0].get_title(), base64.b64encode(rendered(d.figure, "svg")).decode()) for d in drawings]
+
+
+def _run_data(runs: pd.DataFrame) -> dict[str, Any]:
+    shown = runs.drop(columns=[name for name in _HIDDEN if name in runs]).dropna(axis=1, how="all")
+    shown = shown.drop(columns=[name for name in shown.select_dtypes("number") if not shown[name].any()])
+    first = ["problem", "solver", "status"]
+    shown = shown[[*first, *shown.columns.difference([*first, "flags"], sort=False)]]
+    shown.insert(len(first), "flags", flags(runs))
+    cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
+    # JSON has no infinity, so anything but a finite number travels as text.
+    rows = [
+        [c if c is None or (isinstance(c, int | float) and abs(c) < float("inf")) else str(c) for c in row]
+        for row in cells
+    ]
+    return {"columns": list(shown.columns), "rows": rows}
+
+
+def _provenance(description: dict[str, Any], runs: pd.DataFrame) -> Table:
+    def listed(mapping: dict[str, Any]) -> str:
+        return ", ".join(
+            f"{key}: {value if isinstance(value, str) else json.dumps(value)}" for key, value in mapping.items()
+        )
+
+    rows = [[key, listed(description.get(key, {}))] for key in ("stop", "limits", "machine", "versions")]
+    rows += [[key, str(description.get(key, ""))] for key in ("created", "repeats", "format_version")]
+    rows += [[f"{name}s", ", ".join(runs[name].dropna().unique())] for name in ("backend", "host") if name in runs]
+    rows += [[solver["label"], f"{solver['name']} {listed(solver['params'])}"] for solver in description["solvers"]]
+    return Table(description.get("name", ""), ["item", "value"], rows, text_columns=2)

@@ -1,0 +1,93 @@
+"""Published beside measured, as tables."""
+
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts
+from cutebench.report.table import Table, as_markdown, as_text, csv_text, printable
+from cutebench.store.sources import ResultSet
+
+
+@dataclass
+class Reproduction:
+    title: str
+    verdicts: list[Verdict]
+    fitted: dict[str, str]
+    compared: dict[str, list[ComparedRow]]  # by the table's title
+
+    @classmethod
+    def of(cls, results: ResultSet) -> "Reproduction | None":
+        paper = results.descriptions[0].get("published") if len(results.descriptions) == 1 else None
+        if not paper:
+            return None
+        problems = [problem["label"] for problem in results.descriptions[0]["problems"]]
+        compared = {table["title"]: compared_rows(table, results.runs) for table in paper["tables"].values()}
+        return cls(paper["title"], verdicts(paper, results.runs, results.history, problems), paper["fitted"], compared)
+
+    @property
+    def fitted_notes(self) -> list[str]:
+        return [f"Fitted, {solver}: {reason}" for solver, reason in self.fitted.items()]
+
+    def claim_table(self) -> Table:
+        rows = [[v.claim, _verdict(v), f"{'; '.join(v.evidence).rstrip('.')}. {v.note}".strip()] for v in self.verdicts]
+        return Table(self.title, ["claim", "verdict", "measured"], rows, self.fitted_notes, text_columns=3)
+
+    def cell_tables(self) -> list[Table]:
+        return [self._cell_table(title, rows) for title, rows in self.compared.items()]
+
+    def _cell_table(self, title: str, compared: list[ComparedRow]) -> Table:
+        names = list(dict.fromkeys(name for row in compared for name in row.cells))
+        rows = []
+        for row in compared:
+            cells = [_shown(value) for name in names for value in row.cells.get(name, ("", ""))[:2]]
+            match = "not run" if row.status is None else "yes" if row.matches else "no"
+            solver = row.solver + " (fitted)" * (row.solver in self.fitted)
+            rows.append([row.problem, solver, row.status or "", *cells, match])
+        groups = [("", 3), *((name, 2) for name in names), ("", 1)]
+        columns = ["problem", "solver", "status", *["published", "measured"] * len(names), "match"]
+        note = f"{sum(row.matches for row in compared)} of {len(compared)} rows match."
+        return Table(title, columns, rows, [note], groups, text_columns=3)
+
+    def as_text(self) -> str:
+        lines = [printable(self.title), "=" * min(len(self.title), 100), "", *map(as_text, self.cell_tables())]
+        for verdict in self.verdicts:
+            lines += textwrap.wrap(f"[{_verdict(verdict)}] {verdict.claim}", 100, subsequent_indent="    ")
+            for detail in filter(None, [*verdict.evidence, verdict.note]):
+                lines += textwrap.wrap(printable(detail), 100, initial_indent="    - ", subsequent_indent="      ")
+        return "\n".join([*lines, *(textwrap.fill(note, 100) for note in self.fitted_notes)]) + "\n"
+
+    def save(self, folder: Path) -> Path:
+        rows: list[list[object]] = [
+            ["item", "problem", "solver", "quantity", "published", "measured", "verdict", "fitted"]
+        ]
+        rows += [
+            ["claim", "", "", "", v.claim, "; ".join(v.evidence), v.verdict, bool(v.fitted)] for v in self.verdicts
+        ]
+        rows += [
+            [
+                title,
+                row.problem,
+                row.solver,
+                name,
+                published,
+                measured,
+                "match" if agrees else "no match",
+                row.solver in self.fitted,
+            ]
+            for title, compared in self.compared.items()
+            for row in compared
+            for name, (published, measured, agrees) in row.cells.items()
+        ]
+        (folder / "reproduction.csv").write_text(csv_text(rows), encoding="utf-8")
+        path = folder / "reproduction.md"
+        path.write_text("\n".join(map(as_markdown, [self.claim_table(), *self.cell_tables()])), encoding="utf-8")
+        return path
+
+
+def _verdict(verdict: Verdict) -> str:
+    return verdict.verdict + " (fitted settings)" * bool(verdict.fitted)
+
+
+def _shown(value: object) -> str:
+    return "–" if value is None else value if isinstance(value, str) else f"{value:.10g}"

@@ -1,0 +1,157 @@
+"""A table of text, and its forms as plain text, Markdown, LaTeX and CSV. Users' text stays text in each."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from rich.cells import cell_len
+
+
+class Best(str):
+    """A cell to set in bold."""
+
+
+@dataclass
+class Table:
+    """`groups` are headings above the columns, each with the number of columns that it spans."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    groups: list[tuple[str, int]] = field(default_factory=list)
+    text_columns: int = 1  # those after them hold numbers, and are set to the right
+
+    @property
+    def full_headings(self) -> list[str]:
+        above = [name for name, span in self.groups for _ in range(span)] or [""] * len(self.columns)
+        return [f"{group} {column}".strip() for group, column in zip(above, self.columns, strict=True)]
+
+
+def printable(text: str) -> str:
+    """One line, without codes that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def as_text(table: Table) -> str:
+    lines = [[printable(cell) for cell in row] for row in (table.columns, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    above, first = [], 0
+    for name, span in table.groups:
+        room = sum(widths[first : first + span]) + 2 * (span - 1)
+        widths[first] += max(0, cell_len(name) - room)
+        above.append(
+            f" {printable(name)} ".center(room, "-")
+            if name and cell_len(name) + 2 <= room
+            else printable(name).center(room)
+        )
+        first += span
+
+    def line(cells: list[str]) -> str:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
+        padded = [
+            cell + gap if i < table.text_columns else gap + cell
+            for i, (cell, gap) in enumerate(zip(cells, gaps, strict=True))
+        ]
+        return "  ".join(padded).rstrip()
+
+    body = ["  ".join(above).rstrip(), line(lines[0]), line(["-" * width for width in widths]), *map(line, lines[1:])]
+    return "\n".join(filter(None, [printable(table.title), *body, *map(printable, table.notes)])) + "\n"
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
+
+
+def as_markdown(table: Table) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return (
+            "| "
+            + " | ".join(f"**{markdown_text(c)}**" if isinstance(c, Best) else markdown_text(c) for c in cells)
+            + " |"
+        )
+
+    rule = "|" + "|".join("---" if i < table.text_columns else "--:" for i in range(len(table.columns))) + "|"
+    body = "\n".join([line(table.full_headings), rule, *map(line, table.rows)])
+    return "\n\n".join([f"### {markdown_text(table.title)}", body, *map(markdown_text, table.notes)]) + "\n"
+
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}", "†": r"\dag{}", "‡": r"\ddag{}", "–": "--", "—": "---"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "∞": r"$\infty$", "→": r"$\to$", "−": "$-$"},
+}
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", name):
+        if greek[1] == "SMALL" and greek[2] != "OMICRON":
+            return f"$\\{greek[2].lower()}$"
+        if character in "ΓΔΘΛΞΠΣΥΦΨΩ":
+            return f"$\\{greek[2].title()}$"
+    if name.startswith("SUBSCRIPT") and character.isdigit():
+        return f"$_{unicodedata.digit(character)}$"
+    return character
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(map(_latex_character, re.sub(r"-(?=-)", "-\0", printable(text)))).replace("\0", "{}")
+    return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
+
+
+def as_latex(table: Table) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(map(latex_text, cells)) + r" \\"
+
+    head, rules, first = [r"\toprule"], "", 1
+    if table.groups:
+        head.append(
+            " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(name)}}}" for name, span in table.groups) + r" \\"
+        )
+        for name, span in table.groups:
+            rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}" * bool(name)
+            first += span
+        head.append(rules)
+    head += [line(table.columns), r"\midrule"]
+    alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
+    caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,longtable}",
+            r"{\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{caption}}} \\",
+            *(*head, r"\endfirsthead", *head, r"\endhead", r"\bottomrule", r"\endfoot"),
+            *map(line, table.rows),
+            "\\end{longtable}}\n",
+        ]
+    )
+
+
+def latex_document(body: str) -> str:
+    preamble = "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{booktabs,longtable}\n"
+    return f"{preamble}\\setlength{{\\LTcapwidth}}{{\\textwidth}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return "" if value is None or value != value else value
+
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+    return stream.getvalue()
+
+
+RENDERERS: dict[str, Callable[[Table], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}

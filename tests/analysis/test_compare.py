@@ -1,0 +1,48 @@
+import pytest
+from helpers import cli, runs
+
+from cutebench.analysis.compare import changes
+
+LIMITS = {"cpu_seconds": 30, "iterations": 1000}
+
+
+def old():
+    return runs({"a": [10, 10, 10, 10, None]}, f=1.0, cpu_time=[0.1, 20, 0.1, 0.1, 0.1], iterations=[5, 5, 900, 5, 5])
+
+
+def changed(row, **values):
+    table = old()
+    for name, value in values.items():
+        table.loc[row, name] = value
+    return table.assign(solved=table["status"] == "solved")
+
+
+@pytest.mark.parametrize(
+    ("new", "expected"),
+    [
+        (old(), []),
+        (changed(0, cpu_time=9.0, f=1 + 1e-9), []),
+        (changed(0, status="stalled"), [("lost solve", True)]),
+        (changed(0, status="time_limit"), [("lost solve", True)]),
+        (changed(1, status="time_limit"), [("lost solve", False)]),
+        (changed(1, status="error"), [("lost solve", True)]),
+        (changed(2, status="iteration_limit"), [("lost solve", False)]),
+        (changed(4, status="solved"), [("gained solve", False)]),
+        (changed(4, status="crashed"), [("changed failure", True)]),
+        (changed(0, f=2.0), [("changed value", True)]),
+        (changed(0, f=0.0), [("changed value", False)]),
+        (changed(0, nfev=900), [("changed counts", False)]),
+        (changed([0, 1, 2], nfev=20), [("changed counts", False)] * 3 + [("slower overall", True)]),
+        (old().drop(index=0), [("missing run", True)]),
+    ],
+)
+def test_what_counts_as_a_regression(new, expected):
+    assert [(change.kind, change.is_regression) for change in changes(new, old(), LIMITS)] == expected
+
+
+def test_the_command_exits_1_on_a_regression_and_matches_folders_by_name(here):
+    for folder, table in [("results/x", changed(0, status="stalled")), ("results/reference/x", old())]:
+        (here / folder).mkdir(parents=True)
+        table.to_parquet(here / folder / "runs.parquet")
+    assert "REGRESSION  lost solve" in cli("compare", "results", "results/reference", status=1)
+    assert "gained solve" in cli("compare", "results/reference/x", "results/x")

@@ -1,0 +1,76 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, cli
+
+import cutebench
+from cutebench.solvers import METHODS
+
+
+def test_help_imports_nothing_heavy():
+    log = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
+    assert "reproduce" in log.stdout and not any(
+        name in log.stderr for name in ("numpy", "numba", "pandas", "pydantic")
+    )
+
+
+def test_analysis_and_report_import_no_solver_or_problem():
+    script = (
+        "import sys, cutebench.report.html, cutebench.report.export, cutebench.report.comparison; print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert (
+        "cutebench.analysis" in modules and "cutebench.solvers" not in modules and "cutebench.problems" not in modules
+    )
+
+
+def test_the_starter_runs_unchanged_to_a_report(here):
+    cli("init", "my work")
+    assert "already exists" in cli("init", "my work", status=2)
+    output = cli("run", "experiment.yaml", cwd="my work")
+    assert "[30/30]" in output and "Next: cutebench profile results/experiment" in output and "\x1b" not in output
+    cli("report", "results/experiment", cwd="my work")
+    results = cutebench.load_results("my work/results/experiment")
+    assert results.groupby("solver")["solved"].sum().min() >= 8 and results["backtracks"].notna().sum() == 10
+    assert "Data profiles" in Path("my work/results/experiment/report.html").read_text()
+
+
+def test_a_terminal_gets_a_progress_bar(here):
+    reader, terminal = pty.openpty()
+    env = os.environ | {"TERM": "xterm"}
+    process = subprocess.Popen([*COMMAND, "run", "quick"], stdout=terminal, stderr=terminal, env=env)
+    os.close(terminal)
+    screen = b""
+    with suppress(OSError):
+        while chunk := os.read(reader, 4096):
+            screen += chunk
+    assert process.wait() == 0 and "━" in screen.decode() and b"[1/12]" not in screen and b"6/6" in screen
+
+
+def test_every_parameter_is_explained():
+    output = cli("solvers")
+    fields = [field for method in METHODS.values() for field in method.settings.model_fields.values()]
+    assert all(field.description and field.description in output for field in fields) and "> 0, < 1" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "tabel1"], "Did you mean table1"),
+        (["run", "quick", "--backend", "embeded"], "Did you mean embedded"),
+        (["run", "quick", "--cpu-seconds", "0"], "positive"),
+        (["reproduce", "quick"], "no `published:`"),
+        (["profile", "."], "no results"),
+        (["table", "absent.csv"], "does not exist"),
+        (["problems", "--constraints", "bound"], "Did you mean bounds"),
+        (["solvers", "nmss"], "Did you mean nms"),
+        (["check", "GENROSE", "-p", "N"], "NAME=NUMBER"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(here, arguments, message):
+    assert message in cli(*arguments, status=2) and not os.listdir()

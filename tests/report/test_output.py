@@ -1,0 +1,125 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from urllib.parse import unquote
+
+import pandas as pd
+import pytest
+from helpers import HOSTILE_LABEL, ROOT, cli, runs
+
+from cutebench.report import figures
+from cutebench.report.options import Options
+from cutebench.report.style import line_style, styled
+from cutebench.store.sources import ResultSet
+
+OTHERS = ["_hidden\\frac{", "[1]* ~^#α--", "</script>|x"]
+
+
+@pytest.fixture
+def hostile(here):
+    table = runs(
+        {HOSTILE_LABEL: [1, 2, None] * 30, **{label: [3, 2, 1] * 30 for label in OTHERS}}, message="<img src=x>"
+    )
+    table["problem"] = table["problem"].replace({"P1": "[x]_1"})
+    table.to_parquet("r.parquet")
+    return "r.parquet"
+
+
+def test_the_reference_figures_come_from_parquet_alone(here):
+    Path("results/table1").mkdir(parents=True)
+    for file in (ROOT / "results" / "reference" / "table1").glob("*.parquet"):
+        shutil.copy(file, "results/table1")
+    cli("profile", "results")
+    names = [f"performance_{metric}" for metric in ("iterations", "nfev", "ngev", "cg_iterations", "cpu_time")]
+    for name in [*names, "history_EXTROSNB", "filter_DFLS", "convergence_EXTROSNB"]:
+        path = Path("results/table1/figures", name)
+        assert (
+            path.with_suffix(".png").read_bytes()[1:4] == b"PNG"
+            and path.with_suffix(".pdf").read_bytes()[:4] == b"%PDF"
+        )
+    curves = pd.read_csv("results/table1/figures/performance_nfev.csv")
+    solved = pd.read_parquet("results/table1/runs.parquet").groupby("solver")["solved"].mean()
+    assert list(curves) == ["solver", "tau", "fraction"]
+    assert curves.groupby("solver")["fraction"].max().to_dict() == pytest.approx(solved.to_dict())
+
+
+def test_profiles_are_true_steps_on_a_log2_axis_with_labels_as_typed(hostile):
+    with styled():
+        (drawing,) = figures.performance_profiles(ResultSet("r", Path(), pd.read_parquet(hostile)), Options())
+    axes = drawing.figure.axes[0]
+    assert axes.xaxis.get_transform().base == 2 and {line.get_drawstyle() for line in axes.lines} == {"steps-post"}
+    texts = axes.get_legend().get_texts()
+    assert {text.get_text() for text in texts} == {HOSTILE_LABEL, *OTHERS} and not any(
+        t.get_parse_math() for t in texts
+    )
+
+
+def test_fifteen_curves_differ_without_colour():
+    assert len({(str(line_style(i)["linestyle"]), line_style(i)["marker"]) for i in range(15)}) == 15
+
+
+def test_pairwise_figures_have_safe_names(hostile):
+    cli("profile", hostile, "--pairwise", "--format", "svg", "--out", "out")
+    names = [path.name for path in Path().rglob("*.svg")]
+    assert len(names) == len(os.listdir("out")) / 2 == 7 and all(re.fullmatch(r"[\w.+-]+", name) for name in names)
+
+
+def test_markdown_and_text(hostile):
+    markdown = cli("table", hostile, "--format", "markdown")
+    assert r"\<b\>\$x_1\$ \& 50%\</b\>" in markdown and r"\</script\>\|x" in markdown
+    assert "| P0 | **1** | 3 | 3 | 3 |" in markdown and "| P2 | stall | **1** |" in markdown
+    assert HOSTILE_LABEL in cli("table", hostile, "--summary")
+
+
+def test_latex_compiles_and_shows_labels_as_typed(hostile):
+    cli("table", hostile, "--format", "latex", "--standalone", "--out", "t.tex")
+    assert r"\textless{}b\textgreater{}\$x\_1\$ \& 50\%" in Path("t.tex").read_text()
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("pdflatex or pdftotext is not installed")
+    subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], check=True, stdin=subprocess.DEVNULL, capture_output=True)
+    text = subprocess.check_output(["pdftotext", "-layout", "t.pdf", "-"], text=True)
+    assert "& 50%</b>" in text and "P89" in text
+
+
+INTERACTION = """<script>
+const column = (i) => [...document.querySelectorAll("#run-table tbody tr")].map((row) => row.cells[i].textContent);
+const box = document.getElementById("filter");
+box.value = "50%"; box.dispatchEvent(new Event("input"));
+const heading = [...document.querySelectorAll("#run-table th")].find((cell) => cell.textContent === "nfev");
+heading.click(); heading.click();
+const seen = [column(1), column(heading.cellIndex), document.querySelectorAll("b").length];
+document.body.textContent = encodeURIComponent(JSON.stringify(seen));
+</script>"""
+
+
+def test_the_report_is_self_contained_and_works_in_a_browser(hostile):
+    cli("report", hostile)
+    page = Path("report.html").read_text()
+    assert "<b>" not in page and "<img src=x>" not in page and page.count("</script>") == 1
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    Path("used.html").write_text(page.replace("</body>", INTERACTION))
+    quiet = [
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--no-first-run",
+    ]
+    command = [
+        browser,
+        "--headless",
+        *quiet,
+        *["--no-sandbox"] * (os.geteuid() == 0),
+        "--user-data-dir=profile",
+        "--dump-dom",
+    ]
+    dom = subprocess.run(
+        [*command, Path("used.html").absolute().as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout
+    solvers, values, bold = json.loads(unquote(re.search(r"<body>(%5B\S*%5D)", dom)[1]))
+    assert solvers == [HOSTILE_LABEL] * 90 and values == ["2"] * 30 + ["1"] * 60 and bold == 0
