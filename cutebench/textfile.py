@@ -33,7 +33,8 @@ def read_text(path: Path, max_bytes: int | None = None, encoding: str | None = N
         if marked:
             raise InputError(f"{path} is not valid {marked}: {error}") from None
         text = content.decode("cp1252", errors="replace")
-        logging.getLogger("cutebench").warning("%s is not UTF-8, so it was read as Windows-1252", path)
+        advice = "if names look wrong, save it as UTF-8 or, for results, give --encoding"
+        logging.getLogger("cutebench").warning("%s is not UTF-8, so it was read as Windows-1252; %s", path, advice)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

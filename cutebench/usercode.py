@@ -25,11 +25,11 @@ class UserCode:
     attribute: str
     folder: str = ""
     sources: dict[str, str] = field(default_factory=dict)
-    installed_source: str = ""
+    installed_digest: str = ""
 
     @cached_property
     def digest(self) -> str:
-        content = (self.module, self.attribute, sorted(self.sources.items()), self.installed_source)
+        content = (self.module, self.attribute, sorted(self.sources.items()), self.installed_digest)
         return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 
     def load(self) -> Any:
@@ -59,7 +59,7 @@ def capture(reference: str, folder: Path) -> UserCode:
     if not place.endswith(".py"):
         path = folder / f"{place}.py"
         if not path.is_file():
-            return UserCode(place, attribute, str(folder), installed_source=_installed_source(place, folder))
+            return _installed(place, attribute, folder)
     if not path.is_file():
         raise InputError(unknown("file", place, (file.name for file in path.parent.glob("*.py"))))
     sources: dict[str, str] = {}
@@ -67,7 +67,7 @@ def capture(reference: str, folder: Path) -> UserCode:
     return UserCode(path.stem, attribute, str(path.parent.resolve()), sources)
 
 
-def _installed_source(module: str, folder: Path) -> str:
+def _installed(module: str, attribute: str, folder: Path) -> UserCode:
     sys.path.append(str(folder))
     try:
         spec = importlib.util.find_spec(module)
@@ -77,8 +77,11 @@ def _installed_source(module: str, folder: Path) -> str:
         sys.path.remove(str(folder))
     if spec is None:
         raise InputError(f"cannot import {module!r}: no such module is installed")
-    origin = Path(spec.origin or "")
-    return hashlib.sha256(origin.read_bytes()).hexdigest() if origin.is_file() else ""
+    origin = Path(spec.origin or "").absolute()
+    if not origin.is_file():
+        return UserCode(module, attribute)
+    root = origin.parents[module.count(".") + (origin.stem == "__init__")]  # where a worker will find it too
+    return UserCode(module, attribute, str(root), installed_digest=hashlib.sha256(origin.read_bytes()).hexdigest())
 
 
 def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import time
 from typing import Any
 
 import click
@@ -20,8 +21,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise  # Click ends quietly when the reader of a pipe has gone
         except (InputError, WorkError, OSError) as error:
-            is_system = isinstance(error, OSError) and error.filename
-            message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and is_system else error
+            message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
             click.echo(f"Error: {message}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
@@ -32,10 +32,17 @@ class _Commands(click.Group):
             ctx.exit(INTERRUPTED)
 
 
-def _interrupt(*_: object) -> None:
+def _interrupt_on_signals() -> None:
+    deaf_until = 0.0
+
+    def interrupt(*_: object) -> None:
+        nonlocal deaf_until
+        if time.monotonic() >= deaf_until:  # an impatient second Ctrl-C must not cut the clean-up short
+            deaf_until = time.monotonic() + 3
+            raise KeyboardInterrupt
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
-    raise KeyboardInterrupt
+        signal.signal(number, interrupt)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -46,8 +53,7 @@ def main() -> None:
     Start with `cutebench run quick`, or with `cutebench init` for a solver of your own.
     """
     logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    _interrupt_on_signals()
 
 
 for _module in (run, analyse, inspect):

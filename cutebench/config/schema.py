@@ -64,6 +64,12 @@ class Limits(Section):
         """When a run that uses little CPU, such as one that sleeps, is interrupted."""
         return 2 * self.cpu_seconds + 1
 
+    def time_exceeded(self, cpu: float, wall: float) -> str:
+        """Which time limit was passed, or nothing."""
+        if cpu > self.cpu_seconds:
+            return f"exceeded {self.cpu_seconds:g} s of CPU time"
+        return f"exceeded {self.wall_seconds:g} s of wall-clock time" if wall > self.wall_seconds else ""
+
 
 class ProblemItem(Section):
     name: str | None = None

@@ -11,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ import numpy as np
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem, Vector, bound_vector
 from cutebench.problems.cache import cache_folder, locked
+from cutebench.problems.sif_headers import s2mpj_spelling, with_parameters
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -69,30 +71,48 @@ def sif_folder() -> Path:
 def load(name: str, sif_file: Path, params: Params) -> FortranProblem:
     require()
     pycutest = _pycutest()
-    # Sizes go in as decoder options, since pycutest would round them into a folder name.
-    # -force admits a size that the SIF file does not list.
-    options = ["-param", ",".join(f"{key}={value}" for key, value in params.items()), "-force"] if params else None
+    source = with_parameters(sif_file.read_text(encoding="latin-1"), params, sif_file.name)
     library = os.stat(pycutest.get_cutest_path())
-    key = (sif_file.read_bytes(), options, library.st_mtime, pycutest.__version__, np.__version__, sys.version)
-    destination = f"{name}x{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
+    key = (source, library.st_mtime, pycutest.__version__, np.__version__, sys.version)
+    destination = f"{s2mpj_spelling(name)}x{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
     cache_root = Path(pycutest.get_cache_path())
     folder = cache_root / "pycutest_cache_holder" / destination
     folder.parent.mkdir(exist_ok=True)
-    output = io.StringIO()
-    with locked(cache_root / destination), contextlib.chdir("."), contextlib.redirect_stdout(output):
+    # Sizes are written into a copy of the file. SIFDecode's -param refuses sizes that the file does
+    # not list, and even with -force it can lose the other parameters of a problem that has several.
+    copy, output = cache_root / f"{destination}.SIF", io.StringIO()
+    with locked(cache_root / destination), contextlib.redirect_stdout(output):
         # pycutest takes any folder for a finished build, so one without our seal is removed.
         is_sealed = (folder / _SEAL).is_file() and (folder / _SEAL).read_bytes() == _fingerprint(folder)
         if not is_sealed:
             shutil.rmtree(folder, ignore_errors=True)
+            copy.write_text(source, encoding="latin-1")
         importlib.invalidate_caches()
         try:
-            inner = pycutest.import_problem(sif_file.stem, destination=destination, sifOptions=options)
-        except RuntimeError as error:
+            with _building_from_cache():
+                inner = pycutest.import_problem(destination)
+        except (RuntimeError, ImportError) as error:
             failure = InputError if "SIFDECODE" in str(error) and params else WorkError
             raise failure(f"pycutest could not build {name}: {error} {output.getvalue()[-500:]}") from None
         if not is_sealed:
             (folder / _SEAL).write_bytes(_fingerprint(folder))
     return FortranProblem(name, inner)
+
+
+@contextlib.contextmanager
+def _building_from_cache() -> Iterator[None]:
+    """pycutest decodes inside the problem's folder, two below our copy, and may not change back.
+
+    The path is relative because SIFDecode cuts a long one short.
+    """
+    original = {key: value for key, value in os.environ.items() if key == "MASTSIF"}
+    os.environ["MASTSIF"] = os.path.join(os.pardir, os.pardir)
+    try:
+        with contextlib.chdir("."):
+            yield
+    finally:
+        del os.environ["MASTSIF"]
+        os.environ.update(original)
 
 
 def _fingerprint(folder: Path) -> bytes:

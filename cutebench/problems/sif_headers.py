@@ -1,8 +1,10 @@
-"""Catalogue entries for SIF files in MASTSIF. Only their headers can be read without compiling."""
+"""The headers of SIF files in MASTSIF: all that can be read of them without compiling."""
 
 import re
 from pathlib import Path
 
+from cutebench.errors import InputError
+from cutebench.problems.base import Params
 from cutebench.problems.entry import Entry, known_values, listed_parameters
 
 _CLASSIFICATION = re.compile(
@@ -35,3 +37,15 @@ def read_entry(path: Path) -> tuple[Entry, str | None]:
     entry.n, entry.m = (None if size == "V" else int(size) for size in (n, m))
     entry.variable_size = "V" in (n, m)
     return entry, None
+
+
+def with_parameters(source: str, params: Params, file_name: str) -> str:
+    """The text of a SIF file with these values as its defaults."""
+    for name, value in params.items():
+        # SIF has fixed columns, and twelve of them for a number.
+        number = next(text for digits in range(12, 0, -1) if len(text := f"{value:.{digits}g}") <= 12)
+        line = re.compile(rf"^ (IE|RE) +{re.escape(name)} +\S+ +\$-PARAMETER.*$", re.MULTILINE)
+        source, count = line.subn(rf" \1 {name:<20}{number:<15}$-PARAMETER", source)
+        if not count:
+            raise InputError(f"{file_name} has no parameter {name}; with --backend embedded it may have")
+    return source

@@ -20,7 +20,7 @@ from cutebench.report.style import rendered, styled
 from cutebench.store.sources import ResultSet
 
 DATA_TOLERANCES = (1e-3, 1e-7)
-MOST_HISTORIES = 6
+MOST_OF_A_KIND = 6
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def _profile(
 def data_profiles(
     results: ResultSet, tolerances: Sequence[float] = (), charge_derivatives: bool = True
 ) -> Iterator[Drawing]:
-    if results.evaluations.empty:
+    # A profile of one problem says less than its convergence plot, so it has to be asked for.
+    if results.evaluations.empty or (results.evaluations["problem"].nunique() == 1 and not tolerances):
         return
     note = (
         "A gradient or a Hessian product costs n evaluations, and a Hessian n(n + 1)/2."
@@ -80,7 +81,7 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
     """f against iteration, and the best f against work, for the first few recorded problems or those named."""
     history, order = results.history, _order(results)
     recorded = list(history["problem"].unique()) if len(history) else []
-    chosen = [choose("recorded problem", name, recorded) for name in problems] or recorded[:MOST_HISTORIES]
+    chosen = [choose("recorded problem", name, recorded) for name in problems] or recorded[:MOST_OF_A_KIND]
     notes = [f"Histories are drawn for {len(chosen)} of {len(recorded)} problems; --problem picks others."] * (
         len(chosen) < len(recorded)
     )
@@ -115,8 +116,12 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
 def filter_use(results: ResultSet) -> Iterator[Drawing]:
     columns = ["problem", "filter_iterations", "max_filter_size"]
     if set(columns) <= set(results.runs):
-        for solver, runs in results.runs.dropna(subset=columns).groupby("solver", sort=False):
-            yield Drawing(f"filter_{safe_name(str(solver))}", plots.filter_figure(runs, str(solver)), runs[columns])
+        groups = results.runs.dropna(subset=columns).groupby("solver", sort=False)
+        notes = [f"Filters are drawn for {MOST_OF_A_KIND} solvers; --solver picks others."] * (
+            len(groups) > MOST_OF_A_KIND
+        )
+        for solver, runs in itertools.islice(groups, MOST_OF_A_KIND):
+            yield Drawing(f"filter_{safe_name(solver)}", plots.filter_figure(runs, solver), runs[columns], notes)
 
 
 def _order(results: ResultSet) -> list[str]:

@@ -25,7 +25,7 @@ class Clock:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self.cpu = self.wall = 0.0
-        self.excluded_cpu = self.excluded_wall = 0.0
+        self._excluded_cpu = self._excluded_wall = 0.0
         self.exceeded = ""
         self._is_paused = False
 
@@ -44,14 +44,13 @@ class Clock:
                 raise OutOfTime
 
         def read() -> float:
-            self.cpu = _cpu() - cpu_start - self.excluded_cpu
-            self.wall = time.perf_counter() - wall_start - self.excluded_wall
-            if self.cpu > self._limits.cpu_seconds:
-                self.exceeded = f"exceeded {self._limits.cpu_seconds:g} s of CPU time"
-            elif self.wall > self._limits.wall_seconds:
-                self.exceeded = f"exceeded {self._limits.wall_seconds:g} s of wall-clock time, using little CPU"
-            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
+            self.cpu = _cpu() - cpu_start - self._excluded_cpu
+            elapsed = time.perf_counter() - wall_start  # pauses included, so that every hang ends in time
+            self.wall = elapsed - self._excluded_wall
+            self.exceeded = self._limits.time_exceeded(self.cpu, elapsed)
+            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - elapsed)
 
+        self._excluded_cpu = self._excluded_wall = 0.0
         signal.signal(signal.SIGALRM, on_alarm)
         wall_start, cpu_start = time.perf_counter(), _cpu()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
@@ -70,6 +69,6 @@ class Clock:
         try:
             yield
         finally:
-            self.excluded_cpu += time.process_time() - cpu
-            self.excluded_wall += time.perf_counter() - wall
+            self._excluded_cpu += time.process_time() - cpu
+            self._excluded_wall += time.perf_counter() - wall
             self._is_paused = False

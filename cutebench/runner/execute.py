@@ -111,16 +111,12 @@ class _Attempt:
         self.counts, self.clock = Counts(), Clock(limits)
         self._stop = Stop(gtol, limits.iterations, task.stop.order, limits.cpu_seconds, limits.memory_mb)
         self._recorder = Recorder(problem, self.counts, self._norm, self._free) if recorded else None
-        self._announced_wall = 0.0
 
     @contextmanager
     def _free(self) -> Iterator[None]:
-        """The harness's own work in the middle of a run. The supervisor's deadlines move with it."""
+        """The harness's own work in the middle of a run."""
         with self.clock.paused(), np.errstate(all="ignore"):
             yield
-            if self.clock.excluded_wall > self._announced_wall + 0.1:
-                self._announced_wall = self.clock.excluded_wall
-                self._announce("excluded", {"seconds": self._announced_wall})
 
     def _referee(self, x: Vector) -> bool:
         with self._free():
@@ -130,7 +126,6 @@ class _Attempt:
         _seed()
         if self._recorder:
             self._recorder.iteration(self._problem.x0)
-            self.clock.excluded_cpu = self.clock.excluded_wall = 0.0
             self._stop.on_iteration = self._recorder.iteration
         view = counted(self._problem, self.counts, self._recorder.evaluation if self._recorder else None)
         self._announce("solving", {key: known[key] for key in ("n", "m", "backend", "gtol", "f0")})

@@ -1,11 +1,13 @@
 """Run tasks on this machine: one sandbox for each job, each watched by a thread."""
 
+import logging
 import queue
 import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
+from cutebench import machine
 from cutebench.errors import WorkError
 from cutebench.runner.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
@@ -13,6 +15,10 @@ from cutebench.runner.task import Record, Task
 
 class LocalPool:
     def __init__(self, jobs: int) -> None:
+        if jobs > (cores := machine.core_count()):
+            logging.getLogger("cutebench").warning(
+                "%d jobs share %d cores, so a run may reach its wall-clock limit before its CPU limit", jobs, cores
+            )
         self._cancelled = threading.Event()
         self._sandboxes = [Sandbox(self._cancelled) for _ in range(jobs)]
         self._threads = ThreadPoolExecutor(jobs)

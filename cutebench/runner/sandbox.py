@@ -1,7 +1,7 @@
 """One worker process and its supervision: deadlines, memory, crashes, output, recycling.
 
 A general process pool gives a task one timeout. A run needs separate ones for loading and for
-solving, and a watch on CPU and memory from outside, the same way locally and under Dask.
+solving, and a watch on memory from outside, the same way locally and under Dask.
 """
 
 import multiprocessing
@@ -45,7 +45,6 @@ class _Phase:
     peak: int = 0
     cpu: float = 0.0
     began: float = field(default_factory=time.monotonic)
-    excluded: float = 0.0
 
 
 class Sandbox:
@@ -124,10 +123,7 @@ class Sandbox:
                         spike = spike or _memory_breach(task, phase, peak)
                     if name == "done":
                         return self._finished(details, spike, resident)
-                    if name == "excluded":
-                        phase.excluded = details["seconds"]
-                    else:
-                        phase, known = _Phase(name, resident, peak, cpu), known | details
+                    phase, known = _Phase(name, resident, peak, cpu), known | details
                 elif self._process.poll() is not None:
                     break
                 if time.monotonic() >= next_look:
@@ -158,19 +154,17 @@ class Sandbox:
         return record, not has_grown and row["status"] not in ("time_limit", "memory_limit")
 
     def _breach(self, task: Task, phase: _Phase, known: dict[str, Any]) -> Record | None:
-        limits, wall = task.limits, time.monotonic() - phase.began - phase.excluded
+        limits, wall = task.limits, time.monotonic() - phase.began
         if phase.name == "starting":
             if wall > _STARTUP_SECONDS:
                 raise WorkError(f"a worker process did not start within {_STARTUP_SECONDS} s")
             return None
         breach = _memory_breach(task, phase, self._watched.memory_info().rss)
         if phase.name == "solving":
-            cpu = sum(self._watched.cpu_times()[:2]) - phase.cpu - phase.excluded
+            cpu = sum(self._watched.cpu_times()[:2]) - phase.cpu
             known = known | {"cpu_time": max(cpu, 0.0), "wall_time": wall}
-            if cpu > limits.cpu_seconds + _KILL_MARGIN_SECONDS:
-                breach = "time_limit", f"exceeded {limits.cpu_seconds:g} s of CPU time, and had to be killed"
-            elif wall > limits.wall_seconds + _KILL_MARGIN_SECONDS:
-                breach = ("time_limit", f"exceeded {limits.wall_seconds:g} s of wall-clock time, and had to be killed")
+            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS:
+                breach = "time_limit", f"{limits.time_exceeded(cpu, wall)}, and had to be killed"
         elif wall > limits.loading_seconds:
             breach = ("error", f"{phase.name} exceeded the time limit of {limits.loading_seconds:g} s (`load_seconds`)")
         return task.record(*breach, **known) if breach else None

@@ -130,6 +130,11 @@ def normalised(
         table[name] = table[name].astype(object).fillna("").astype(str)
         if (blank := table[name] == "").any():
             raise InputError(f"{where} {blank.idxmax()}: the {name} is missing")
+        spellings = table[name].drop_duplicates()
+        if len(twins := spellings[spellings.str.lower().duplicated()]):
+            _log.warning(
+                "%s %s: the %s %r differs from another only in case", where, twins.index[0], name, twins.iloc[0]
+            )
     if (repeated := table.duplicated(["problem", "solver"])).any():
         problem, solver = table.loc[repeated.idxmax(), ["problem", "solver"]]
         first = ((table["problem"] == problem) & (table["solver"] == solver)).idxmax()

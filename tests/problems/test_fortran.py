@@ -26,7 +26,7 @@ def test_both_back_ends_give_the_same_problem(here):
     script = """
 import numpy as np, os
 from cutebench import load_problem
-for name, params in [("GENROSE", {"N": 37}), ("HS71", {}), ("CSFI1", {}), ("TORSION1", {"Q": 3, "C": 7.5})]:
+for name, params in [("GENROSE", {"N": 37}), ("HS71", {}), ("CSFI1", {}), ("JNLBRNG1", {"PT": 10, "EX": 0.25})]:
     a, b = (load_problem(name, params, backend) for backend in ("auto", "embedded"))
     assert a.backend == "pycutest"
     x, v = b.x0 + 0.1, np.cos(np.arange(b.n))

@@ -19,6 +19,8 @@ def good(problem, stop):
 def sleeps(problem, stop): time.sleep(1e4)
 def spins(problem, stop):
     while True: problem.fun(problem.x0)
+def reports_for_ever(problem, stop):
+    while True: stop.report(problem.x0 + problem.grad(problem.x0))
 def swallows(problem, stop):
     while True:
         try: spins(problem, stop)
@@ -63,6 +65,7 @@ def leaves_a_child(problem, stop):
 EXPECTED = {
     "sleeps": ("time_limit", "wall-clock"),
     "spins": ("time_limit", "CPU"),
+    "reports_for_ever": ("time_limit", "exceeded"),
     "swallows": ("time_limit", "killed"),
     "spins_natively": ("time_limit", "killed"),
     "sleeps_deafly": ("time_limit", "killed"),
@@ -106,7 +109,10 @@ def test_each_fault_costs_its_own_run_alone(here):
         )
     ]
     write("faulty.py", SOLVERS + "def after(problem, stop, k): return good(problem, stop)")
-    write("e.yaml", f"problems: [ROSENBR]\nsolvers: {solvers}\nlimits: {{cpu_seconds: 0.5, memory_mb: 100}}")
+    write(
+        "e.yaml",
+        f"problems: [ROSENBR]\nsolvers: {solvers}\nlimits: {{cpu_seconds: 0.5, memory_mb: 100}}\nhistory: true",
+    )
     cli("run", "e.yaml", "--jobs", 2)
     results = cutebench.load_results("results/e").set_index("solver")
     for name, (status, message) in EXPECTED.items():

@@ -1,0 +1,120 @@
+"""Measure what the harness itself costs, through the real command.
+
+    python scripts/benchmark_harness.py [overhead] [startup] [profiles] [memory] [kills]
+
+Exits 1 if a target is missed.
+"""
+
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from targets import Targets
+
+from cutebench import load_results
+from cutebench.problems import catalogue
+
+COMMAND = [sys.executable, "-m", "cutebench"]
+_COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhev", "nhvp", "f"]
+
+
+@contextmanager
+def scratch() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        Path("trivial.py").write_text("def solve(problem, stop, k=0):\n    return problem.x0\n")
+        yield
+
+
+def timed(*arguments: str) -> float:
+    start = time.perf_counter()
+    subprocess.run([*COMMAND, *arguments], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def start(*arguments: str) -> psutil.Popen:
+    return psutil.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
+
+
+def overhead(targets: Targets) -> None:
+    problems = ["ROSENBR", "BARD", "BEALE", "CUBE", "HELIX", "BOX3", "SINEVAL", "KOWOSB", "DENSCHNA", "DENSCHNB"]
+    seconds = {}
+    with scratch():
+        for count in (10, 2000, 20_000):  # the first fills the cache
+            solver = {"name": "trivial.py:solve", "sweep": {"k": list(range(count // len(problems)))}}
+            Path("e.yaml").write_text(f"problems: {problems}\nsolvers: [{solver}]\nbackend: embedded")
+            seconds[count] = timed("run", "e.yaml", "--out", str(count))
+    targets.at_most("ms a run over 2,000 trivial runs, start-up included", seconds[2000] / 2, 10)
+    targets.at_most("20,000 trivial runs over 2,000", seconds[20_000] / seconds[2000], 12)
+
+
+def startup(targets: Targets) -> None:
+    targets.at_most("seconds for --help, median", float(np.median([timed("--help") for _ in range(9)])), 0.3)
+
+
+def profiles(targets: Targets) -> None:
+    rng, seconds = np.random.default_rng(0), {}
+    with scratch():
+        for rows in (10_000, 100_000):
+            pairs = {"problem": np.arange(rows) // 5, "solver": np.arange(rows) % 5, "solved": rng.random(rows) < 0.9}
+            table = pd.DataFrame(pairs).assign(nfev=rng.integers(1, 10**4, rows), cpu_time=rng.lognormal(size=rows))
+            table.to_csv("r.csv", index=False)
+            table.to_parquet("r.parquet")
+            seconds[rows] = [timed("profile", file) for file in ("r.parquet", "r.csv")]
+    for kind, small, large in zip(("Parquet", "CSV"), *seconds.values(), strict=True):
+        targets.at_most(f"profile of 100,000 rows over 10,000, from {kind} ({large:.1f} s)", large / small, 12)
+
+
+def memory(targets: Targets) -> None:
+    entries = [entry for entry in catalogue.entries(with_sif=False) if entry.source == "s2mpj"]
+    names = [entry.name for entry in sorted(entries, key=lambda entry: (entry.n or 0) + (entry.m or 0))[:1000]]
+    random.Random(0).shuffle(names)
+    samples = []
+    with scratch():
+        Path("e.yaml").write_text(f"problems: {names}\nsolvers: [trivial.py:solve]\nbackend: embedded")
+        process = start("run", "e.yaml")
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                samples.append(sum(p.memory_info().rss for p in (process, *process.children())) / 2**20)
+            time.sleep(0.1)
+    early, late = (float(np.percentile(part, 90)) for part in np.array_split(samples, 3)[::2])
+    targets.at_most(f"memory in the last third of 1,000 problems ({late:.0f} MB) over the first", late / early, 1.5)
+
+
+def kills(targets: Targets) -> None:
+    rng, differing, survivors, interrupted = random.Random(0), 0, 0, 0
+    with scratch():
+        problems = "[{select: {constraints: unconstrained, max_n: 3, name: ['B*', 'D*', 'HA*']}}]"
+        Path("e.yaml").write_text(
+            f"problems: {problems}\nsolvers: [dfls, nms, scipy:BFGS]\nhistory: true\nbackend: embedded"
+        )
+        timed("run", "e.yaml", "--out", "warm")
+        duration = timed("run", "e.yaml", "--out", "undisturbed")
+        for out in map(str, range(20)):
+            process = start("run", "e.yaml", "--out", out)
+            time.sleep(rng.uniform(0.2, 1) * duration)
+            with suppress(psutil.NoSuchProcess):
+                workers = process.children(recursive=True)
+                process.kill()
+                process.wait()
+                survivors += sum(p.status() != psutil.STATUS_ZOMBIE for p in psutil.wait_procs(workers, 3)[1])
+            interrupted += Path(out, "journal.jsonl").exists()
+            timed("run", "e.yaml", "--out", out)
+            differing += not load_results(out)[_COUNTS].equals(load_results("undisturbed")[_COUNTS])
+            differing += not pd.read_parquet(f"{out}/history.parquet").equals(
+                pd.read_parquet("undisturbed/history.parquet")
+            )
+    print(f"{interrupted} of 20 kills came between the first run's end and the last's")
+    targets.at_most("resumed experiments that differ from the undisturbed one, of 20", differing, 0)
+    targets.at_most("workers left behind", survivors, 0)
+
+
+if __name__ == "__main__":
+    Targets().run([overhead, startup, profiles, memory, kills], sys.argv[1:])
