@@ -8,6 +8,7 @@ claims:
   - claim: DFLS is more reliable than ALS.
     checks:
       - {measure: solved_lead, solver: DFLS, against: ALS, at_least: 1}
+    note: Most failures of ALS are stalls near the minimum, which rounding decides.
   - claim: DFLS is cheaper than ALS more often than the reverse.
     checks:
       - {measure: net_wins, solver: DFLS, against: ALS, column: iterations, at_least: 1}
@@ -45,6 +46,7 @@ claims:
   - claim: The filter never takes more than 4 MB.
     checks:
       - {measure: largest, solver: DFLS, column: max_filter_size, times: [n, 8e-6], at_most: 4}
+    note: On the surface problems the filter grows until the time limit, so this depends on the machine.
   - claim: DFLS fails on the four minimal-surface problems, which ALS solves.
     checks:
       - {measure: solved, solver: DFLS, problems: &surfaces [FMINSRF2, FMINSURF, LMINSURF, NLMSURF], at_most: 0}

@@ -1,6 +1,6 @@
 """What changed between two result sets, and which changes are regressions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ NEAR_TIME_LIMIT = 0.25  # a run that used this share of its limit may miss it on
 NEAR_ITERATION_LIMIT = 0.5
 TYPICAL_RISE = 1.2  # single counts are chaotic, but the median over a solver's runs is not
 _FEWEST_FOR_MEDIAN = 3
+_ROUNDING_CAN_CAUSE = ("solved", "stalled", "iteration_limit", "time_limit")
 _COUNTS = ("iterations", "nfev", "ngev", "nhev", "nhvp", "cg_iterations")
 
 
@@ -23,8 +24,10 @@ class Change(NamedTuple):
     is_regression: bool = False
 
 
-def changes(new: pd.DataFrame, old: pd.DataFrame, limits: dict[str, Any]) -> list[Change]:
-    """`limits` are those of the old experiment, where known."""
+def changes(
+    new: pd.DataFrame, old: pd.DataFrame, limits: dict[str, Any], sensitive: Collection[tuple[str, str]] = ()
+) -> list[Change]:
+    """`limits` are those of the old experiment. `sensitive` pairs are known to change with rounding alone."""
     new, old = (runs.set_index(["problem", "solver"]) for runs in (new, old))
     found = [
         Change("missing run", pair, f"was {old.at[pair, 'status']}", bool(old.at[pair, "solved"]))
@@ -36,7 +39,14 @@ def changes(new: pd.DataFrame, old: pd.DataFrame, limits: dict[str, Any]) -> lis
     for pair in shared[new["status"] != old["status"]]:
         found.append(_changed_status(pair, new.loc[pair], old.loc[pair], limits))
     both = new["solved"] & old["solved"]
-    return [*found, *_changed_values(new[both], old[both]), *_changed_counts(new[both], old[both])]
+    found += [*_changed_values(new[both], old[both]), *_changed_counts(new[both], old[both])]
+    excused = set(sensitive) & set(shared[new["status"].isin(_ROUNDING_CAN_CAUSE)])
+    return [
+        change._replace(detail=f"{change.detail}, but rounding alone changes this run", is_regression=False)
+        if change.is_regression and change.pair in excused
+        else change
+        for change in found
+    ]
 
 
 def _changed_status(pair: tuple[str, str], new: pd.Series, old: pd.Series, limits: dict[str, Any]) -> Change:

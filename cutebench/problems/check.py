@@ -9,7 +9,7 @@ import numpy as np
 from cutebench.problems.base import Problem, Vector
 
 TOLERANCE = 1e-5
-_STEPS = 10.0 ** -np.arange(2, 11)
+_STEPS = 10.0 ** -np.arange(2, 13)
 _MOST_COORDINATES = 30
 _RANDOM_DIRECTIONS = 4
 _SEVERITY = ("ok", "inconclusive", "wrong")
@@ -68,14 +68,18 @@ def _compare(
     widths = 2 * _STEPS[:, None, None]
     estimates = (pairs[:, :, 0] - pairs[:, :, 1]) / widths
     rounding = np.finfo(float).eps * np.abs(pairs).sum(axis=2) / widths
-    # Each direction takes the step at which the differences agree best with the next smaller step's.
-    doubts = np.linalg.norm(np.diff(estimates, axis=0), axis=2) + np.linalg.norm(rounding[:-1], axis=2)
-    best = np.argmin(np.nan_to_num(doubts, nan=np.inf), axis=0), np.arange(len(directions))
-    scale = max(np.linalg.norm(claimed), np.linalg.norm(estimates[best]))
-    if not np.isfinite(scale + np.linalg.norm(estimates[best])):
-        return ("wrong", 1.0) if np.isfinite(doubts[best]).all() else ("inconclusive", np.nan)
-    error = float(np.linalg.norm(estimates[best] - claimed))
-    verdict = (
-        "ok" if error <= tolerance * scale else "wrong" if error > 10 * np.linalg.norm(doubts[best]) else "inconclusive"
-    )
-    return verdict, float(error / scale) if scale else 0.0
+    sizes, noise = np.linalg.norm(estimates, axis=2), np.linalg.norm(rounding, axis=2)
+    if not np.isfinite(claimed).all():
+        return ("wrong", 1.0) if np.isfinite(sizes[-1]).all() else ("inconclusive", np.nan)
+    # In each direction, the derivative is right if any step bears it out.
+    errors = np.fmin.reduce(np.linalg.norm(estimates - claimed, axis=2))
+    error = float(np.linalg.norm(errors))
+    scale = max(float(np.linalg.norm(claimed)), error)
+    if error <= tolerance * scale:
+        return "ok", error / scale if scale else 0.0
+    # It is wrong only where the differences settle on something else, or show no slope at any step.
+    doubts = np.linalg.norm(np.diff(estimates, axis=0), axis=2) + noise[:-1]
+    has_settled = (10 * doubts < np.minimum(errors, sizes[:-1])).any(axis=0)
+    is_flat = (sizes <= 10 * noise).all(axis=0) & (errors > 10 * noise[0])
+    is_wrong = (has_settled | is_flat) & (errors > tolerance * scale / np.sqrt(len(errors)))
+    return "wrong" if is_wrong.any() else "inconclusive", error / scale

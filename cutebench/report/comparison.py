@@ -5,6 +5,7 @@ from pathlib import Path
 from cutebench.analysis.compare import changes
 from cutebench.errors import InputError
 from cutebench.report.table import Table, as_text
+from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import ResultSet, read_sources
 
 
@@ -32,10 +33,8 @@ def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
     regressions = 0
     for name in shared:
         before, after = (next(iter(sets[name].descriptions), {}) for sets in (old, new))
-        found = sorted(
-            changes(new[name].runs, old[name].runs, before.get("limits", {})),
-            key=lambda change: not change.is_regression,
-        )
+        found = changes(new[name].runs, old[name].runs, before.get("limits", {}), read_sensitive(old[name].folder))
+        found.sort(key=lambda change: not change.is_regression)
         regressions += sum(change.is_regression for change in found)
         notes = [
             f"Warning: `{key}` differs: {before[key]} → {after[key]}"

@@ -40,9 +40,16 @@ def test_what_counts_as_a_regression(new, expected):
     assert [(change.kind, change.is_regression) for change in changes(new, old(), LIMITS)] == expected
 
 
+def test_a_run_known_to_change_with_rounding_is_excused_but_not_a_crash():
+    news = [changed(0, status="stalled"), changed(0, f=2.0), changed(0, status="crashed"), changed(3, f=2.0)]
+    assert [changes(new, old(), LIMITS, {("P0", "a")})[0].is_regression for new in news] == [False, False, True, True]
+
+
 def test_the_command_exits_1_on_a_regression_and_matches_folders_by_name(here):
     for folder, table in [("results/x", changed(0, status="stalled")), ("results/reference/x", old())]:
         (here / folder).mkdir(parents=True)
         table.to_parquet(here / folder / "runs.parquet")
     assert "REGRESSION  lost solve" in cli("compare", "results", "results/reference", status=1)
     assert "gained solve" in cli("compare", "results/reference/x", "results/x")
+    (here / "results/reference/x/sensitive.csv").write_text("problem,solver\nP0,a\n")
+    assert "rounding alone" in cli("compare", "results", "results/reference")

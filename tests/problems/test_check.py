@@ -20,6 +20,16 @@ def test_the_wrong_hessians_of_cutest_are_exposed(name):
     assert verdicts(name) == {"gradient": "ok", "Hessian product": "wrong", "Hessian matrix": "wrong"}
 
 
+@pytest.mark.parametrize("name", ["SCOSINE", "VESUVIALS"])
+def test_features_finer_than_most_steps_are_not_called_wrong(name):
+    assert "wrong" not in verdicts(name).values()
+
+
+@pytest.mark.parametrize("gradient", [lambda x: 0 * x, lambda x: [2 * x[0], 1.0], lambda x: x * np.nan])
+def test_missing_and_invented_slopes(gradient):
+    assert verdicts(Callables(lambda x: x[0] ** 2, [1, 2], gradient)) == {"gradient": "wrong"}
+
+
 def test_a_users_wrong_gradient_and_jacobian():
     given = Callables(lambda x: x @ x, [1, 2], lambda x: 2.001 * x, cons=np.sin, jac=lambda x: np.diag(np.sin(x)))
     assert verdicts(given) == {"gradient": "wrong", "Jacobian": "wrong"}
