@@ -8,11 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cutebench.report.style import finish, line_style, new_axes, plain_log_labels
+from cutebench.report.style import USUAL_SIZE, finish, line_style, new_axes, plain_log_labels
 from cutebench.report.table import printable
 
 _MARKERS_PER_CURVE = 7
 _MOST_BARS = 120
+
+
+def _size_for(curves: pd.DataFrame) -> tuple[float, float]:
+    return (7.5, 5.8) if curves["solver"].nunique() > 7 else USUAL_SIZE
 
 
 def _step_curves(axes: Axes, curves: pd.DataFrame, column: str, left: float, right: float, order: list[str]) -> list:
@@ -35,7 +39,12 @@ def _step_curves(axes: Axes, curves: pd.DataFrame, column: str, left: float, rig
 
 
 def performance_figure(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str]) -> Figure:
-    axes = new_axes(title, "τ: cost relative to the best solver (log₂ scale)", "fraction of problems solved within τ")
+    axes = new_axes(
+        title,
+        "τ: cost relative to the best solver (log₂ scale)",
+        "fraction of problems solved within τ",
+        _size_for(curves),
+    )
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:g}" if value < 1e5 else f"2^{np.log2(value):.0f}")
@@ -45,7 +54,7 @@ def performance_figure(curves: pd.DataFrame, title: str, order: list[str], notes
 
 
 def data_figure(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str]) -> Figure:
-    axes = new_axes(title, "budget, in units of n + 1 evaluations", "fraction of problems")
+    axes = new_axes(title, "budget, in units of n + 1 evaluations", "fraction of problems", _size_for(curves))
     axes.set_xscale("log")
     plain_log_labels(axes.xaxis)
     budgets = curves["budget"].to_numpy()

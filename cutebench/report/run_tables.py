@@ -42,9 +42,9 @@ def outcome_table(runs: pd.DataFrame, title: str = "Outcomes") -> Table:
     columns = ["solver", *counts.columns]
     extras = {"higher f": ends_higher(runs), "saddle": ends_at_saddle(runs)}
     extras = {name: marks for name, marks in extras.items() if marks.any()}
-    notes = [
-        "Among the solved, `higher f` ended above another solver's value and `saddle` at negative curvature."
-    ] * bool(extras)
+    notes = ["Higher f: solved, but above another solver's value. Saddle: solved, but at negative curvature."] * bool(
+        extras
+    )
     if "cpu_time" in runs:
         extras["CPU s"] = runs["cpu_time"]
     for name, values in extras.items():

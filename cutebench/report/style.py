@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from cutebench.report.table import printable
 
 FORMATS = ("png", "pdf", "svg")
+USUAL_SIZE = (6.0, 4.2)  # inches
 # Okabe and Ito's palette for colour-blind readers, without its yellow. The three cycles have coprime lengths.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
@@ -54,7 +55,7 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_axes(title: str, xlabel: str, ylabel: str, size: tuple[float, float] = (6.0, 4.2)) -> Axes:
+def new_axes(title: str, xlabel: str, ylabel: str, size: tuple[float, float] = USUAL_SIZE) -> Axes:
     axes = Figure(figsize=size).add_subplot()
     axes.set(title=textwrap.fill(printable(title), 70), xlabel=xlabel, ylabel=ylabel)
     return axes
