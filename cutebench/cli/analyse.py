@@ -106,7 +106,7 @@ def profile(
         drawings += [figures.filter_use(results)] * (not options.metrics)
         names, notes = figures.write(itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"])
         _note(notes)
-        click.echo(f"{folder}: {', '.join(names)}")
+        click.echo(f"{folder}: {', '.join(names) or 'nothing to draw'}")
 
 
 @click.command()

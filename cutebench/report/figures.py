@@ -1,6 +1,7 @@
 """Which figures a result set gets, and writing them."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,11 @@ class Drawing:
 def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawing]:
     results = options.applied_to(results)
     for metric in chosen_metrics(results.runs, options.metrics):
+        if results.runs[metric].isna().all() and results.runs["solved"].any():
+            logging.getLogger("cutebench").warning(
+                "%s: no solver reports %s, so it has no profile", results.name, metric
+            )
+            continue
         yield _profile(
             f"performance_{safe_name(metric)}", results.runs, metric, options, _order(results), results.notes
         )

@@ -1,5 +1,6 @@
 """The choices that tables, figures and the report share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,11 @@ class Options:
     floor: float | None = None
     shift: float | None = None
     tie_band: float = TIE_BAND
+
+    def __post_init__(self) -> None:
+        for name in ("floor", "shift", "tie_band"):
+            if not math.isfinite(getattr(self, name) or 0):
+                raise InputError(f"--{name.replace('_', '-')} must be a finite number")
 
     def applied_to(self, results: ResultSet) -> ResultSet:
         if not self.same_value:

@@ -1,6 +1,8 @@
 """How figures look. Curves differ in dash and marker as well as in colour, so they survive greyscale."""
 
 import io
+import logging
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -33,6 +36,7 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "cutebench",
 }
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Arial Unicode MS")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -50,9 +54,14 @@ def line_style(index: int) -> dict[str, Any]:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("once", "Glyph")
+    installed = set(font_manager.get_font_names())
+    fonts = {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
+    with matplotlib.rc_context(_SETTINGS | fonts), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         yield
+    glyphs = (re.match(r"Glyph (\d+)", str(warning.message)) for warning in caught)
+    if missing := "".join(sorted({chr(int(glyph[1])) for glyph in glyphs if glyph})):
+        logging.getLogger("cutebench").warning("no installed font has %s, so figures show boxes instead", missing)
 
 
 def new_axes(title: str, xlabel: str, ylabel: str, size: tuple[float, float] = USUAL_SIZE) -> Axes:

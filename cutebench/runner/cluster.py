@@ -37,6 +37,7 @@ class DaskPool:
             raise WorkError("--scheduler needs the extra `dask`. Run: pip install 'dask[distributed]'") from None
         self._dask = distributed
         try:
+            distributed.comm.get_address_host_port(address, strict=False)  # a Client hangs on a bad scheme
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except ValueError as error:
             raise InputError(f"{address!r} is not a scheduler address: {error}") from None
