@@ -20,6 +20,9 @@ Step: TypeAlias = list[Word]
 # What a leaf reads: a workspace column (its start), scattered workspace positions, or constants.
 Input: TypeAlias = int | Indices | Vector
 
+# Loops run in tiles of this many members. Tiles with equal constants share them, in the fastest cache.
+_TILE = 1024
+
 
 def in_workspace(position: int) -> Word:
     return WORKSPACE, 8 * int(position)
@@ -54,8 +57,8 @@ class Assembler:
         values = [value for value, _ in outputs]
         nodes = ancestry(values)
         leaves = [node for node in nodes if node.op in ("var", "param")]
-        sources = [self._source(inputs[leaf.op, leaf.position]) for leaf in leaves]
-        gathered = tuple(indirect for _, indirect in sources)
+        sources = [_simplest(inputs[leaf.op, leaf.position]) for leaf in leaves]
+        gathered = tuple(isinstance(source, np.ndarray) and source.dtype != float for source in sources)
         key = (
             gathered,
             tuple((node.index, node.op, *map(_identity, node.args)) for node in nodes),
@@ -64,8 +67,11 @@ class Assembler:
         if key not in self._loops:
             self._loops[key] = f"loop{len(self._loops)}"
             emit_loop(self._module, self._loops[key], leaves, gathered, values)
-        arrays = [word for word, _ in sources] + [in_workspace(target) for _, target in outputs]
-        return [self._step(self._loops[key], (NUMBER, count), in_workspace(0), *arrays)]
+        steps = []
+        for first in range(0, count, _TILE):
+            arrays = [self._tile(source, first) for source in (*sources, *(target for _, target in outputs))]
+            steps.append(self._step(self._loops[key], (NUMBER, min(_TILE, count - first)), in_workspace(0), *arrays))
+        return steps
 
     def multiply(self, count: int, factors: Sequence[Input], target: int) -> list[Step]:
         product = self._factors[0]
@@ -124,16 +130,12 @@ class Assembler:
         index = self._kernels.index(kernel) if isinstance(kernel, str) else len(self._kernels) - 1
         return [(KERNEL, index), (NUMBER, len(arguments)), *arguments]
 
-    def _source(self, source: Input) -> tuple[Word, bool]:
-        """The array that a leaf reads, and whether it holds positions to gather from."""
+    def _tile(self, source: Input, first: int) -> Word:
         if not isinstance(source, np.ndarray):
-            return in_workspace(source), False
-        whole_vectors = np.pad(source, (0, -len(source) % LANES), mode="edge")
-        if source.dtype == float:
-            return self._constant(whole_vectors), False
-        if (np.diff(source) == 1).all():
-            return in_workspace(source[0]), False
-        return self._indices(whole_vectors), True
+            return in_workspace(source + first)
+        part = source[first : first + _TILE]
+        whole_vectors = np.pad(part, (0, -len(part) % LANES), mode="edge")
+        return self._constant(whole_vectors) if source.dtype == float else self._indices(whole_vectors)
 
     def _indices(self, indices: NDArray[np.generic]) -> Word:
         return self._constant(indices.astype(np.uint32))
@@ -144,6 +146,12 @@ class Assembler:
             self._constant_offsets[content] = len(self._constants)
             self._constants += content + bytes(-len(content) % 64)
         return CONSTANT, self._constant_offsets[content]
+
+
+def _simplest(source: Input) -> Input:
+    """Consecutive positions are a column, which needs no gathering."""
+    is_column = isinstance(source, np.ndarray) and source.dtype != float and (np.diff(source) == 1).all()
+    return int(np.ravel(source)[0]) if is_column else source
 
 
 def _identity(value: Value) -> object:

@@ -44,14 +44,16 @@ class Derivatives:
 
 
 class ElementLoops:
-    def __init__(self, assembler: Assembler, block: Block, keep: Indices, variable_positions: Indices) -> None:
+    def __init__(
+        self, assembler: Assembler, block: Block, keep: Indices, variable_positions: Indices, values: int
+    ) -> None:
         assert block.variables is not None
         self._assembler, self._function = assembler, block.function
         self._parameters = block.parameters[keep]
         self.members = block.members[keep]
         self.count = len(self.members)
         self.variables = variable_positions[block.variables[keep]]
-        self.values = assembler.reserve(self.count)
+        self.values = values
         arity = self.variables.shape[1]
         self.triangle = np.triu_indices(arity)
         function = block.function
@@ -73,16 +75,16 @@ class ElementLoops:
         return self._assembler.loop(self.count, inputs, outputs)
 
     def weighted(self, order: int, multipliers: int) -> tuple[list[Step], list[tuple[int, float, Indices]]]:
-        """Multiply the derivatives of one order by each element's multiplier.
+        """Multiply the derivatives of one order, in place, by each element's multiplier.
 
         Returns the steps, and for each derivative its number, its factor and the products' positions.
         """
-        steps: list[Step] = []
-        products: dict[int | None, int] = {None: multipliers}
-        terms = []
-        for which, factor, column in self.derivatives[order - 1].terms:
-            if column is not None and column not in products:
-                products[column] = self._assembler.reserve(self.count)
-                steps += self._assembler.multiply(self.count, [multipliers, column], products[column])
-            terms.append((which, factor, products[column] + np.arange(self.count)))
-        return steps, terms
+        terms = self.derivatives[order - 1].terms
+        columns = dict.fromkeys(column for _, _, column in terms if column is not None)
+        steps = [
+            step for column in columns for step in self._assembler.multiply(self.count, [multipliers, column], column)
+        ]
+        members = np.arange(self.count)
+        return steps, [
+            (which, factor, (multipliers if column is None else column) + members) for which, factor, column in terms
+        ]

@@ -22,7 +22,9 @@ class GroupSet:
         self._blocks: list[tuple[Block, Indices, int]] = []
         self.height = 0
         self._number_rows(groups)
-        self._arguments, self.values, self.slopes, self.curvatures = (assembler.reserve(self.height) for _ in range(4))
+        self.values, self.slopes, self.curvatures = (assembler.reserve(self.height) for _ in range(3))
+        # Large problems are bound by memory, so a column that has been used up holds the next result.
+        self._arguments = self.slopes
         linear, weights = self._own(structure.linear), self._own(structure.weights)
         self._linear = Entries(linear.rows, variable_positions[linear.columns], linear.values)
 
@@ -30,15 +32,16 @@ class GroupSet:
         is_used = np.bincount(weights.columns, minlength=structure.element_count) > 0
         self._elements: list[tuple[ElementLoops, int]] = []
         number_of = np.zeros(structure.element_count, np.int64)
+        used = [(block, np.flatnonzero(is_used[block.members])) for block in structure.element_blocks]
+        element_values = self._multipliers = assembler.reserve(sum(padded(len(keep)) for _, keep in used))
         self._element_count = 0
-        for block in structure.element_blocks:
-            if len(keep := np.flatnonzero(is_used[block.members])):
-                loops = ElementLoops(assembler, block, keep, variable_positions)
+        for block, keep in used:
+            if len(keep):
+                loops = ElementLoops(assembler, block, keep, variable_positions, element_values + self._element_count)
                 self._elements.append((loops, self._element_count))
                 number_of[loops.members] = self._element_count + np.arange(loops.count)
                 self._element_count += padded(loops.count)
         self._weights = Entries(weights.rows, number_of[weights.columns], weights.values)
-        self._multipliers = assembler.reserve(self._element_count)
 
     def _number_rows(self, groups: Indices) -> None:
         structure = self._structure
