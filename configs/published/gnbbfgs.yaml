@@ -41,4 +41,4 @@ claims:
     checks:
       - {measure: total_ratio, solver: Alg.2(I), against: Alg.1, column: ngev, same_value: false, at_most: 1}
       - {measure: total_ratio, solver: Alg.2(II), against: Alg.1, column: ngev, same_value: false, at_most: 1}
-    note: The paper's own totals do not favour the filter either.
+    note: This tests the filter's purpose, not a published figure; the paper's own totals do not favour it either.

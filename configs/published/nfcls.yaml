@@ -49,9 +49,10 @@ claims:
       - {measure: matching_rows, table: minima, solver: nfcls, problems: [Meyer], at_least: 1}
       - {measure: solved, solver: nla, problems: [Meyer], at_most: 0}
     note: NFCLS must reach the minimum; meeting the gradient test on a plateau is no solution.
-  - claim: NFCLS finds the minimum of every problem.
+  - claim: NFCLS solves all 23 problems.
     checks:
       - {measure: matching_rows, table: minima, solver: nfcls, at_least: 23}
+    note: We take solving to mean reaching the usual minimum.
   - claim: NFCLS reaches second-order stationary points.
     checks:
       - {measure: saddles, solver: nfcls, at_most: 0}

@@ -8,9 +8,9 @@ claims:
   - claim: The repaired method converges to a KKT point from every standard start.
     checks:
       - {measure: solved_share, solver: trifilter, at_least: 1}
-    note: HS13 has no multipliers at its solution, and HS87 is not smooth.
+    note: This is our stand-in for the claim above. HS13 has no multipliers at its solution, and HS87 is not smooth.
   - claim: The third component of the filter is a benefit.
     checks:
       - {measure: solved_lead, solver: trifilter, against: two-component filter, at_least: 0}
       - {measure: total_ratio, solver: trifilter, against: two-component filter, column: iterations, at_most: 0.95}
-    note: A benefit must exceed the 5% band of a tie.
+    note: This tests the paper's premise, not a published figure. A benefit must exceed the 5% band of a tie.

@@ -46,7 +46,7 @@ def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawi
 
 
 def pairwise_profiles(results: ResultSet, options: Options, solvers: Sequence[str] = ()) -> Iterator[Drawing]:
-    """Two solvers at a time, because a third distorts who seems second (Gould and Scott 2016)."""
+    """Two solvers at a time, because a third distorts who seems second."""
     runs, order = results.runs, _order(results)
     for metric in chosen_metrics(runs, options.metrics):
         reporting = [solver for solver in costs(runs, metric).table.columns if not solvers or solver in solvers]
