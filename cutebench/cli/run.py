@@ -1,5 +1,6 @@
 """The commands that run experiments, and the one that writes a first experiment."""
 
+import os
 import shlex
 from contextlib import closing
 from pathlib import Path
@@ -12,6 +13,12 @@ _jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker pr
 _fresh = click.option("--fresh", is_flag=True, help="Discard the stored runs and make them again.")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
 _cpu_seconds = click.option("--cpu-seconds", type=float, metavar="S", help="CPU limit of a run; overrides the file.")
+
+
+def _command(from_anywhere: bool = False) -> str:
+    """What the user types to start us. Through scripts/cutebench, plain `cutebench` is not on PATH."""
+    script = os.environ.get("CUTEBENCH_SCRIPT")
+    return shlex.quote(os.path.abspath(script) if from_anywhere else script) if script else "cutebench"
 
 
 def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
@@ -72,7 +79,7 @@ def run(
         click.echo("".join(f"{task.problem_label}  {task.solver_label}\n" for task in tasks), nl=False)
     elif _carry_out(plan, folder, **options):
         where = shlex.quote(str(folder))
-        click.echo(f"Next: cutebench profile {where}\n  or: cutebench report {where}")
+        click.echo(f"Next: {_command()} profile {where}\n  or: {_command()} report {where}")
     else:
         raise SystemExit(1)
 
@@ -125,7 +132,8 @@ def init(folder: Path) -> None:
 
     click.echo("Wrote " + " and ".join(map(str, write_starter(folder))))
     click.echo("Edit the solver, then:" + f"\n  cd {shlex.quote(str(folder))}" * (folder != Path()))
-    click.echo("  cutebench run experiment.yaml\n  cutebench report results/experiment")
+    command = _command(from_anywhere=True)
+    click.echo(f"  {command} run experiment.yaml\n  {command} report results/experiment")
 
 
 COMMANDS = (init, run, reproduce)

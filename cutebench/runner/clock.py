@@ -27,7 +27,7 @@ class Clock:
         self.cpu = self.wall = 0.0
         self._excluded_cpu = self._excluded_wall = 0.0
         self.exceeded = ""
-        self._is_paused = False
+        self.has_interrupted = self._is_paused = False
 
     @contextmanager
     def running(self, stop: Stop) -> Iterator[None]:
@@ -41,6 +41,7 @@ class Clock:
             stop.out_of_time = bool(self.exceeded)
             signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
             if was_told:
+                self.has_interrupted = True
                 raise OutOfTime
 
         def read() -> float:

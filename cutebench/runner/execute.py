@@ -87,7 +87,7 @@ class Executor:
             return "time_limit", first.clock.exceeded
         finally:
             columns |= asdict(first.counts) | {"cpu_time": first.clock.cpu, "wall_time": first.clock.wall}
-            tables |= first.histories()
+            tables |= first.histories() | {"was_interrupted": first.clock.has_interrupted}
         with np.errstate(all="ignore"):
             status, message, judged = verdict.judge(
                 problem, outcome, gtol, task.stop.order, task.limits.iterations, first.clock.exceeded
@@ -97,6 +97,7 @@ class Executor:
             again = _Attempt(task, problem, gtol, False, self._announce)
             with suppress(OutOfTime):
                 again.run(solve, columns)
+            tables["was_interrupted"] |= again.clock.has_interrupted
             # A repeat that did other work, say by remembering the answer, is not a timing of this run.
             if again.counts == first.counts:
                 columns["cpu_time"] = min(columns["cpu_time"], again.clock.cpu)

@@ -151,7 +151,7 @@ class Sandbox:
         self._first_resident = self._first_resident or resident
         has_grown = resident > self._first_resident + _RECYCLE_GROWTH_MB * MEGABYTE
         # An interruption can strike anywhere, so that worker is no longer trusted.
-        return record, not has_grown and row["status"] not in ("time_limit", "memory_limit")
+        return record, not (has_grown or record.get("was_interrupted") or row["status"] == "memory_limit")
 
     def _breach(self, task: Task, phase: _Phase, known: dict[str, Any]) -> Record | None:
         limits, wall = task.limits, time.monotonic() - phase.began

@@ -8,7 +8,7 @@ from cutebench.config.schema import Limits, StopTest
 from cutebench.problems.load import ProblemSpec
 from cutebench.solvers.registry import SolverSpec
 
-# `runs` holds the row; there may also be `history`, `evaluations`, `log` and `bad_input`.
+# `runs` holds the row; there may also be `history`, `evaluations`, `log`, `bad_input` and `was_interrupted`.
 Record = dict[str, Any]
 
 
