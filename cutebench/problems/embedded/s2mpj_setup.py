@@ -98,6 +98,7 @@ _GROWING_NUMPY = StandIn(
     array=lambda values, dtype=None: _Column(values),
     append=_append,
     where=_where,
+    fix=np.trunc,  # the same function; NumPy is retiring the name that the files use
     union1d=lambda nonlinear, group: nonlinear,  # only feeds a list of linear constraints
 )
 
