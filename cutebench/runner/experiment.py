@@ -63,9 +63,10 @@ def carry_out(
     if jobs is not None and jobs < 1:
         raise InputError(f"the number of jobs must be at least 1, not {jobs}")
     with locked_folder(folder), closing(_pool(jobs, scheduler)) as pool:
-        tasks, to_do = plan.tasks(), still_to_do(plan, folder, fresh)
+        tasks, rows = plan.tasks(), {} if fresh else stored_rows(folder)
+        to_do = pending(tasks, rows)
         observer.starting(plan, len(tasks), len(to_do), pool.summary)
-        unloadable = _probe(plan, pool, to_do, {} if fresh else stored_rows(folder))
+        unloadable = _probe(plan, pool, to_do, rows)
         # With --problem or --solver, --fresh discards only the runs that it will make again.
         discard = [task.run_id for task in tasks] if fresh and plan.is_narrowed else None
         store = Store(folder, plan.description(), fresh and not plan.is_narrowed, discard)

@@ -40,7 +40,7 @@ def plan_hessian(groups: GroupSet, n: int, direction: int, result: int) -> tuple
     if not is_assembled.all():
         wide, wide_sources = gradients.where(~is_assembled), gradient_sources[~is_assembled]
         rows, compact = np.unique(wide.rows, return_inverse=True)
-        # The curvatures are copied, because a later gradient call must not disturb the products.
+        # The factored rows' curvatures are gathered once per point, so that each product reads one column.
         curvatures, inner = assembler.reserve(len(rows)), assembler.reserve(len(rows))
         prepare += assembler.multiply(len(rows), [groups.curvatures + rows], curvatures)
         forward, backward = (Entries(compact, wide.columns, wide.values), Entries(wide.columns, compact, wide.values))
