@@ -74,7 +74,7 @@ def prepare(spec: SolverSpec) -> Solve:
 
 def _baseline(spec: SolverSpec) -> Solve:
     family, _, method = spec.name.partition(":")
-    baseline, module = BASELINES[spec.name], import_module(f"cutebench.solvers.{family}_baselines")
+    baseline, module = BASELINES[spec.name], import_module(f"cutebench.solvers.baselines.{family}")
 
     def solve(problem: Problem, stop: Stop, referee: Callable[[Vector], bool]) -> Outcome:
         require_support(problem, baseline.needs, baseline.handles, baseline.dense_matrices, stop.memory_mb)
