@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cutebench.errors import InputError
+from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -18,7 +20,7 @@ Params = dict[str, Any]
 
 CUTEST_INFINITY = 1e20
 FIXED_WIDTH = 1e-15  # bounds this close fix a variable, as in pycutest
-ALL_DERIVATIVES = frozenset({"fun", "grad", "hess", "hessp", "jac"})
+ALL_DERIVATIVES = frozenset({"fun", "grad", "hess", "hessp", "jac", "lagrangian_hess"})
 
 
 class HessianOperator:
@@ -61,6 +63,7 @@ class Problem:
         self._cons_lower = np.array(cons_lower, dtype=float)
         self._cons_upper = np.array(cons_upper, dtype=float)
         self.m = len(self._cons_lower)
+        self._is_linear = np.zeros(self.m, bool)
 
     @property
     def x0(self) -> Vector:
@@ -81,6 +84,11 @@ class Problem:
     @property
     def cons_upper(self) -> Vector:
         return self._cons_upper.copy()
+
+    @property
+    def is_linear(self) -> NDArray[np.bool_]:
+        """For each constraint, whether it is known to be linear."""
+        return self._is_linear.copy()
 
     @property
     def has_bounds(self) -> bool:
@@ -119,6 +127,35 @@ class Problem:
     def jac(self, x: Vector) -> csr_array:
         raise NotImplementedError
 
+    def jac_structure(self) -> tuple[Indices, Indices]:
+        """The rows and columns of `jac_values`. They never change, and none repeats."""
+        return self._jac_pattern.coordinates()
+
+    def jac_values(self, x: Vector) -> Vector:
+        return self._jac_pattern.values_of(self.jac(x))
+
+    def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> csr_array:
+        """σ∇²f + Σ yᵢ∇²cᵢ, where σ is `objective_weight`."""
+        return self._hess_pattern.symmetric(self.hess_values(x, y, objective_weight))
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        raise NotImplementedError
+
+    def hess_structure(self) -> tuple[Indices, Indices]:
+        """The rows and columns of `hess_values`: the lower triangle of `lagrangian_hess`."""
+        return self._hess_pattern.coordinates()
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        raise NotImplementedError
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        raise NotImplementedError
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        raise NotImplementedError
+
     def adjust(self, x0: ArrayLike | None, ignore_bounds: bool) -> None:
         """Apply an experiment's own start, and drop the bounds if it asks."""
         if x0 is not None:
@@ -135,6 +172,12 @@ class Problem:
             raise ValueError(f"{self.name} takes vectors of shape ({self.n},), not {vector.shape}")
         return vector
 
+    def _multipliers(self, y: ArrayLike) -> Vector:
+        multipliers = np.array(y, dtype=float)
+        if multipliers.shape != (self.m,):
+            raise ValueError(f"{self.name} takes multipliers of shape ({self.m},), not {multipliers.shape}")
+        return multipliers
+
     def __repr__(self) -> str:
         return f"<Problem {self.name}: n={self.n}, m={self.m}, {self.backend}>"
 
@@ -149,6 +192,22 @@ def bound_vector(bound: ArrayLike | None, absent: float, size: int, what: str) -
     return np.broadcast_to(values, size).copy()
 
 
+def _require_ordered(lower: Vector, upper: Vector, what: str) -> None:
+    """Crossed bounds admit no point, and must not pass for a fixed variable."""
+    if len(crossed := np.flatnonzero(lower > upper + FIXED_WIDTH)):
+        first = crossed[0]
+        raise InputError(
+            f"the bounds of {what} {first} are crossed: the lower is {lower[first]:g} and the upper {upper[first]:g}"
+        )
+
+
+def variable_bounds(lower: ArrayLike | None, upper: ArrayLike | None, n: int) -> tuple[Vector, Vector]:
+    """The bounds of a user's variables."""
+    bounds = bound_vector(lower, -np.inf, n, "lower"), bound_vector(upper, np.inf, n, "upper")
+    _require_ordered(*bounds, "variable")
+    return bounds
+
+
 def free_variables(lower: Vector, upper: Vector) -> NDArray[np.bool_]:
     return ~(upper - lower <= FIXED_WIDTH)
 
@@ -157,4 +216,6 @@ def constraint_bounds(lower: ArrayLike | None, upper: ArrayLike | None, m: int) 
     """The bounds of a user's constraints, which are cons(x) ≤ 0 unless either is given."""
     if lower is None and upper is None:
         upper = 0.0
-    return bound_vector(lower, -np.inf, m, "cons_lower"), bound_vector(upper, np.inf, m, "cons_upper")
+    bounds = bound_vector(lower, -np.inf, m, "cons_lower"), bound_vector(upper, np.inf, m, "cons_upper")
+    _require_ordered(*bounds, "constraint")
+    return bounds

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from cutebench.problems.base import (
     HessianOperator,
     Problem,
     Vector,
-    bound_vector,
     constraint_bounds,
     free_variables,
+    variable_bounds,
 )
+from cutebench.problems.pattern import Pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,7 +28,11 @@ if TYPE_CHECKING:
 
 @dataclass
 class Callables:
-    """f and whichever derivatives there are. `fun=None` with `grad` is a symmetric system g(x) = 0."""
+    """f and whichever derivatives there are. `fun=None` with `grad` is a symmetric system g(x) = 0.
+
+    `lagrangian_hess(x, y, objective_weight)` returns the whole matrix. A structure is a pair of rows and columns;
+    without one the matrix is taken to be dense.
+    """
 
     fun: Callable[[Vector], Any] | None
     x0: ArrayLike
@@ -39,6 +45,10 @@ class Callables:
     jac: Callable[[Vector], Any] | None = None
     cons_lower: ArrayLike | None = None
     cons_upper: ArrayLike | None = None
+    lagrangian_hess: Callable[[Vector, Vector, float], Any] | None = None
+    jac_structure: tuple[ArrayLike, ArrayLike] | None = None
+    hess_structure: tuple[ArrayLike, ArrayLike] | None = None
+    is_linear: ArrayLike = False
 
 
 class CallableProblem(Problem):
@@ -48,14 +58,17 @@ class CallableProblem(Problem):
         if given.fun is None and given.grad is None:
             raise InputError(f"{name} has neither fun nor grad")
         start = np.array(given.x0, dtype=float).ravel()
-        lower = bound_vector(given.lower, -np.inf, len(start), "lower")
-        upper = bound_vector(given.upper, np.inf, len(start), "upper")
-        self._given, self._free = given, free_variables(lower, upper)
+        lower, upper = variable_bounds(given.lower, given.upper, len(start))
+        self._free = free_variables(lower, upper)
         self._fixed_values = np.where(self._free, 0.0, lower)
         self._all_free = bool(self._free.all())
         m = np.size(given.cons(np.where(self._free, start, lower))) if given.cons else 0
         limits = constraint_bounds(given.cons_lower, given.cons_upper, m)
         super().__init__(name, start[self._free], lower[self._free], upper[self._free], *limits)
+        if np.size(given.is_linear) not in (1, m):
+            raise InputError(f"is_linear has {np.size(given.is_linear)} values, but {m} are needed")
+        self._is_linear = np.broadcast_to(np.ravel(given.is_linear), m).astype(bool)
+        self._given = given = _with_implied_hessians(given, self._is_linear)
         implied = {"hessp": given.hess is not None, "jac": m == 0}
         self.provides = frozenset(key for key in ALL_DERIVATIVES if getattr(given, key) or implied.get(key))
 
@@ -70,7 +83,7 @@ class CallableProblem(Problem):
         full[self._free] = self._vector(x)
         return full
 
-    def _call(self, key: str, x: Vector, *rest: Vector) -> Any:
+    def _call(self, key: str, x: Vector, *rest: Any) -> Any:
         function = getattr(self._given, key)
         if function is None:
             raise Unsupported(f"the problem has no `{key}`")
@@ -82,10 +95,10 @@ class CallableProblem(Problem):
             raise ValueError(f"`{key}` returned {len(vector)} values for {len(self._free)} variables")
         return vector if self._all_free else vector[self._free]
 
-    def _matrix(self, key: str, x: Vector, height: int) -> csr_array:
+    def _matrix(self, key: str, x: Vector, height: int, *rest: Any) -> csr_array:
         from scipy.sparse import csr_array, issparse
 
-        values = self._call(key, x)
+        values = self._call(key, x, *rest)
         matrix = csr_array(values if issparse(values) else np.atleast_2d(values), dtype=float, copy=True)
         if matrix.shape != (height, len(self._free)):
             raise ValueError(f"`{key}` returned shape {matrix.shape}, not {(height, len(self._free))}")
@@ -98,7 +111,10 @@ class CallableProblem(Problem):
         return self._restricted("grad", self._call("grad", x))
 
     def hess(self, x: Vector) -> csr_array:
-        matrix = self._matrix("hess", x, len(self._free))
+        return self._square("hess", x)
+
+    def _square(self, key: str, x: Vector, *rest: Any) -> csr_array:
+        matrix = self._matrix(key, x, len(self._free), *rest)
         return matrix if self._all_free else matrix[self._free]
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
@@ -110,10 +126,13 @@ class CallableProblem(Problem):
     def hess_operator(self, x: Vector) -> HessianOperator:
         if self._given.hessp is not None:
             return super().hess_operator(x)
-        matrix = self._call("hess", x)
+        return self._operator("hess", x)
+
+    def _operator(self, key: str, x: Vector, *rest: Any) -> HessianOperator:
+        matrix = self._call(key, x, *rest)
         if not hasattr(matrix, "matvec"):  # a copy, in case the user's function fills one buffer
             matrix = matrix.copy() if hasattr(matrix, "tocsr") else np.array(matrix, ndmin=2)
-        return HessianOperator(self.n, lambda v: self._restricted("hess", matrix @ self._spread(v, 0.0)))
+        return HessianOperator(self.n, lambda v: self._restricted(key, matrix @ self._spread(v, 0.0)))
 
     def cons(self, x: Vector) -> Vector:
         return np.array(self._call("cons", x), dtype=float).ravel() if self.m else np.empty(0)
@@ -122,3 +141,56 @@ class CallableProblem(Problem):
         from scipy.sparse import csr_array
 
         return self._matrix("jac", x, self.m) if self.m else csr_array((0, self.n))
+
+    def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> csr_array:
+        return self._square("lagrangian_hess", x, self._multipliers(y), objective_weight)
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        multipliers = self._multipliers(y)
+        if self._given.hessp is not None and self._is_linear.all():
+            hessian = self.hess_operator(x)
+            return HessianOperator(self.n, lambda v: objective_weight * (hessian @ v))
+        return self._operator("lagrangian_hess", x, multipliers, objective_weight)
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        return self._hess_pattern.values_of(self.lagrangian_hess(x, y, objective_weight), lower_triangle=True)
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        if self._given.jac_structure is None:
+            return Pattern(*np.divmod(np.arange(self.m * self.n), self.n), (self.m, self.n))
+        rows, columns = self._structure("jac_structure", np.ones(self.m, bool))
+        return Pattern(rows, columns, (self.m, self.n))
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        if self._given.hess_structure is None:
+            return Pattern(*np.tril_indices(self.n), (self.n, self.n))
+        rows, columns = self._structure("hess_structure", self._free)
+        return Pattern(np.maximum(rows, columns), np.minimum(rows, columns), (self.n, self.n))
+
+    def _structure(self, key: str, is_kept_row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The user's rows and columns, numbered without the fixed variables."""
+        shape = len(is_kept_row), len(self._free)
+        try:
+            rows, columns = np.array(getattr(self._given, key), np.int64)
+            np.ravel_multi_index((rows, columns), shape)
+        except (ValueError, TypeError):
+            raise InputError(f"{key} must be rows and columns, as many of each, within the shape {shape}") from None
+        keep = is_kept_row[rows] & self._free[columns]
+        return np.cumsum(is_kept_row)[rows[keep]] - 1, np.cumsum(self._free)[columns[keep]] - 1
+
+
+def _with_implied_hessians(given: Callables, is_linear: np.ndarray) -> Callables:
+    """The Lagrangian's Hessian gives the objective's; under linear constraints the reverse holds too."""
+    hess, lagrangian_hess = given.hess, given.lagrangian_hess
+    if hess is None and lagrangian_hess is not None:
+        return replace(given, hess=lambda x: lagrangian_hess(x, np.zeros(len(is_linear)), 1.0))
+    if lagrangian_hess is None and hess is not None and is_linear.all():
+
+        def weighted(x: Vector, y: Vector, weight: float) -> Any:
+            matrix = hess(x)
+            return weight * (matrix if hasattr(matrix, "shape") else np.array(matrix))
+
+        return replace(given, lagrangian_hess=weighted)
+    return given

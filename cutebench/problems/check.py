@@ -13,6 +13,8 @@ _STEPS = 10.0 ** -np.arange(2, 13)
 _MOST_COORDINATES = 30
 _RANDOM_DIRECTIONS = 4
 _SEVERITY = ("ok", "inconclusive", "wrong")
+# A name, what it needs, a function, and its claimed derivatives at x along each row of d.
+_Test = tuple[str, set[str], Callable[[Vector], Any], Callable[[Vector, Vector], Any]]
 
 
 @dataclass(frozen=True)
@@ -25,23 +27,41 @@ class Finding:
 def check_derivatives(problem: Problem, tolerance: float = TOLERANCE) -> list[Finding]:
     """The worst finding for each derivative, over three points near the start."""
     rng = np.random.default_rng(0)
-    tests: list[tuple[str, set[str], Callable[[Vector], Any], Callable[[Vector, Vector], Any]]] = [
+    tests: list[_Test] = [
         ("gradient", {"fun", "grad"}, problem.fun, lambda x, d: d @ problem.grad(x)),
         ("Hessian product", {"grad", "hessp"}, problem.grad, lambda x, d: [problem.hessp(x, v) for v in d]),
         ("Hessian matrix", {"grad", "hess"}, problem.grad, lambda x, d: (problem.hess(x) @ d.T).T),
         ("Jacobian", {"jac"}, problem.cons, lambda x, d: (problem.jac(x) @ d.T).T),
     ]
+    if problem.m:
+        tests += _constraint_hessian_tests(problem)
     # The start itself is avoided: it is often a kink, or a point where a wrong term vanishes.
     points = [_near_start(problem, reach, rng) for reach in (0.001, 0.01, 0.1)]
     findings = []
     for name, needs, function, derivative in tests:
-        too_large = name == "Hessian matrix" and problem.n > 2000  # it may be dense
+        too_large = name.endswith("matrix") and problem.n > 2000  # it may be dense
         if needs <= problem.provides and (name != "Jacobian" or problem.m) and not too_large:
             with np.errstate(all="ignore"):
                 results = [_compare(function, derivative, x, _directions(x, rng), tolerance) for x in points]
             defined = [result for result in results if np.isfinite(result[1])] or results
             findings.append(Finding(name, *max(defined, key=lambda r: (_SEVERITY.index(r[0]), r[1]))))
     return findings
+
+
+def _constraint_hessian_tests(problem: Problem) -> list[_Test]:
+    """The constraints' part of the Lagrangian alone, so that the objective can neither hide a fault nor cause one."""
+    y, needs = np.cos(np.arange(1, problem.m + 1)), {"jac", "lagrangian_hess"}
+
+    def gradient(x: Vector) -> Vector:
+        return y @ problem.jac(x)
+
+    def products(x: Vector, d: Vector) -> list[Vector]:
+        return list(map(problem.lagrangian_operator(x, y, 0.0).matvec, d))
+
+    return [
+        ("constraint Hessian product", needs, gradient, products),
+        ("constraint Hessian matrix", needs, gradient, lambda x, d: (problem.lagrangian_hess(x, y, 0.0) @ d.T).T),
+    ]
 
 
 def _near_start(problem: Problem, reach: float, rng: np.random.Generator) -> Vector:

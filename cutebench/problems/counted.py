@@ -1,6 +1,7 @@
 """A view of a problem that counts every evaluation. It is all that a solver gets to see."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +18,21 @@ class Counts:
     njev: int = 0
 
 
-def counted(problem: Problem, counts: Counts, observe: Callable[[Vector, float | None], None] | None = None) -> Problem:
+_COUNTERS = {
+    **dict.fromkeys(("hess", "hess_dense", "lagrangian_hess", "hess_values"), "nhev"),
+    **{"hessp": "nhvp", "cons": "ncev", "jac": "njev", "jac_values": "njev"},
+}
+
+
+def counted(
+    problem: Problem,
+    counts: Counts,
+    observe: Callable[[Vector, float | None], None] | None = None,
+    free: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> Problem:
     """`observe` hears of each point at which f or the gradient is asked for, with f if it was.
+
+    Structures are found within `free`: a problem keeps them, so only its first solver would pay.
 
     The methods are closures, so that the view has no attribute leading to the counts or to uncounted calls.
     """
@@ -46,18 +60,29 @@ def counted(problem: Problem, counts: Counts, observe: Callable[[Vector, float |
         return f, gradient
 
     def counting(function: Callable[..., Any], counter: str) -> Callable[..., Any]:
-        def call(*args: Vector, **named: Vector) -> Any:
+        def call(*args: Any, **named: Any) -> Any:
             setattr(counts, counter, getattr(counts, counter) + 1)
             return function(*args, **named)
 
         return call
 
-    def hess_operator(x: Vector) -> HessianOperator:
-        return HessianOperator(problem.n, counting(problem.hess_operator(x).matvec, "nhvp"))
+    def counting_products(operator: Callable[..., HessianOperator]) -> Callable[..., HessianOperator]:
+        return lambda *args, **named: HessianOperator(problem.n, counting(operator(*args, **named).matvec, "nhvp"))
+
+    def untimed(structure: Callable[[], Any]) -> Callable[[], Any]:
+        def call() -> Any:
+            with free():
+                return structure()
+
+        return call
 
     view = Problem(problem.name, problem.x0, problem.lower, problem.upper, problem.cons_lower, problem.cons_upper)
-    view.backend, view.provides = problem.backend, problem.provides
-    vars(view).update(fun=fun, grad=grad, fun_grad=fun_grad, hess_operator=hess_operator)
-    for name, counter in {"hess": "nhev", "hess_dense": "nhev", "hessp": "nhvp", "cons": "ncev", "jac": "njev"}.items():
+    view.backend, view.provides, view._is_linear = problem.backend, problem.provides, problem.is_linear
+    vars(view).update(fun=fun, grad=grad, fun_grad=fun_grad)
+    for name, counter in _COUNTERS.items():
         setattr(view, name, counting(getattr(problem, name), counter))
+    for name in ("hess_operator", "lagrangian_operator"):
+        setattr(view, name, counting_products(getattr(problem, name)))
+    for name in ("jac_structure", "hess_structure"):
+        setattr(view, name, untimed(getattr(problem, name)))
     return view

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutebench.errors import InputError
-from cutebench.problems.base import bound_vector, constraint_bounds
+from cutebench.problems.base import constraint_bounds, variable_bounds
 
 if TYPE_CHECKING:
     from cutebench.problems.embedded.structure import Structure
@@ -47,8 +47,7 @@ class Formula:
         try:
             (objective,) = traced(self.fun, lambda terms: [sum(terms)])
             constraints = traced(self.cons, list) if self.cons else []
-            lower = bound_vector(self.lower, -np.inf, len(x0), "lower")
-            upper = bound_vector(self.upper, np.inf, len(x0), "upper")
+            lower, upper = variable_bounds(self.lower, self.upper, len(x0))
             limits = constraint_bounds(self.cons_lower, self.cons_upper, len(constraints))
             return separate(objective, constraints, (x0, lower, upper, *limits))
         except (NotTraceable, TypeError) as error:

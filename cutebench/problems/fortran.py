@@ -11,16 +11,17 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cutebench.errors import InputError, WorkError
-from cutebench.problems.base import Params, Problem, Vector, bound_vector
+from cutebench.problems.base import HessianOperator, Params, Problem, Vector, bound_vector
 from cutebench.problems.cache import cache_folder, locked
+from cutebench.problems.pattern import Pattern
 from cutebench.problems.sif_headers import s2mpj_spelling, with_parameters
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 INSTALL_GUIDE = "https://jfowkes.github.io/pycutest/_build/html/install.html"
 _SEAL = "cutebench.sha256"
+_DROWNING = 2.0**100  # with multipliers this much larger, taking the objective's part away cancels no digits
 
 
 @cache
@@ -131,6 +133,7 @@ class FortranProblem(Problem):
         super().__init__(name, inner.x0, inner.bl, inner.bu, *limits)
         self.pycutest = inner
         self._no_multipliers = np.zeros(self.m) if self.m else None
+        self._is_linear = np.array(inner.is_linear_cons if self.m else (), bool)
         # pycutest shares one object between all loads of a problem, so the record is kept on it.
         inner.hessian_point = None
 
@@ -158,12 +161,47 @@ class FortranProblem(Problem):
         return self._evaluating().ihess(self._vector(x))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
-        if self.pycutest.hessian_point == point:
-            product = self.pycutest.hprod(self._vector(v), v=self._no_multipliers)  # reuses the last Hessian
+        return self._product(point, self._no_multipliers, v)
+
+    def _product(self, point: bytes, y: Vector | None, v: Vector) -> Vector:
+        key = point if y is None else (point, y.tobytes())
+        if self.pycutest.hessian_point == key:
+            product = self.pycutest.hprod(self._vector(v), v=y)  # reuses the last Hessian
         else:
-            product = self._evaluating().hprod(self._vector(v), x=np.frombuffer(point), v=self._no_multipliers)
-        self.pycutest.hessian_point = point
+            product = self._evaluating().hprod(self._vector(v), x=np.frombuffer(point), v=y)
+        self.pycutest.hessian_point = key
         return product
+
+    def _weighted(self, evaluate: Callable[[Vector | None], Vector], y: Vector, weight: float) -> Vector:
+        """From CUTEst's Lagrangian, whose objective has weight one, to one with any weight."""
+        if not self.m:
+            return weight * evaluate(None)
+        if weight:
+            return weight * evaluate(y / weight)
+        return (evaluate(_DROWNING * y) - evaluate(self._no_multipliers)) / _DROWNING
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        point, y = self._vector(x).tobytes(), self._multipliers(y)
+        return HessianOperator(
+            self.n, lambda v: self._weighted(lambda y: self._product(point, y, v), y, objective_weight)
+        )
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        def values(y: Vector | None) -> Vector:
+            return self._hess_pattern.values_of(self._evaluating().sphess(self._vector(x), y), lower_triangle=True)
+
+        return self._weighted(values, self._multipliers(y), objective_weight)
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        # CUTEst lists the same entries at every point, zeros included.
+        matrix = self._evaluating().sphess(self.x0, np.ones(self.m) if self.m else None)
+        is_lower = matrix.row >= matrix.col
+        return Pattern(matrix.row[is_lower], matrix.col[is_lower], matrix.shape)
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        return Pattern(*self.jac(self.x0).tocoo().coords, (self.m, self.n))
 
     def cons(self, x: Vector) -> Vector:
         return self._evaluating().cons(self._vector(x)) if self.m else np.empty(0)

@@ -26,14 +26,18 @@ def test_both_back_ends_give_the_same_problem(here):
     script = """
 import numpy as np, os
 from cutebench import load_problem
+from scipy.sparse import coo_array
 for name, params in [("GENROSE", {"N": 37}), ("HS71", {}), ("CSFI1", {}), ("JNLBRNG1", {"PT": 10, "EX": 0.25})]:
     a, b = (load_problem(name, params, backend) for backend in ("auto", "embedded"))
     assert a.backend == "pycutest"
-    x, v = b.x0 + 0.1, np.cos(np.arange(b.n))
+    x, v, y = b.x0 + 0.1, np.cos(np.arange(b.n)), np.cos(np.arange(b.m))
     def everything(p):
         operator = p.hess_operator(x)
         return [p.x0, p.lower, p.upper, p.cons_lower, p.cons_upper, operator @ v, operator @ x, *p.fun_grad(2 * x),
-                operator @ v, p.hess(x).toarray(), p.hess_dense(x), p.cons(x), p.jac(x).toarray()]
+                operator @ v, p.hess(x).toarray(), p.hess_dense(x), p.cons(x), p.jac(x).toarray(), p.is_linear,
+                *(p.lagrangian_operator(x, y, weight) @ v for weight in (1, 0, 0.3)), operator @ v,
+                *(p.lagrangian_hess(x, y, weight).toarray() for weight in (1, 0, 0.3)),
+                coo_array((p.jac_values(x), p.jac_structure()), (p.m, p.n)).toarray()]
     for first, second in zip(everything(a), everything(b)):
         np.testing.assert_allclose(first, second, rtol=1e-9, atol=1e-10)
 assert not os.listdir()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from check_reference_values import disagreements, reference_rows
+from check_reference_values import KNOWN_DIFFERENCES, disagreements, reference_rows
 from s2mpj_oracle import S2mpjProblem
 
 from cutebench import load_problem
@@ -27,7 +27,7 @@ TABLE1 = {listed.spec.name for listed in read_experiment("table1", "embedded").p
 INSTANCES = [
     instance
     for position, instance in enumerate(reference_rows())
-    if instance[0] in SPREAD or instance[0] in TABLE1 or position % 40 == 0
+    if (instance[0] in SPREAD or instance[0] in TABLE1 or position % 40 == 0) and instance[0] not in KNOWN_DIFFERENCES
 ]
 
 

@@ -1,4 +1,4 @@
-"""From a Structure to the programs for f, its derivatives, the constraints and their Jacobian."""
+"""From a Structure to the programs for f, the constraints, and their first and second derivatives."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from cutebench.problems.embedded.assembler import Assembler, Step
 from cutebench.problems.embedded.groups import GroupSet
 from cutebench.problems.embedded.hessian import plan_hessian
 from cutebench.problems.embedded.layout import canonical
-from cutebench.problems.embedded.problem import CompiledProblem, StoredMatrix
+from cutebench.problems.embedded.matrices import StoredMatrix
+from cutebench.problems.embedded.problem import CompiledProblem
 from cutebench.problems.embedded.structure import Entries, Indices, Structure
 
 
@@ -26,6 +27,8 @@ def compile_structure(structure: Structure) -> CompiledProblem:
     constraints = GroupSet(assembler, structure, structure.constraint_groups, positions, range(x, x + n))
     rows = constraints.row_of[structure.constraint_groups]
     differentiate, jacobian = _plan_jacobian(constraints, rows, n)
+    multipliers = assembler.reserve(constraints.height)
+    prepare_weighted, multiply_weighted, weighted = plan_hessian(constraints, n, direction, product, multipliers)
     programs = {
         "fun": objective.evaluate(0) + add_up,
         "fun_grad": objective.evaluate(1) + add_up + objective.gradient(gradient),
@@ -33,6 +36,8 @@ def compile_structure(structure: Structure) -> CompiledProblem:
         "hessian_product": multiply,
         "cons": constraints.evaluate(0),
         "jac": differentiate,
+        "prepare_constraint_hessian": prepare_weighted,
+        "constraint_hessian_product": multiply_weighted,
     }
     return CompiledProblem(
         assembler.finish(programs),
@@ -43,8 +48,11 @@ def compile_structure(structure: Structure) -> CompiledProblem:
         f=f,
         columns=(x, gradient, direction, product),
         constraints=constraints.values + rows,
+        is_linear=constraints.linear_rows()[rows],
         jacobian=jacobian,
         hessian=hessian,
+        multipliers=multipliers + rows,
+        constraint_hessian=weighted,
     )
 
 

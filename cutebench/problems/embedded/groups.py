@@ -164,6 +164,16 @@ class GroupSet:
             is_curved[first : first + len(keep)] = not is_number(block.function.hessian[0], 0)
         return is_curved
 
+    def linear_rows(self) -> np.ndarray:
+        """Which rows have a constant gradient. No curvature would not do: |x| has none."""
+        is_linear = np.zeros(self.height, bool)
+        for block, keep, first in self._blocks:
+            assert isinstance(block.function, Function)
+            is_linear[first : first + len(keep)] = not isinstance(block.function.gradient[0], Expr)
+        terms, sources = self.argument_gradients()
+        is_linear[terms.rows[sources != self.assembler.one]] = False
+        return is_linear & ~self.curved_rows()
+
 
 def _substitute(values: list[Value], variable: Value) -> list[Value]:
     """Functions of one variable, with an expression in its place."""

@@ -10,18 +10,27 @@ import numpy as np
 from cutebench.problems.embedded.assembler import Step
 from cutebench.problems.embedded.groups import GroupSet
 from cutebench.problems.embedded.layout import canonical, lay_out, starts
-from cutebench.problems.embedded.problem import HessianPlan, StoredMatrix
+from cutebench.problems.embedded.matrices import StoredHessian, StoredMatrix
 from cutebench.problems.embedded.structure import Entries, Indices, stack
 
 WIDEST_ASSEMBLED_GROUP = 8
 BANDED_SHARE = 0.9
 
 
-def plan_hessian(groups: GroupSet, n: int, direction: int, result: int) -> tuple[list[Step], list[Step], HessianPlan]:
-    """The steps that prepare the Hessian at x, those that multiply by it, and where its parts are."""
+def plan_hessian(
+    groups: GroupSet, n: int, direction: int, result: int, weights: int | None = None
+) -> tuple[list[Step], list[Step], StoredHessian]:
+    """The steps that prepare the Hessian at x, those that multiply by it, and where its parts are.
+
+    It is that of the sum of the groups, each times its row of the column `weights` if there is one.
+    """
     assembler = groups.assembler
     weigh, terms, sources = groups.element_hessians()
-    prepare = groups.evaluate(2) + weigh
+    prepare = groups.evaluate(2)
+    if weights is not None:
+        for column in (groups.slopes, groups.curvatures):
+            prepare += assembler.multiply(groups.height, [weights, column], column)
+    prepare += weigh
 
     gradients, gradient_sources = groups.argument_gradients()
     is_curved = groups.curved_rows()[gradients.rows]
@@ -36,7 +45,7 @@ def plan_hessian(groups: GroupSet, n: int, direction: int, result: int) -> tuple
 
     fill, multiply, assembled, diagonal_share = _operator(groups, terms, sources, (n, n), direction, result, False)
     prepare += fill
-    plan = HessianPlan("banded" if diagonal_share >= BANDED_SHARE else "assembled", assembled)
+    plan = StoredHessian("banded" if diagonal_share >= BANDED_SHARE else "assembled", assembled)
     if not is_assembled.all():
         wide, wide_sources = gradients.where(~is_assembled), gradient_sources[~is_assembled]
         rows, compact = np.unique(wide.rows, return_inverse=True)
@@ -50,7 +59,7 @@ def plan_hessian(groups: GroupSet, n: int, direction: int, result: int) -> tuple
         fill_back, apply_backward, _, _ = _operator(groups, backward, wide_sources, (n, len(rows)), inner, result, True)
         prepare += fill + fill_back
         multiply += apply_forward + assembler.multiply(len(rows), [inner, curvatures], inner) + apply_backward
-        plan = HessianPlan("factored", assembled, factor, curvatures)
+        plan = StoredHessian("factored", assembled, factor, curvatures)
     return prepare, multiply, plan
 
 

@@ -10,55 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from cutebench.problems.base import Problem, Vector
+from cutebench.problems.base import HessianOperator, Problem, Vector
 from cutebench.problems.embedded.executable import Blueprint, Executable, Interpreter
+from cutebench.problems.embedded.matrices import LowerTriangle, StoredHessian, StoredMatrix
+from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-@dataclass
-class StoredMatrix:
-    """A sparse matrix in row order whose values lie at `positions` in the workspace."""
-
-    row_starts: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    positions: NDArray[np.uint32]
-    width: int
-
-    @classmethod
-    def of(cls, rows: np.ndarray, columns: np.ndarray, positions: np.ndarray, height: int, width: int) -> StoredMatrix:
-        row_starts = np.searchsorted(rows, np.arange(height + 1))
-        return cls(row_starts.astype(np.int32), columns.astype(np.int32), positions.astype(np.uint32), width)
-
-    @property
-    def height(self) -> int:
-        return len(self.row_starts) - 1
-
-    def sparse(self, workspace: Vector) -> csr_array:
-        from scipy.sparse import csr_array  # takes longer to import than a problem takes to load
-
-        parts = workspace.take(self.positions), self.columns.copy(), self.row_starts.copy()
-        return csr_array(parts, shape=(self.height, self.width))
-
-    @cached_property
-    def _dense_places(self) -> NDArray[np.intp]:
-        return np.arange(self.height).repeat(np.diff(self.row_starts)) * self.width + self.columns
-
-    def dense(self, workspace: Vector) -> Vector:
-        matrix = np.zeros((self.height, self.width))
-        matrix.put(self._dense_places, workspace.take(self.positions))
-        return matrix
-
-
-@dataclass
-class HessianPlan:
-    """H = assembled + factorᵀ diag(curvatures) factor."""
-
-    strategy: str
-    assembled: StoredMatrix
-    factor: StoredMatrix | None = None
-    curvatures: int = 0
 
 
 @dataclass
@@ -70,8 +28,11 @@ class CompiledProblem:
     f: int
     columns: tuple[int, ...]  # x, the gradient, v, Hv
     constraints: NDArray[np.int64]
+    is_linear: NDArray[np.bool_]
     jacobian: StoredMatrix
-    hessian: HessianPlan
+    hessian: StoredHessian
+    multipliers: NDArray[np.int64]
+    constraint_hessian: StoredHessian  # of Σ yᵢcᵢ
 
 
 class EmbeddedProblem(Problem):
@@ -93,6 +54,11 @@ class EmbeddedProblem(Problem):
         self._cons, self._jac = executable.program("cons"), executable.program("jac")
         self._prepare, self._multiply = (executable.program("prepare_hessian"), executable.program("hessian_product"))
         self._prepared_at: bytes | None = None
+        self._is_linear, self._has_curved_constraints = compiled.is_linear, not compiled.is_linear.all()
+        self._y, self._constraint_hessian = compiled.multipliers, compiled.constraint_hessian
+        self._prepare_constraints = executable.program("prepare_constraint_hessian")
+        self._multiply_constraints = executable.program("constraint_hessian_product")
+        self._constraints_prepared_at: tuple[bytes, bytes] | None = None
 
     def fun(self, x: Vector) -> float:
         self._x[...] = self._vector(x)
@@ -118,6 +84,15 @@ class EmbeddedProblem(Problem):
         self._jac()
         return self._jacobian.sparse(self._workspace)
 
+    def jac_values(self, x: Vector) -> Vector:
+        self._x[...] = self._vector(x)
+        self._jac()
+        return self._workspace.take(self._jacobian.positions)
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        return Pattern(self._jacobian.rows, self._jacobian.columns, (self.m, self.n))
+
     def _prepare_hessian(self, point: bytes) -> None:
         if point != self._prepared_at:
             self._prepared_at = None
@@ -131,22 +106,60 @@ class EmbeddedProblem(Problem):
         self._multiply()
         return self._product.copy()
 
-    def _curvatures(self, factor: StoredMatrix) -> Vector:
-        return self._workspace[self._hessian.curvatures :][: factor.height]
-
     def hess(self, x: Vector) -> csr_array:
         self._prepare_hessian(self._vector(x).tobytes())
-        matrix = self._hessian.assembled.sparse(self._workspace)
-        if (factor := self._hessian.factor) is not None:
-            plain, scaled = factor.sparse(self._workspace), factor.sparse(self._workspace)
-            scaled.data *= self._curvatures(factor).repeat(np.diff(factor.row_starts))
-            matrix = (matrix + plain.T @ scaled).tocsr()
-        return matrix
+        return self._hessian.sparse(self._workspace)
 
     def hess_dense(self, x: Vector) -> Vector:
         self._prepare_hessian(self._vector(x).tobytes())
-        matrix = self._hessian.assembled.dense(self._workspace)
-        if (factor := self._hessian.factor) is not None:
-            rows = factor.dense(self._workspace)
-            matrix += (rows.T * self._curvatures(factor)) @ rows
-        return matrix
+        return self._hessian.dense(self._workspace)
+
+    def _prepare_constraint_hessian(self, point: bytes, multipliers: bytes) -> None:
+        if (point, multipliers) != self._constraints_prepared_at:
+            self._constraints_prepared_at = None
+            self._x[...], self._workspace[self._y] = np.frombuffer(point), np.frombuffer(multipliers)
+            self._prepare_constraints()
+        self._constraints_prepared_at = point, multipliers
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
+
+        def product(v: Vector) -> Vector:
+            self._direction[...] = self._vector(v)
+            result = np.zeros(self.n)
+            if objective_weight:  # at weight zero, f need not even be defined
+                self._prepare_hessian(point)
+                self._multiply()
+                result += objective_weight * self._product
+            if self._has_curved_constraints:
+                self._prepare_constraint_hessian(point, multipliers)
+                self._multiply_constraints()
+                result += self._product
+            return result
+
+        return HessianOperator(self.n, product)
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        rows, columns = zip(self._hessian.lower_entries(), self._constraint_hessian.lower_entries(), strict=True)
+        return Pattern(np.concatenate(rows), np.concatenate(columns), (self.n, self.n))
+
+    @cached_property
+    def _triangles(self) -> list[LowerTriangle]:
+        return [LowerTriangle(hessian, self._hess_pattern) for hessian in (self._hessian, self._constraint_hessian)]
+
+    def hess_structure(self) -> tuple[Indices, Indices]:
+        _ = self._triangles  # set up now, or the first solver to ask for values would pay for all the others
+        return super().hess_structure()
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
+        of_objective, of_constraints = self._triangles
+        values = np.zeros(len(self._hess_pattern))
+        if objective_weight:
+            self._prepare_hessian(point)
+            values += objective_weight * of_objective.values(self._workspace)
+        if self._has_curved_constraints:
+            self._prepare_constraint_hessian(point, multipliers)
+            values += of_constraints.values(self._workspace)
+        return values
