@@ -1,12 +1,13 @@
 """Try each back end for real, and look at the cache."""
 
-import importlib.util
 import tempfile
 
 from cutebench import machine
 from cutebench.problems import catalogue, fortran
 from cutebench.problems.cache import cache_folder
 from cutebench.problems.load import load_problem
+from cutebench.solvers.baselines import EXTRAS
+from cutebench.solvers.baselines.baseline import Extra
 
 
 def examine() -> tuple[dict[str, str], bool]:
@@ -24,8 +25,9 @@ def examine() -> tuple[dict[str, str], bool]:
             findings[backend] = f"broken: {error}"
     findings["auto"] = "uses " + (working[-1] if working else "nothing")
     findings["cache"] = _cache()
-    for extra, module in (("dask", "distributed"), ("galahad", "galahad")):
-        findings[extra] = "installed" if importlib.util.find_spec(module) else f"not installed (extra `{extra}`)"
+    for extra in (Extra("dask", "'dask[distributed]'", ("distributed",)), *EXTRAS):
+        module = extra.installed()
+        findings[extra.name] = f"installed ({module})" if module else f"not installed; run: pip install {extra.package}"
     return findings, bool(working)
 
 

@@ -11,7 +11,10 @@ from typing import Any
 
 from cutebench import __version__
 
-_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow", "galahad-optrove")
+_PACKAGES = (
+    *("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow"),
+    *("galahad-optrove", "ipyopt", "cyipopt", "unopy"),
+)
 
 
 @cache

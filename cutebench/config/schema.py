@@ -43,6 +43,7 @@ class StopTest(Section):
         Literal["none", "sqrt_n", "initial_gradient"], BeforeValidator(lambda value: _lower(value or "none"))
     ] = "none"
     norm: Annotated[Literal[2, "inf"], BeforeValidator(_norm_name)] = 2
+    ctol: Annotated[float | None, _Number] = Field(None, gt=0)
 
     @property
     def order(self) -> float:
@@ -64,8 +65,15 @@ class Limits(Section):
         """When a run that uses little CPU, such as one that sleeps, is interrupted."""
         return 2 * self.cpu_seconds + 1
 
-    def time_exceeded(self, cpu: float, wall: float) -> str:
+    @property
+    def testing_seconds(self) -> float:
+        """What the harness's own tests may take in one run, so that a solver that only ever asks for them ends."""
+        return max(self.loading_seconds, 60.0, 20 * self.cpu_seconds)
+
+    def time_exceeded(self, cpu: float, wall: float, testing: float) -> str:
         """Which time limit was passed, or nothing."""
+        if testing > self.testing_seconds:
+            return f"the harness's tests of its points exceeded {self.testing_seconds:g} s; `load_seconds` allows more"
         if cpu > self.cpu_seconds:
             return f"exceeded {self.cpu_seconds:g} s of CPU time"
         return f"exceeded {self.wall_seconds:g} s of wall-clock time" if wall > self.wall_seconds else ""

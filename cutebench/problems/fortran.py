@@ -201,7 +201,8 @@ class FortranProblem(Problem):
 
     @cached_property
     def _jac_pattern(self) -> Pattern:
-        return Pattern(*self.jac(self.x0).tocoo().coords, (self.m, self.n))
+        matrix = self.jac(self.x0).tocoo()
+        return Pattern(matrix.row, matrix.col, matrix.shape)
 
     def cons(self, x: Vector) -> Vector:
         return self._evaluating().cons(self._vector(x)) if self.m else np.empty(0)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cutebench.config.schema import Limits
+from cutebench.runner.excused import Excused
 from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
@@ -22,19 +23,18 @@ def _cpu() -> float:
 
 
 class Clock:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self.cpu = self.wall = 0.0
-        self._excluded_cpu = self._excluded_wall = 0.0
+    def __init__(self, limits: Limits, excused: Excused) -> None:
+        self._limits, self._excused = limits, excused
+        self.cpu = self.wall = self._excluded_cpu = 0.0
         self.exceeded = ""
-        self.has_interrupted = self._is_paused = False
+        self.has_interrupted = self._is_paused = self._is_alarm_due = False
 
     @contextmanager
     def running(self, stop: Stop) -> Iterator[None]:
         # A wall-clock timer, set again as often as needed: a CPU timer would make the CPU clock coarse.
         def on_alarm(*_: object) -> None:
             if self._is_paused:
-                signal.setitimer(signal.ITIMER_REAL, 0.002)
+                self._is_alarm_due = True
                 return
             was_told = bool(self.exceeded)
             remaining = read()
@@ -46,14 +46,14 @@ class Clock:
 
         def read() -> float:
             self.cpu = _cpu() - cpu_start - self._excluded_cpu
-            elapsed = time.perf_counter() - wall_start  # pauses included, so that every hang ends in time
-            self.wall = elapsed - self._excluded_wall
-            self.exceeded = self._limits.time_exceeded(self.cpu, elapsed)
-            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - elapsed)
+            self.wall = time.monotonic() - wall_start - self._excused.seconds
+            self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
+            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 
-        self._excluded_cpu = self._excluded_wall = 0.0
+        self._excluded_cpu = 0.0
+        self._excused.reset()
         signal.signal(signal.SIGALRM, on_alarm)
-        wall_start, cpu_start = time.perf_counter(), _cpu()
+        wall_start, cpu_start = time.monotonic(), _cpu()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
         try:
             yield
@@ -65,11 +65,19 @@ class Clock:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
+        """Only this thread's time is excluded, so that a solver gains nothing by working in another meanwhile."""
+        if self._is_paused:
+            yield
+            return
         self._is_paused = True
-        wall, cpu = time.perf_counter(), time.process_time()
+        self._excused.begin()
+        cpu = time.thread_time()
         try:
             yield
         finally:
-            self._excluded_cpu += time.process_time() - cpu
-            self._excluded_wall += time.perf_counter() - wall
+            self._excluded_cpu += time.thread_time() - cpu
+            self._excused.end()
             self._is_paused = False
+            if self._is_alarm_due:
+                self._is_alarm_due = False
+                signal.raise_signal(signal.SIGALRM)

@@ -36,7 +36,7 @@ class Plan:
         """`problems` and `solvers` are labels that narrow this invocation, not the experiment."""
         self.experiment = experiment
         conditions = (
-            experiment.stop.model_dump(),
+            experiment.stop.model_dump(exclude_none=True),
             experiment.limits.model_dump(exclude={"load_seconds"}),
             experiment.repeats,
         )
@@ -94,7 +94,7 @@ class Plan:
             "name": experiment.name,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             **machine.provenance(),
-            "stop": experiment.stop.model_dump(),
+            "stop": experiment.stop.model_dump(exclude_none=True),
             "limits": experiment.limits.model_dump(),
             "backend": experiment.backend,
             "repeats": experiment.repeats,

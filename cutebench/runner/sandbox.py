@@ -20,6 +20,7 @@ from typing import Any
 import psutil
 
 from cutebench.errors import WorkError
+from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
 
 MEGABYTE = 2**20
@@ -53,6 +54,12 @@ class Sandbox:
         self._process: subprocess.Popen[bytes] | None = None
 
     def execute(self, task: Task) -> Record:
+        """Native code can damage a worker and kill it one run later, so a crash counts only in a fresh one."""
+        is_used = self._process is not None and self._process.poll() is None
+        record = self._attempt(task)
+        return self._attempt(task) if is_used and record["runs"]["status"] == "crashed" else record
+
+    def _attempt(self, task: Task) -> Record:
         if self._process is not None and self._process.poll() is not None:
             self.close()
         if self._process is None:
@@ -78,7 +85,9 @@ class Sandbox:
         # The worker imports what this process would, and not a stray file of the working directory.
         paths = [str(Path(path).absolute()) for path in sys.path[1:] if path]
         environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
-        descriptors = far_end.fileno(), lifeline
+        shared = tempfile.TemporaryFile()  # noqa: SIM115  (closed below)
+        self._excused = Excused(shared.fileno())
+        descriptors = far_end.fileno(), lifeline, shared.fileno()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", "cutebench.runner.worker", *map(str, descriptors)],
             stdin=subprocess.DEVNULL,
@@ -90,6 +99,7 @@ class Sandbox:
         )
         self._watched = psutil.Process(self._process.pid)
         far_end.close()
+        shared.close()
         os.close(lifeline)
 
     def close(self) -> None:
@@ -161,10 +171,11 @@ class Sandbox:
             return None
         breach = _memory_breach(task, phase, self._watched.memory_info().rss)
         if phase.name == "solving":
-            cpu = sum(self._watched.cpu_times()[:2]) - phase.cpu
+            testing = self._excused.seconds
+            cpu, wall = sum(self._watched.cpu_times()[:2]) - phase.cpu - testing, wall - testing
             known = known | {"cpu_time": max(cpu, 0.0), "wall_time": wall}
-            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS:
-                breach = "time_limit", f"{limits.time_exceeded(cpu, wall)}, and had to be killed"
+            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS or testing > 2 * limits.testing_seconds:
+                breach = "time_limit", f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"
         elif wall > limits.loading_seconds:
             breach = ("error", f"{phase.name} exceeded the time limit of {limits.loading_seconds:g} s (`load_seconds`)")
         return task.record(*breach, **known) if breach else None

@@ -1,12 +1,13 @@
 """Judge what a solver returned, from the harness's own evaluations at that point."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cutebench.config.schema import StopTest
-from cutebench.optimality import UNBOUNDED_BELOW, measure
+from cutebench.optimality import UNBOUNDED_BELOW, is_locally_infeasible, measure
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.stop import Outcome
 from cutebench.store.schema import RUN_COLUMNS, SOLVER_COUNTS
@@ -16,32 +17,39 @@ LARGEST_EIGENPROBLEM = 1000
 _MOST_EXTRA_COLUMNS = 100
 
 
-def tolerance(problem: Problem, test: StopTest) -> float:
-    if test.scale == "sqrt_n":
-        return test.gtol * math.sqrt(problem.n)
-    if test.scale == "initial_gradient":
-        initial = measure(problem, problem.x0, test.order).stationarity
-        return test.gtol * (initial if 0 < initial < math.inf else 1.0)
-    return test.gtol
+@dataclass(frozen=True)
+class Tolerances:
+    gtol: float  # scaled
+    ctol: float
+    norm: float
+    unscaled_gtol: float
+
+    @classmethod
+    def of(cls, problem: Problem, test: StopTest) -> "Tolerances":
+        scale = math.sqrt(problem.n) if test.scale == "sqrt_n" else 1.0
+        if test.scale == "initial_gradient":
+            initial = measure(problem, problem.x0, test.order, ctol=math.inf).stationarity
+            scale = initial if 0 < initial < math.inf else 1.0
+        return cls(scale * test.gtol, test.ctol or scale * test.gtol, test.order, test.gtol)
 
 
 def judge(
-    problem: Problem, outcome: Outcome, gtol: float, norm: float, max_iterations: int, exceeded: str
+    problem: Problem, outcome: Outcome, required: Tolerances, max_iterations: int, exceeded: str
 ) -> tuple[str, str, dict[str, Any]]:
     """The status, the message and the columns. `exceeded` describes a time limit that was passed."""
-    x = outcome.x
+    x, gtol, ctol = outcome.x, required.gtol, required.ctol
     columns = _reported(outcome) | {"x": x.tolist() if problem.n <= LARGEST_STORED_X else None}
-    holds, f, shortfall = False, math.nan, "x is not finite"
+    holds, is_feasible, f, shortfall = False, False, math.nan, "x is not finite"
     if np.isfinite(x).all():
         f = problem.fun(x) if "fun" in problem.provides else 0.0
-        optimality = measure(problem, x, norm, gtol)
-        holds = optimality.within(gtol) and math.isfinite(f)
+        optimality = measure(problem, x, required.norm, gtol, multipliers=outcome.multipliers, ctol=ctol)
+        holds, is_feasible = optimality.within(gtol, ctol) and math.isfinite(f), optimality.violation <= ctol
         columns |= {"grad_norm": optimality.stationarity, "violation": optimality.violation, **_eigenvalues(problem, x)}
         columns["f"] = f if "fun" in problem.provides else None
         name = "the KKT residual" if problem.m else "the gradient norm"
         shortfall = f"{name} is {optimality.stationarity:.3g} where {gtol:.3g} is required"
-        if not optimality.violation <= gtol:
-            shortfall = f"the violation is {optimality.violation:.3g} where {gtol:.3g} is allowed"
+        if not is_feasible:
+            shortfall = f"the violation is {optimality.violation:.3g} where {ctol:.3g} is allowed"
         if not math.isfinite(f):
             shortfall = f"f is {f}"
     iterations = outcome.iterations or 0
@@ -53,11 +61,17 @@ def judge(
         status, message = "solved", outcome.message
     elif outcome.status == "solved":
         status, message = "false_convergence", f"claimed success, but {shortfall}"
-    elif f < UNBOUNDED_BELOW:
+    elif f < UNBOUNDED_BELOW and is_feasible:
         status, message = "unbounded", f"f fell to {f:.3g}"
+    elif outcome.status == "infeasible" and is_locally_infeasible(
+        problem, x, required.norm, required.unscaled_gtol, ctol
+    ):
+        status, message = "infeasible", f"the violation is stationary at {columns['violation']:.3g}"
     else:
         status = "iteration_limit" if iterations == max_iterations else outcome.status
-        status = "stalled" if status == "unbounded" else status  # not borne out at the returned point
+        if status == "infeasible":
+            shortfall += ", and the point does not bear out the report of infeasibility"
+        status = "stalled" if status in ("unbounded", "infeasible") else status  # not borne out at the returned point
         message = f"{outcome.message.rstrip('.')}; {shortfall}" if outcome.message else shortfall
     return status, message, columns
 

@@ -1,4 +1,4 @@
-"""The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE`, two file descriptors."""
+"""The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE EXCUSED`, three file descriptors."""
 
 import faulthandler
 import os
@@ -8,6 +8,8 @@ import sys
 import time
 from multiprocessing.connection import Connection
 from typing import Any
+
+from cutebench.runner.excused import Excused
 
 
 def _die_with_supervisor(lifeline: int, channel: int) -> None:
@@ -26,7 +28,7 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def serve(channel: Connection) -> None:
+def serve(channel: Connection, excused: Excused) -> None:
     import psutil
 
     from cutebench.runner.execute import Executor
@@ -38,7 +40,7 @@ def serve(channel: Connection) -> None:
             os._exit(0)
         channel.send((phase, details, process.memory_info().rss, _peak_bytes(), time.process_time()))
 
-    executor = Executor(announce)
+    executor = Executor(announce, excused)
     while True:
         task = channel.recv()
         announce("loading", {})
@@ -49,8 +51,8 @@ def serve(channel: Connection) -> None:
 
 
 if __name__ == "__main__":
-    channel_descriptor, lifeline_descriptor = map(int, sys.argv[1:])
+    channel_descriptor, lifeline_descriptor, excused_descriptor = map(int, sys.argv[1:])
     _die_with_supervisor(lifeline_descriptor, channel_descriptor)
     faulthandler.enable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    serve(Connection(channel_descriptor))
+    serve(Connection(channel_descriptor), Excused(excused_descriptor))

@@ -11,9 +11,9 @@ from cutebench.errors import InputError, Unsupported
 from cutebench.problems.base import Vector
 from cutebench.problems.callables import CallableProblem, Callables
 from cutebench.problems.counted import Counts, counted
-from cutebench.solvers.method import Method
-from cutebench.solvers.stop import Stop
+from cutebench.solvers.stop import Solve, Stop
 
+_TOLERANCE, _ITERATIONS = 1e-6, 10_000
 _CALLBACK_STATUS = 99  # as in SciPy
 _STATUSES = {
     "solved": (0, "The stopping test holds."),
@@ -26,7 +26,9 @@ _STATUSES = {
 
 
 def minimize(
-    method: Method,
+    name: str,
+    prepare: Callable[[dict[str, Any]], Solve],
+    /,
     fun: Callable[..., Any] | None,
     x0: Any,
     args: tuple[Any, ...] = (),
@@ -36,17 +38,20 @@ def minimize(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     gtol: float | None = None,
-    norm: float = 2,
-    maxiter: int = 10_000,
+    norm: float | None = None,
+    maxiter: int | None = None,
     disp: bool = False,
     **params: Any,
 ) -> optimize.OptimizeResult:
-    """`tol` or `gtol` bounds the norm of the gradient or the KKT residual; other options are parameters."""
-    if norm not in (2, np.inf):
+    """`tol` or `gtol` bounds the norm of the gradient or the KKT residual; other options are parameters.
+
+    As in SciPy, None stands for the default.
+    """
+    if norm not in (None, 2, np.inf):
         raise InputError(f"norm must be 2 or inf, not {norm!r}")
-    solve = method.prepare(method.settings.checked(params))
+    solve = prepare(params)
     start = np.array(x0, dtype=float).ravel()
 
     def with_args(function: Any) -> Any:
@@ -56,13 +61,14 @@ def minimize(
     _add_bounds(given, bounds)
     _add_constraints(given, constraints, start)
     plain, counts = CallableProblem("the problem", given), Counts()
-    stop = Stop(tol if gtol is None else gtol, maxiter, norm)
+    tolerance = next(value for value in (gtol, tol, _TOLERANCE) if value is not None)
+    stop = Stop(tolerance, _ITERATIONS if maxiter is None else maxiter, norm or 2)
     if callback is not None:
         stop.on_iteration = _notifier(callback, plain, stop)
     try:
         outcome = solve(counted(plain, counts), stop)
     except Unsupported as reason:
-        raise InputError(f"{method.name}: {reason}") from None
+        raise InputError(f"{name}: {reason}") from None
     f = plain.fun(outcome.x) if outcome.f is None and fun is not None else outcome.f
     status = "error" if outcome.status == "solved" and not np.isfinite(f or 0.0) else outcome.status
     code, message = _STATUSES[status]

@@ -27,7 +27,9 @@ def overview(name: str) -> list[str]:
 
 def parameters(name: str) -> list[list[str]]:
     if name in BASELINES:
-        return [[option, "the library's", "", "passed on as an option"] for option in BASELINES[name].options]
+        options = BASELINES[name].options
+        names = ["any of its own options"] if callable(options) else options
+        return [[option, "the library's", "", "passed on as an option"] for option in names]
     fields = METHODS[name].settings.model_fields if name in METHODS else {}
     return [[key, _yaml(field.default), _range(field), field.description or ""] for key, field in fields.items()]
 

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cutebench.optimality import UNBOUNDED_BELOW, vector_norm
-from cutebench.problems.base import Vector
+from cutebench.optimality.referee import Referee
+from cutebench.problems.base import Problem, Vector
 
 
 @dataclass
@@ -21,6 +24,22 @@ class Stop:
     memory_mb: float = math.inf
     out_of_time: bool = False
     on_iteration: Callable[[Vector, float | None], None] | None = None
+    ctol: float = math.nan  # gtol unless given
+    _referee: Referee | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.ctol):
+            self.ctol = self.gtol
+
+    def passes(self, x: ArrayLike, multipliers: ArrayLike | None = None) -> bool:
+        """The harness's own test of a point, which is neither counted nor timed."""
+        assert self._referee is not None
+        return self._referee.passes(x, multipliers)
+
+    def is_unbounded(self, x: Vector, f: float) -> bool:
+        """A very low f shows nothing at a point that is not feasible."""
+        assert self._referee is not None
+        return f < UNBOUNDED_BELOW and self._referee.is_feasible(x)
 
     def converged(self, gradient: Vector) -> bool:
         return vector_norm(gradient, self.norm) <= self.gtol
@@ -49,6 +68,10 @@ class Outcome:
     counts: dict[str, float] = field(default_factory=dict)
     f: float | None = None
     gradient: Vector | None = None
+    multipliers: Vector | None = None
+
+
+Solve: TypeAlias = Callable[[Problem, Stop], Outcome]
 
 
 def all_finite(*values: float | Vector) -> bool:

@@ -15,7 +15,7 @@ LOG_FOLDER = "logs"
 
 Row: TypeAlias = dict[str, Any]
 STATUSES = (
-    *("solved", "iteration_limit", "time_limit", "memory_limit", "stalled", "unbounded"),
+    *("solved", "iteration_limit", "time_limit", "memory_limit", "stalled", "unbounded", "infeasible"),
     *("false_convergence", "unsupported", "error", "crashed"),
 )
 RETRIED = ("error", "crashed")

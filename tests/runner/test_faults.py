@@ -148,3 +148,19 @@ def test_time_in_a_child_process_counts(here):
         f"import subprocess, sys\ndef solve(p, s):\n subprocess.run([sys.executable, '-c', '{spin}']); return [1, 1]",
     )
     assert cutebench.run(write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve]"))["cpu_time"][0] >= 0.5
+
+
+def test_a_crash_belongs_to_the_run_that_caused_it(here):
+    write(
+        "s.py",
+        """
+        import builtins, os
+        def damages(problem, stop): builtins.damaged = True; return [1, 1]
+        def suffers(problem, stop): return os.abort() if hasattr(builtins, "damaged") else [1, 1]
+        def dies(problem, stop): open("tries", "a").write("x"); os.abort()
+        def dies_too(problem, stop): dies(problem, stop)
+        """,
+    )
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:damages, s.py:suffers, s.py:dies, s.py:dies_too]")
+    assert cutebench.run("e.yaml", jobs=1)["status"].tolist() == ["solved", "solved", "crashed", "crashed"]
+    assert Path("tries").read_text() == "xxx"  # the last was in a fresh worker already

@@ -18,13 +18,17 @@ def test_every_kind_of_call_is_counted_and_the_harness_s_are_not(here):
             problem.hess(x); problem.hess_dense(x); problem.hessp(x, x); problem.cons(x); problem.jac(x)
             hessian = problem.hess_operator(x)
             hessian @ x; hessian @ x; hessian.matvec(x)
+            problem.jac_structure(); problem.hess_structure(); problem.is_linear; stop.passes(x)
+            y = [1.0, 2]
+            problem.jac_values(x); problem.hess_values(x, y); problem.lagrangian_hess(x, y, objective_weight=2)
+            problem.lagrangian_operator(x, y) @ x
             stop.report(x)
             return SimpleNamespace(x=x, nit=1, cg_iterations=4, restarts=2.5, note="not a number")
         """,
     )
     write("e.yaml", "problems: [HS71]\nsolvers: [s.py:solve]\nhistory: true\nrepeats: 2")
     row = cutebench.run("e.yaml").iloc[0]
-    assert row[["nfev", "ngev", "nhev", "nhvp", "ncev", "njev"]].tolist() == [2, 3, 2, 4, 1, 1]
+    assert row[["nfev", "ngev", "nhev", "nhvp", "ncev", "njev"]].tolist() == [2, 3, 4, 5, 1, 2]
     assert row[["iterations", "cg_iterations", "restarts", "f", "violation"]].tolist() == [1, 4, 2.5, 16, 12]
     assert np.isnan(row["filter_iterations"]) and "note" not in row
 

@@ -1,3 +1,7 @@
+import os
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import write
@@ -45,3 +49,49 @@ def test_galahad(here):
     write("e.yaml", f"problems: {problems}\nsolvers: [galahad:tru, galahad:arc]\nstop: {{gtol: 1e-4, norm: inf}}")
     results = cutebench.run("e.yaml")
     assert results["solved"].all() and (results["nhev"] > 0).all(), results["message"].tolist()
+
+
+def run(problems, solvers, more="", **options):
+    write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\n{more}")
+    return cutebench.run("e.yaml", **options)
+
+
+def test_trust_constr_gets_the_exact_lagrangian(here):
+    results = run("[HS28, HS118, HS49]", "[scipy:trust-constr]")
+    assert results["solved"].all() and results["iterations"].tolist() == pytest.approx([3, 67, 17], rel=0.1)
+
+
+def test_scipys_trust_regions_may_grow_and_shrink_after_a_nan(here):
+    write("p.py", "import numpy as np\ndef edge(x): return x[0] - np.log(x[0])\nedge.x0 = [100.0]")
+    results = run("[BROWNBS, STREG, p.py:edge]", "[scipy:trust-ncg, scipy:trust-krylov, scipy:trust-exact]")
+    assert results["solved"].all(), results["message"].tolist()
+    assert results["iterations"][:3].max() <= 40
+
+
+def test_slsqp_reports_accepted_iterates_alone(here):
+    (row,) = run("[ROSENBR]", "[scipy:SLSQP]", "history: true").to_dict("records")
+    f = cutebench.load_history("results/e")["f"]
+    assert row["solved"] and len(f) == row["iterations"] + 1 == row["ngev"] and f.is_monotonic_decreasing
+
+
+def test_slsqp_is_spared_more_equalities_than_variables(here):
+    results = run("[HS25NE, HS71]", "[scipy:SLSQP]", jobs=1)
+    assert results["status"].tolist() == ["unsupported", "solved"] and "more equalities" in results["message"][0]
+
+
+def test_galahad_has_no_early_exit_and_its_direct_solvers_work(here):
+    pytest.importorskip("galahad", reason="the extra `galahad` is not installed")
+    assert run("[BROWNBS, GROWTHLS, HEART6LS]", "[galahad:tru, galahad:arc]", "stop: {gtol: 1e-5}")["solved"].all()
+    write("s.py", "import os\ndef after(p, s): return {'x': p.x0, 'cores': len(os.sched_getaffinity(0))}")
+    direct = [{"name": f"galahad:{name}", "params": {"subproblem_direct": True}} for name in ("tru", "arc")]
+    results = run("[ROSENBR]", [*direct, "s.py:after"] if sys.platform == "linux" else direct, jobs=1)
+    assert results["solved"][:2].all() and not Path("results/e/logs").exists()
+    assert sys.platform != "linux" or results["cores"][2] == len(os.sched_getaffinity(0))
+
+
+@pytest.mark.parametrize(("name", "package"), [("ipopt", "ipyopt"), ("uno:ipopt", "unopy"), ("galahad:tru", "galahad")])
+def test_a_missing_extra_gets_the_command_that_installs_it(here, monkeypatch, name, package):
+    for module in (package, "cyipopt"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(cutebench.InputError, match=f"pip install {package}"):
+        run("[HS71]", [name])

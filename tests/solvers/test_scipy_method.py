@@ -82,6 +82,13 @@ def test_what_a_method_cannot_do_is_refused():
         minimize(rosen, START, jac=rosen_der, method=cutebench.solvers.more_sorensen)
 
 
+def test_crossed_bounds_are_refused_and_none_is_the_default():
+    with pytest.raises(ValueError, match="bounds of variable 0 are crossed"):
+        minimize(rosen, START, jac=rosen_der, method=cutebench.solvers.trifilter, bounds=[(2, 1), (0, 3)])
+    options = dict.fromkeys(["maxiter", "gtol", "norm"])
+    assert minimize(rosen, START, method=cutebench.solvers.dfls, options=options, **DERIVATIVES).success
+
+
 def test_trifilter_takes_scipys_bounds_and_constraints():
     circle = {
         "type": "ineq",

@@ -1,83 +1,113 @@
 """GALAHAD's TRU and ARC, which stand in for LANCELOT."""
 
-from collections.abc import Callable
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cutebench.errors import Unsupported
-from cutebench.problems.base import Problem, Vector
+from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.baselines.baseline import GRADIENTS, Baseline, Extra
+from cutebench.solvers.baselines.watch import Watch
 from cutebench.solvers.stop import Outcome, Stop
 
+EXTRA = Extra("galahad", "galahad-optrove", ("galahad",))
 _LARGEST_DENSE = 300
 
 
-def solve(
-    method: str, problem: Problem, stop: Stop, referee: Callable[[Vector], bool], params: dict[str, Any]
-) -> Outcome:
-    package = import_module(f"galahad.{method}")
-    n, passed = problem.n, False
-    failures: list[BaseException] = []
+@contextmanager
+def _openmp_settings() -> Iterator[None]:
+    """Its direct solvers refuse to run without these. Other solvers in the same worker must not inherit them."""
+    settings = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
+    if hasattr(os, "sched_getaffinity"):  # or binding would put every worker on the first core
+        settings["OMP_PLACES"] = "{" + ",".join(map(str, os.sched_getaffinity(0))) + "}"
+    before = {key: os.environ[key] for key in settings if key in os.environ}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for key in settings:
+            del os.environ[key]
+        os.environ.update(before)
+
+
+@_openmp_settings()
+def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
+    from scipy import sparse
+
+    package, n, watch = import_module(f"galahad.{method}"), problem.n, Watch(problem, stop)
     rows, columns, first_hessian = _lower_pattern(problem)
+
+    def value(x: Vector) -> float:
+        return problem.fun(x.copy())
 
     def gradient(x: Vector) -> Vector:
         # GALAHAD knows only the 2-norm and has no callback. A zero gradient is how it is told to stop.
-        nonlocal passed
-        values = problem.grad(x)
-        passed = stop.converged(values)
-        return np.zeros(n) if passed or stop.out_of_time or failures else values
+        values = problem.grad(x.copy())
+        if (x != watch.x).any():
+            stop.report(x)
+        watch.x = x.copy()
+        watch.status = "solved" if stop.converged(values) else "time_limit" if stop.out_of_time else ""
+        return np.zeros(n) if watch.status else values
 
     def hessian(x: Vector) -> Vector:
         if n <= _LARGEST_DENSE:
-            return problem.hess_dense(x)[rows, columns]
-        matrix = first_hessian.pop() if first_hessian else sparse.tril(problem.hess(x), format="csr")
+            return problem.hess_dense(x.copy())[rows, columns]
+        matrix = first_hessian.pop() if first_hessian else sparse.tril(problem.hess(x.copy()), format="csr")
         values = matrix[rows, columns]
         if np.count_nonzero(values) < matrix.count_nonzero():
             raise Unsupported("GALAHAD needs a Hessian whose sparsity pattern does not grow")
         return values
 
-    def guarded(function: Callable[[Vector], Any], fallback: Any) -> Callable[[Vector], Any]:
-        def call(x: Vector) -> Any:
-            try:
-                return function(x.copy())
-            except BaseException as error:  # it cannot cross Fortran, so it is raised afterwards
-                failures.append(error)
-                return fallback
-
-        return call
-
     options = package.initialize()
     try:
         options |= {"maxit": stop.max_iterations, "stop_g_absolute": 0.0, "stop_g_relative": 0.0, "stop_s": 0.0}
+        options |= {"maximum_radius": 1e100} if method == "tru" else {}
+        options["gltr_options" if method == "tru" else "glrt_options"]["rminvr_zero"] = 0.0  # or small g gives no step
         options |= {"alive_unit": 0, **params}  # or it writes a file into the working directory
         package.load(n, "coordinate", len(rows), rows, columns, None, options)
-        functions = (
-            guarded(problem.fun, np.inf),
-            guarded(gradient, np.zeros(n)),
-            guarded(hessian, np.zeros(len(rows))),
-        )
+        functions = map(watch.guarded, (value, gradient, hessian), (math.inf, np.zeros(n), np.zeros(len(rows))))
         try:
-            x, complaint = package.solve(n, len(rows), problem.x0, *functions)[0], ""
+            with warnings.catch_warnings(action="ignore"):  # they repeat its status
+                x, complaint = package.solve(n, len(rows), problem.x0, *functions)[0], ""
         except (RuntimeError, ValueError) as error:
-            x, complaint = problem.x0, f"GALAHAD gave up: {error}"
+            x, complaint = watch.x, f"GALAHAD gave up: {error}"
         report = package.information()
     finally:
         package.terminate()
-    if failures:
-        raise failures[0]
-    iterations = report["iter"] if passed else min(report["iter"], stop.max_iterations)
-    status = "solved" if passed else stop.limit_reached(iterations, report["obj"]) or "stalled"
-    return Outcome(np.array(x), status, iterations, "" if passed else complaint or f"GALAHAD status {report['status']}")
+    watch.iterations = report["iter"] if watch.status else min(report["iter"], stop.max_iterations)
+    status = stop.limit_reached(watch.iterations, report["obj"]) or "stalled"
+    return watch.outcome(x, complaint or f"GALAHAD status {report['status']}", status=status)
 
 
 def _lower_pattern(problem: Problem) -> tuple[Any, Any, list[Any]]:
     """The entries to pass, and the Hessian at x0 if finding them took it."""
+    from scipy import sparse
+
     if problem.n <= _LARGEST_DENSE:
         return *np.tril_indices(problem.n), []
-    first = sparse.tril(problem.hess(problem.x0), format="csr")
-    pattern = first.copy()
-    pattern.data[:] = 1  # entries that happen to be zero at x0 count too
+    first = []
+    if problem.backend == "callables":  # whose structure is dense unless they give one
+        first = [sparse.tril(problem.hess(problem.x0), format="csr")]
+    rows, columns = first[0].tocoo().coords if first else problem.hess_structure()
+    pattern = sparse.coo_array((np.ones(len(rows)), (rows, columns)), (problem.n, problem.n))
     rows, columns = (pattern + sparse.eye_array(problem.n)).tocoo().coords
-    return rows.astype(np.int64), columns.astype(np.int64), [first]
+    return rows.astype(np.int64), columns.astype(np.int64), first
+
+
+_SHARED = ("non_monotone", "norm", "subproblem_direct", "eta_successful", "eta_very_successful")
+BASELINES = {
+    f"galahad:{method}": Baseline(
+        f"GALAHAD's {summary}", partial(_solve, method), GRADIENTS | {"hess"}, options=(*_SHARED, *own), extra=EXTRA
+    )
+    for method, summary, own in [
+        ("tru", "trust-region method", ("initial_radius", "maximum_radius")),
+        ("arc", "cubic regularisation", ("initial_weight", "minimum_weight")),
+    ]
+}

@@ -1,18 +1,21 @@
 """SciPy's methods, made to stop on the experiment's test and on nothing else that can be switched off.
 
-The mapping follows SciPy 1.17's source; docs/solvers.md tabulates it.
+The mapping follows SciPy 1.17's source; docs/baselines.md tabulates it.
 """
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from cutebench.optimality import projected_gradient
-from cutebench.problems.base import Problem, Vector
+from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.baselines.baseline import BOUNDS, EVERYTHING, GRADIENTS, VALUES, Baseline
+from cutebench.solvers.baselines.watch import Finished, Watch, refuse_overdetermined
 from cutebench.solvers.stop import Outcome, Stop
 
 _TRUST_REGIONS = ("trust-ncg", "trust-krylov", "trust-exact")
@@ -20,104 +23,131 @@ _TRUST_REGIONS = ("trust-ncg", "trust-krylov", "trust-exact")
 _REFEREED = ("Nelder-Mead", "SLSQP", "trust-constr")
 
 
-def stopping_options(method: str, stop: Stop) -> dict[str, Any]:
+def _options(method: str, problem: Problem, stop: Stop) -> dict[str, Any]:
     """Each option either is the experiment's test, or implies it, or can no longer trigger."""
+    # Under inequalities xtol also ends a barrier subproblem that has stalled, and cannot end the run by itself.
+    has_barrier = problem.has_bounds or (problem.cons_lower != problem.cons_upper).any()
     options: dict[str, dict[str, Any]] = {
         "BFGS": {"gtol": stop.gtol, "norm": stop.norm, "xrtol": 0.0},
         "CG": {"gtol": stop.gtol, "norm": stop.norm},
-        "L-BFGS-B": {"gtol": stop.gtol if stop.norm == np.inf else 0.0, "ftol": 0.0, "maxfun": sys.maxsize},
+        "L-BFGS-B": {"gtol": 0.0, "ftol": 0.0, "maxfun": sys.maxsize},
         "Newton-CG": {"xtol": 0.0},
-        **{name: {"gtol": stop.gtol} for name in _TRUST_REGIONS},
-        "trust-constr": {"gtol": 0.0, "xtol": 0.0, "barrier_tol": 0.0},
+        **{name: {"gtol": stop.gtol, "max_trust_radius": math.inf} for name in _TRUST_REGIONS},
+        "trust-constr": {"gtol": 0.0, "barrier_tol": 0.0} | ({} if has_barrier else {"xtol": 0.0}),
         "SLSQP": {"ftol": 0.0},
         "Nelder-Mead": {"xatol": 0.0, "fatol": 0.0, "maxfev": np.inf},
     }
-    return {"maxiter": stop.max_iterations, **options[method]}
+    return {"maxiter": min(stop.max_iterations + 1, 2**31 - 1), **options[method]}
 
 
-def _remembering(function: Callable[[Vector], Vector]) -> Callable[[Vector], Vector]:
-    """So that the stopping test and the method share one counted gradient at each iterate."""
-    last: dict[bytes, Vector] = {}
+def _remembering(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
+    """So that the stopping test and the method share one counted evaluation at each iterate."""
+    last: dict[bytes, Any] = {}
 
-    def remembered(x: Vector) -> Vector:
+    def remembered(x: Vector) -> Any:
         point = x.tobytes()
         if point not in last:
             last.clear()
             last[point] = function(x)
-        return last[point].copy()
+        return np.copy(last[point])
 
     return remembered
 
 
-def solve(
-    method: str, problem: Problem, stop: Stop, referee: Callable[[Vector], bool], params: dict[str, Any]
-) -> Outcome:
+def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
+    from scipy import optimize
+
     gradient, lower, upper = _remembering(problem.grad), problem.lower, problem.upper
-    has_own_test = method in ("BFGS", "CG") or (method in _TRUST_REGIONS and stop.norm == 2)
-    latest, iterations, passed = problem.x0, 0, False
 
-    def passes(x: Vector) -> bool:
-        if method in _REFEREED:
-            return referee(x)
-        return not has_own_test and stop.converged(projected_gradient(x, gradient(x), lower, upper))
+    def is_stationary(x: Vector) -> bool:
+        return stop.converged(projected_gradient(x, gradient(x), lower, upper))
 
-    def callback(intermediate_result: optimize.OptimizeResult) -> None:
-        nonlocal latest, iterations, passed
-        x = intermediate_result.x.copy()
-        has_moved = (x != latest).any()
-        latest, iterations = x, iterations + 1
-        stop.report(x, float(intermediate_result.fun))
-        passed = has_moved and passes(x)
-        if passed or stop.limit_reached(0, intermediate_result.fun):
-            raise StopIteration
-
-    start = np.clip(latest, lower, upper)  # as the methods that keep to bounds do themselves
-    if passes(start):
-        return Outcome(start, "solved", 0)
-    options = stopping_options(method, stop) | params
+    watch = Watch(problem, stop, None if method in _REFEREED else is_stationary)
+    if method == "SLSQP":
+        inputs = _slsqp_inputs(problem, watch)
+    else:
+        inputs = _inputs(method, problem, gradient) | {"callback": _callback(watch, problem.m > 0)}
+    if problem.has_bounds:
+        inputs["bounds"] = optimize.Bounds(lower, upper)
+    if watch.test(watch.x):
+        return watch.outcome(watch.x, "")
+    options = _options(method, problem, stop) | params
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            result = optimize.minimize(
-                problem.fun,
-                problem.x0,
-                method=method,
-                callback=callback,
-                options=options,
-                **_inputs(method, problem, gradient),
-            )
+            result = optimize.minimize(x0=problem.x0, method=method, options=options, **inputs)
+        except Finished:
+            return watch.outcome(watch.x, "")
         except (ValueError, ArithmeticError) as error:
-            if iterations == 0 and params:
+            if watch.iterations == 0 and params:
                 raise  # more likely a bad option than a numerical failure
-            return Outcome(latest, "stalled", iterations, f"SciPy gave up: {type(error).__name__}: {error}")
+            return watch.outcome(watch.x, f"SciPy gave up: {type(error).__name__}: {error}")
     # Only the experiment's test counts as a claim of success; "f did not change" is a stall.
-    claimed = passed or (has_own_test and result.success and stop.converged(result.jac))
-    status = "solved" if claimed else stop.limit_reached(result.nit, result.fun) or "stalled"
-    return Outcome(latest if passed else result.x, status, result.nit, "" if claimed else str(result.message))
+    return watch.outcome(result.x, str(result.message))
+
+
+def _callback(watch: Watch, has_multipliers: bool) -> Callable[[Any], None]:
+    def callback(intermediate_result: Any) -> None:
+        multipliers = intermediate_result.v[0] if has_multipliers else None
+        if watch.iterate(intermediate_result.x, float(intermediate_result.fun), multipliers):
+            raise StopIteration
+
+    return callback
 
 
 def _inputs(method: str, problem: Problem, gradient: Callable[[Vector], Vector]) -> dict[str, Any]:
-    inputs: dict[str, Any] = {} if method == "Nelder-Mead" else {"jac": gradient}
+    inputs: dict[str, Any] = {"fun": problem.fun} | ({} if method == "Nelder-Mead" else {"jac": gradient})
+    if method in (*_TRUST_REGIONS, "trust-constr"):
+        # After a NaN they keep their radius and try the same step for ever; after inf they shrink it.
+        inputs["fun"] = lambda x: math.inf if math.isnan(f := problem.fun(x)) else f
     if method == "trust-exact":
-        inputs["hess"] = problem.hess_dense
+        # It takes the Hessian at each trial before f, and raises if that is not finite.
+        inputs["hess"] = lambda x: h if np.isfinite(h := problem.hess_dense(x)).all() else np.zeros_like(h)
     elif method in ("Newton-CG", "trust-constr", *_TRUST_REGIONS) and "hessp" in problem.provides:
         inputs["hessp"] = problem.hessp
-    if problem.has_bounds:
-        inputs["bounds"] = optimize.Bounds(problem.lower, problem.upper)
-    if problem.m:
-        inputs["constraints"] = _constraints(problem, as_dictionaries=method == "SLSQP")
-    return inputs
+    return inputs | _trust_constr_inputs(problem) if problem.m else inputs
 
 
-def _constraints(problem: Problem, as_dictionaries: bool) -> Any:
+def _trust_constr_inputs(problem: Problem) -> dict[str, Any]:
+    from scipy import optimize, sparse
+    from scipy.sparse.linalg import LinearOperator
+
+    def values(x: Vector) -> Vector:
+        return np.nan_to_num(problem.cons(x), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+
+    def lagrangian(x: Vector, y: Vector) -> LinearOperator:
+        product = problem.lagrangian_operator(x, y).matvec
+        return LinearOperator(zero.shape, lambda v: product(v.ravel()), dtype=float)
+
+    zero, inputs = sparse.csr_array((problem.n, problem.n)), dict[str, Any]()
+    if "lagrangian_hess" in problem.provides:
+        # SciPy adds the two parts. With all of it in one, a product with the Lagrangian counts once.
+        inputs, hessian = {"hessp": None, "hess": lambda x: zero}, lagrangian
+    else:  # its BFGS matrix would stay the identity if the Jacobian never changed
+        hessian = (lambda x, y: zero) if problem.is_linear.all() else optimize.BFGS()
+    bounds = problem.cons_lower, problem.cons_upper
+    return inputs | {"constraints": optimize.NonlinearConstraint(values, *bounds, jac=problem.jac, hess=hessian)}
+
+
+def _slsqp_inputs(problem: Problem, watch: Watch) -> dict[str, Any]:
+    """SciPy calls back at the first trial of each search. Derivatives are asked for at accepted points alone."""
+    refuse_overdetermined(problem, "SLSQP")  # it would write beyond its workspace
+    # It asks for equalities and inequalities separately, which must not count as two evaluations.
+    fun, values = _remembering(problem.fun), _remembering(problem.cons)
+    jacobian, start = _remembering(lambda x: problem.jac(x).toarray()), watch.x
+
+    def gradient(x: Vector) -> Vector:
+        result = problem.grad(x)
+        if problem.m:
+            jacobian(x)
+        if (watch.iterations or not np.array_equal(x, start)) and watch.iterate(x, float(fun(x))):
+            raise Finished
+        return result
+
     lower, upper = problem.cons_lower, problem.cons_upper
-    if not as_dictionaries:
-        return optimize.NonlinearConstraint(problem.cons, lower, upper, jac=problem.jac)
-    # SLSQP asks for equalities and inequalities separately, which must not count as two evaluations.
-    values, jacobian = _remembering(problem.cons), _remembering(lambda x: problem.jac(x).toarray())
     sides = [("eq", lower == upper, 1.0, lower), ("ineq", np.isfinite(lower) & (lower != upper), 1.0, lower)]
     sides.append(("ineq", np.isfinite(upper) & (lower != upper), -1.0, upper))
-    return [
+    constraints = [
         {
             "type": kind,
             "fun": lambda x, rows, sign, limits: sign * (values(x) - limits)[rows],
@@ -127,3 +157,34 @@ def _constraints(problem: Problem, as_dictionaries: bool) -> Any:
         for kind, rows, sign, limits in sides
         if rows.any()
     ]
+    return {"fun": lambda x: float(fun(x)), "jac": gradient, "constraints": constraints}
+
+
+def _baseline(method: str, summary: str, *args: Any, **named: Any) -> tuple[str, Baseline]:
+    return f"scipy:{method}", Baseline(f"SciPy's {summary}", partial(_solve, method), *args, **named)
+
+
+_WOLFE = ("c1", "c2")
+_RADIUS = ("initial_trust_radius", "max_trust_radius", "eta")
+_BARRIER = ("initial_tr_radius", "initial_constr_penalty", "initial_barrier_parameter", "initial_barrier_tolerance")
+_PRODUCTS, _MATRIX, _JACOBIAN = (GRADIENTS | {name} for name in ("hessp", "hess", "jac"))
+BASELINES = dict(
+    [
+        _baseline("BFGS", "dense quasi-Newton method", GRADIENTS, dense_matrices=6, options=_WOLFE),
+        _baseline("L-BFGS-B", "limited-memory method", GRADIENTS, BOUNDS, options=("maxcor", "maxls")),
+        _baseline("CG", "nonlinear conjugate gradients", GRADIENTS, options=_WOLFE),
+        _baseline("Newton-CG", "truncated Newton line search", _PRODUCTS, options=_WOLFE),
+        _baseline("trust-ncg", "Steihaug trust region", _PRODUCTS, options=_RADIUS),
+        _baseline("trust-krylov", "Lanczos trust region", _PRODUCTS, options=(*_RADIUS, "inexact")),
+        _baseline(
+            "trust-exact",
+            "nearly exact trust region",
+            _MATRIX,
+            dense_matrices=6,
+            options=(*_RADIUS, "subproblem_maxiter"),
+        ),
+        _baseline("trust-constr", "SQP and interior-point trust region", _JACOBIAN, EVERYTHING, options=_BARRIER),
+        _baseline("SLSQP", "dense SQP method", _JACOBIAN, EVERYTHING, dense_matrices=9),
+        _baseline("Nelder-Mead", "simplex search", VALUES, BOUNDS, dense_matrices=3, options=("adaptive",)),
+    ]
+)

@@ -6,7 +6,7 @@ Iterates may violate constraints and bounds alike.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,8 +59,10 @@ class _Run:
             return undefined_start(self.point.x)
         fitted, is_freshly_reset = self._fitted_multipliers(), True
         while True:
-            if self._is_solution(fitted) or self._is_solution(self.point.multipliers):
-                return self._outcome("solved")
+            for multipliers in (fitted, self.point.multipliers):
+                if self._is_solution(multipliers):
+                    y = self.rows.constraint_multipliers(multipliers * self.row_scales / self.f_scale)
+                    return replace(self._outcome("solved"), multipliers=y)
             if limit := self.stop.limit_reached(self.iterations, self.point.f / self.f_scale):
                 return self._outcome(limit)
             try:
@@ -105,10 +107,9 @@ class _Run:
     def _is_solution(self, multipliers: Vector) -> bool:
         """Step 1. Repair: the KKT residual in the original units, since h is a square."""
         problem, point = self.problem, self.point
-        residual = np.concatenate(
-            [self.gradient + self.normals @ multipliers, multipliers * self.rows.slacks(point.rows)]
-        )
-        is_feasible = self.rows.violation(point.rows / self.row_scales) <= self.stop.gtol
+        slacks = self.rows.slacks(point.rows, point.f / self.f_scale)
+        residual = np.concatenate([self.gradient + self.normals @ multipliers, multipliers * slacks])
+        is_feasible = self.rows.violation(point.rows / self.row_scales) <= self.stop.ctol
         if not (is_feasible and self.stop.converged(residual / self.f_scale)):
             return False
         # Under bounds alone the harness asks for the projected gradient, which can be the larger.

@@ -1,0 +1,61 @@
+"""The KKT residual at one point: the vector (g + Aν, νᵢsᵢ) over the rows, for any multipliers that are offered.
+
+Every candidate, a solver's or our own, is measured here in the same way. So a bad one can lose a proof, and
+never invent one.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cutebench.optimality.norms import vector_norm
+from cutebench.optimality.rows import Rows
+from cutebench.problems.base import Vector
+
+_UNIT_ROUNDOFF = 2.0**-53
+_NO_LIMIT = 1e100  # stands in for an infinite slack, whose product with a zero multiplier would be NaN
+_LARGEST_DENSE = 60_000  # entries of the matrix to fit
+
+
+class Kkt:
+    def __init__(self, rows: Rows, gradient: Vector, jacobian: Any, slacks: Vector, norm: float) -> None:
+        self._rows, self._gradient, self._norm = rows, gradient, norm
+        self._slacks = np.minimum(np.abs(slacks), _NO_LIMIT)
+        m, n = jacobian.shape
+        self.is_small = (n + len(rows)) * (m + len(rows)) <= _LARGEST_DENSE
+        self._jacobian = jacobian.toarray() if self.is_small else jacobian
+        # A bound with slack s takes up part of an entry d. At best it leaves d s/√(1 + s²), or d s/(1 + s).
+        slack = self._slacks[rows.is_bound]
+        self._shares_left = np.ones((2, n))  # of a positive entry, by a lower bound, and of a negative one
+        places = (rows.signs[rows.is_bound] > 0).astype(int), rows.sources[rows.is_bound] - m
+        self._shares_left[places] = slack / (np.hypot(1, slack) if norm == 2 else 1 + slack)
+
+    def residual(self, y: Vector) -> float:
+        """With these multipliers for the constraints, and the best ones for the bounds."""
+        multipliers = self._rows.row_multipliers(y)
+        y = self._rows.constraint_multipliers(multipliers)
+        pull = y @ self._jacobian if y.any() else np.zeros(len(self._gradient))
+        total = self._gradient + pull
+        left = np.abs(total) * np.where(total > 0, *self._shares_left)
+        if y.any():
+            # Where huge terms cancel, their rounding errors could pass for any gradient.
+            noise = _UNIT_ROUNDOFF * (np.abs(y) @ abs(self._jacobian) - np.abs(pull))
+            left = np.where(np.abs(total) < noise, noise * self._shares_left.max(axis=0), left)
+        return vector_norm(np.concatenate([left, multipliers * self._slacks]), self._norm)
+
+    def least(self, candidates: Iterable[Vector], enough: float, so_far: float = np.nan) -> float:
+        """The least residual, or the first that is at most `enough`."""
+        for y in () if so_far <= enough else candidates:
+            so_far = float(np.fmin(so_far, self.residual(y)))
+            if so_far <= enough:
+                break
+        return so_far
+
+    def fitted(self, tolerance: float, exact: bool) -> Iterable[Vector]:
+        """Ever better multipliers of our own. Without `exact` they end once `tolerance` is out of reach."""
+        from cutebench.optimality.fit import Fit
+
+        rows = self._rows
+        fit = Fit(rows.normals(self._jacobian), self._slacks, rows.is_equality, self._gradient)
+        yield from map(rows.constraint_multipliers, fit.candidates(self._norm, tolerance, exact))

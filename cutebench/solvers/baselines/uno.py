@@ -1,0 +1,124 @@
+"""Vanaret and Leyffer's Uno, in its presets after filterSQP and Ipopt. The options follow the source of Uno 2.9."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.baselines.baseline import (
+    EVERYTHING,
+    GRADIENTS,
+    Baseline,
+    Extra,
+    refuse_stopping_options,
+    set_options,
+)
+from cutebench.solvers.baselines.watch import Watch
+from cutebench.solvers.stop import Outcome, Stop
+
+EXTRA = Extra("uno", "unopy", ("unopy",))
+_STOPPING = (
+    *("primal_tolerance", "dual_tolerance", "tight_unscaled_stationarity_tolerance", "acceptable_iteration_threshold"),
+    *("max_iterations", "time_limit", "preset"),
+)
+
+
+def _options(problem: Problem, stop: Stop) -> Params:
+    return {
+        "tight_unscaled_stationarity_tolerance": -1.0,  # so its own test of a solution never holds
+        "acceptable_iteration_threshold": 0,
+        # These still set the least barrier parameter, and its tests of infeasibility.
+        "primal_tolerance": min(1e-8, 1e-2 * stop.ctol),
+        "dual_tolerance": min(1e-8, 1e-3 * stop.gtol),
+        "tight_unscaled_primal_infeasibility_tolerance": stop.ctol,
+        "bound_relaxation_factor": 0.0,  # or it converges to a point outside the constraints
+        **{"diverging_iterate_threshold": math.inf, "unbounded_objective_threshold": -math.inf},
+        "max_iterations": min(stop.max_iterations + 1, 2**31 - 1),
+        "hessian_model": "exact" if "lagrangian_hess" in problem.provides else "LBFGS",
+        "logger": "SILENT",
+    }
+
+
+def _configured(preset: str, options: Params) -> Any:
+    solver = EXTRA.load().UnoSolver()
+    solver.set_preset(preset)
+    solver.set_option("preset", preset)
+    set_options("Uno", solver.set_option, options)
+    return solver
+
+
+def _model(problem: Problem, watch: Watch, objective: Callable[[Vector], float], is_exact: bool) -> Any:
+    def evaluating(function: Callable[..., Any]) -> Callable[..., Any]:
+        guarded = watch.guarded(function, math.nan)
+
+        def call(*args: Any) -> Any:
+            values = guarded(*args)
+            if not np.isfinite(values).all():
+                raise FloatingPointError  # how Uno is told to shorten its step
+            return values
+
+        return call
+
+    def filling(function: Callable[..., Vector]) -> Callable[..., None]:
+        checked = evaluating(function)
+        return lambda *args: np.copyto(args[-1], checked(*args[:-1]))
+
+    unopy = EXTRA.load()
+    model = unopy.Model(unopy.PROBLEM_NONLINEAR, problem.n, unopy.ZERO_BASED_INDEXING)
+    model.set_variables_lower_bounds(problem.lower)
+    model.set_variables_upper_bounds(problem.upper)
+    model.set_initial_primal_iterate(problem.x0)
+    model.set_objective(unopy.MINIMIZE, evaluating(objective), filling(problem.grad))
+    model.set_lagrangian_sign_convention(unopy.MULTIPLIER_POSITIVE)
+    if problem.m:
+        rows, columns = problem.jac_structure()
+        bounds = problem.cons_lower, problem.cons_upper
+        jacobian = len(rows), rows.tolist(), columns.tolist(), filling(problem.jac_values)
+        model.set_constraints(problem.m, filling(problem.cons), *bounds, *jacobian)
+    if is_exact:
+        rows, columns = problem.hess_structure()
+        values = filling(lambda x, weight, y: watch.hess_values(x, y[: problem.m], weight))
+        model.set_lagrangian_hessian(len(rows), unopy.LOWER_TRIANGLE, rows.tolist(), columns.tolist(), values)
+    return model
+
+
+def _solve(preset: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
+    options, watch, n, m = _options(problem, stop) | params, Watch(problem, stop), problem.n, problem.m
+    latest_f = math.nan
+
+    def objective(x: Vector) -> float:
+        nonlocal latest_f
+        return (latest_f := problem.fun(x))
+
+    def is_last(x: Vector, lower: Vector, upper: Vector, y: Vector, *_: float) -> bool:
+        return watch.iterate(x[:n], latest_f, -y[:m])  # x ends with slacks, and its own Lagrangian is f − yᵀc
+
+    if watch.test(watch.x):
+        return watch.outcome(watch.x, "")
+    solver = _configured(preset, options)
+    solver.set_termination_callback(watch.guarded(is_last, True))
+    result = solver.optimize(_model(problem, watch, objective, options["hessian_model"] == "exact"))
+    x, y = np.array(result.primal_solution)[:n], np.array(result.constraint_dual_solution)[:m]
+    if not watch.is_over and result.number_iterations > watch.iterations and (x != watch.x).any():
+        watch.iterate(x, result.solution_objective, y)  # it does not call back when it stops by itself
+    names = [status.name.lower().replace("_", " ") for status in (result.optimization_status, result.solution_status)]
+    is_infeasible = names[1].startswith("infeasible")
+    message = f"Uno stopped: {names[1] if names[0] == 'success' else names[0]}"
+    return watch.outcome(x, message, y, "infeasible" if is_infeasible else "stalled")
+
+
+def _check(name: str, params: Params) -> None:
+    refuse_stopping_options(name, params, _STOPPING)
+    _configured(name.partition(":")[2], params)
+
+
+BASELINES = {
+    f"uno:{preset}": Baseline(summary, partial(_solve, preset), GRADIENTS | {"jac"}, EVERYTHING, 0, _check, EXTRA)
+    for preset, summary in [
+        ("filtersqp", "Uno's trust-region filter SQP"),
+        ("ipopt", "Uno's interior-point filter line search"),
+    ]
+}

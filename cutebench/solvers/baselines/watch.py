@@ -1,0 +1,81 @@
+"""Follow a library's iterates, and end its run at the first that passes the experiment's test."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cutebench.errors import Unsupported
+from cutebench.problems.base import Problem, Vector
+from cutebench.solvers.stop import Outcome, Stop
+
+
+class Finished(Exception):
+    """Thrown through a library that has no other way to be stopped."""
+
+
+class Watch:
+    """`status` is set once the run should end. `passes` replaces the harness's test where a cheaper one is the same."""
+
+    def __init__(self, problem: Problem, stop: Stop, passes: Callable[[Vector], bool] | None = None) -> None:
+        self._problem, self._stop, self._passes = problem, stop, passes
+        self.x = np.clip(problem.x0, problem.lower, problem.upper)
+        self.multipliers: Vector | None = None
+        self.iterations, self.status = 0, ""
+        self._failure: BaseException | None = None
+
+    def test(self, x: Vector, multipliers: Vector | None = None) -> bool:
+        self.x, self.multipliers = x.copy(), None if multipliers is None else multipliers.copy()
+        if self._passes(x) if self._passes else self._stop.passes(x, multipliers):
+            self.status = "solved"
+        return self.status == "solved"
+
+    def iterate(self, x: Vector, f: float, multipliers: Vector | None = None) -> bool:
+        """Count an iteration that ended at x, and say whether it is the last."""
+        self.iterations += 1
+        self._stop.report(x, f)
+        is_unchanged = multipliers is None and np.array_equal(x, self.x)
+        if is_unchanged or not self.test(x, multipliers):
+            is_unbounded = self._stop.is_unbounded(x, f)
+            self.status = "unbounded" if is_unbounded else self._stop.limit_reached(self.iterations) or ""
+        return bool(self.status)
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float) -> Vector:
+        """A library that scales the problem shows its true multipliers only when it asks for the Hessian."""
+        if objective_weight > 0 and self._problem.m and self.test(x, y / objective_weight):
+            raise Finished
+        return self._problem.hess_values(x, y, objective_weight)
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self.status or self._failure)
+
+    def guarded(self, function: Callable[..., Any], fallback: Any) -> Callable[..., Any]:
+        """For native code, which an exception cannot cross. Once the run is over it gets `fallback`, uncounted."""
+
+        def call(*args: Any) -> Any:
+            try:
+                return fallback if self.is_over else function(*args)
+            except Finished:
+                return fallback
+            except BaseException as error:
+                self._failure = error
+                return fallback
+
+        return call
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def outcome(self, x: Vector, message: str, multipliers: Vector | None = None, status: str = "stalled") -> Outcome:
+        """The arguments are the library's own result, which stands only if it stopped by itself."""
+        self.raise_failure()
+        if self.status:
+            x, message, multipliers, status = self.x, "", self.multipliers, self.status
+        return Outcome(np.array(x, dtype=float), status, self.iterations, message, multipliers=multipliers)
+
+
+def refuse_overdetermined(problem: Problem, solver: str) -> None:
+    if (equalities := int((problem.cons_lower == problem.cons_upper).sum())) > problem.n:
+        raise Unsupported(f"{solver} cannot take more equalities ({equalities}) than variables ({problem.n})")

@@ -1,0 +1,37 @@
+"""Whether a solver can handle a problem."""
+
+import numpy as np
+
+from cutebench.errors import Unsupported
+from cutebench.optimality import Rows
+from cutebench.problems.base import Problem
+
+_MEANINGS = {
+    "fun": "function values",
+    "grad": "the gradient",
+    "hess": "the Hessian matrix",
+    "hessp": "Hessian products",
+    "jac": "the Jacobian",
+    "lagrangian_hess": "the Hessian of the Lagrangian",
+}
+
+
+def require_support(
+    problem: Problem, needs: frozenset[str], handles: frozenset[str], dense_matrices: int = 0, memory_mb: float = np.inf
+) -> None:
+    """Refuse a problem that the solver could only treat as some other problem."""
+    if problem.m and "constraints" not in handles:
+        raise Unsupported("the solver does not handle general constraints")
+    if "bounds" not in handles and problem.has_bounds:
+        raise Unsupported("the solver does not handle bounds; `ignore_bounds: true` drops them")
+    if missing := sorted(needs - problem.provides):
+        raise Unsupported(
+            f"the solver needs {' and '.join(_MEANINGS.get(key, key) for key in missing)}, which the problem lacks"
+        )
+    if dense_matrices:
+        order = problem.n + (len(Rows(problem)) if "constraints" in handles else 0)
+        megabytes = dense_matrices * 8 * order**2 / 2**20
+        if megabytes > memory_mb:
+            raise Unsupported(
+                f"dense matrices of order {order} need {megabytes:.0f} MB, beyond the memory limit of {memory_mb:g} MB"
+            )

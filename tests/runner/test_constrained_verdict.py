@@ -1,0 +1,165 @@
+"""Verdicts under constraints: a true solution passes at any size, and no multipliers make a false one pass."""
+
+import numpy as np
+import pytest
+from helpers import write
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, sparse
+from scipy.sparse.linalg import spsolve
+
+import cutebench
+from cutebench import Callables, Formula, load_problem
+from cutebench.optimality import is_locally_infeasible, measure
+
+EQUAL = {"cons_lower": 0, "cons_upper": 0}
+
+
+def newton_step(problem, x, y, error=0.0):
+    """For equality constraints. `error` spoils one entry of the right side."""
+    jacobian = problem.jac(x)
+    matrix = sparse.block_array([[problem.lagrangian_hess(x, y), jacobian.T], [jacobian, None]], format="csc")
+    right = -np.concatenate([problem.grad(x), problem.cons(x)])
+    right[problem.n // 2] += error
+    solution = spsolve(matrix, right)
+    return x + solution[: problem.n], solution[problem.n :]
+
+
+def verdicts(problems, result, more=""):
+    write("s.py", f"import numpy as np\ndef solve(problem, stop): return {result}")
+    return cutebench.run(write("e.yaml", f"problems: {problems}\nsolvers: [s.py:solve]\n{more}"))
+
+
+def test_lukvle1_passes_where_newtons_method_ends():
+    problem = load_problem("LUKVLE1", {"N": 1000})
+    x, y = problem.x0, np.zeros(problem.m)
+    for _ in range(10):
+        x, y = newton_step(problem, x, y)
+    assert problem.fun(x) == pytest.approx(6.232459)
+    assert measure(problem, x, 2, 1e-6, multipliers=y, fit=False).within(1e-8) and measure(problem, x, 2).within(1e-8)
+    assert not measure(problem, x, 2, 1e-6, fit=False).within(1e-6)
+
+
+def test_the_residual_is_never_above_that_of_zero_multipliers():
+    problem = load_problem("LUKVLE1", {"N": 300})
+    x = 1 + 1e-12 * np.sin(np.arange(300))
+    assert measure(problem, x, 2, 1e-6).stationarity <= np.linalg.norm(problem.grad(x)) * (1 + 1e-12) < 1e-7
+
+
+def test_one_inexact_entry_is_not_spread_over_the_whole_residual():
+    problem = load_problem("HAGER1", {"N": 2500})
+    x, _ = newton_step(problem, problem.x0, np.zeros(problem.m), 3e-7)
+    assert measure(problem, x, 2, 1e-6).within(3.1e-7)
+
+
+@pytest.mark.parametrize("multipliers", [None, [4.8e13, 1.6e13]])
+def test_huge_multipliers_on_almost_dependent_equalities_prove_nothing(here, multipliers):
+    write(
+        "p.py",
+        "import cutebench\np = cutebench.Formula(lambda x: (x[1] - 5) ** 2, [1, 1], "
+        "cons=lambda x: [x[0], x[0] * x[1]], cons_lower=0, cons_upper=0)",
+    )
+    row = verdicts("[p.py:p]", {"x": [1e-12, -3], "success": True, "multipliers": multipliers}).iloc[0]
+    assert (row["status"], row["f"]) == ("false_convergence", 64)
+
+
+def test_rounding_errors_of_dependent_constraints_prove_nothing():
+    jacobian = np.array([[1, 1], [0.1 * 3, 0.3]])  # parallel but for rounding
+    given = Callables(lambda x: x[0], [0, 0], lambda x: [1, 0], cons=lambda x: jacobian @ x, jac=lambda x: jacobian)
+    given.cons_lower = given.cons_upper = 0
+    y = np.array([0.3, -1]) / (0.1 * 3 - 0.3)
+    assert measure(load_problem(given), np.zeros(2), 2, 1e-6, multipliers=y).stationarity > 0.1
+
+
+@pytest.mark.parametrize("norm", [2, np.inf])
+@pytest.mark.parametrize(("order", "n"), [(2, 5000), (3, 500)])
+@pytest.mark.parametrize("is_equality", [True, False])
+def test_ill_conditioned_differences(order, n, is_equality, norm):
+    """Half of the multipliers are zero, and the gradient is tiny beside the others."""
+    matrix = sparse.eye_array(n, format="csr")
+    for _ in range(order):
+        matrix = matrix[1:] - matrix[:-1]
+    y = 1e4 * np.maximum(np.sin(np.linspace(0, 4 * np.pi, n - order)), 0) ** 4
+    gradient = -(y @ matrix)
+
+    def residual(gradient):
+        functions = Callables(lambda x: gradient @ x, np.zeros(n), lambda x: gradient, cons_upper=0)
+        functions.cons, functions.jac, functions.cons_lower = matrix.dot, lambda x: matrix, 0 if is_equality else None
+        return measure(load_problem(functions), np.zeros(n), norm, 1e-7).stationarity
+
+    assert residual(gradient) <= 1e-7 < residual(gradient + 1e-5)
+
+
+@given(st.integers(0, 999), st.sampled_from([6, 160]))
+def test_the_fit_is_the_least_squares_one_and_no_offer_beats_it(seed, n):
+    rng, m = np.random.default_rng(seed), n * 2 // 3
+    matrix = sparse.random_array((m, n), density=3 / n, rng=rng).toarray()
+    gradient, slacks = rng.standard_normal(n), rng.choice([0, 0, 1e-3, 1.0], m + n)
+    given = Callables(lambda x: gradient @ x, np.zeros(n), lambda x: gradient, lower=-slacks[m:])
+    given.cons, given.jac, given.cons_upper = matrix.dot, lambda x: matrix, slacks[:m]
+    whole = np.vstack([np.hstack([matrix.T, -np.eye(n)]), np.diag(slacks)])
+    least = optimize.nnls(whole, -np.concatenate([gradient, 0 * slacks]))[1]
+    offered = 10.0 ** rng.integers(-3, 30) * rng.standard_normal(m)
+    found = measure(load_problem(given), np.zeros(n), 2, multipliers=offered).stationarity
+    assert least - 1e-9 <= found <= 1.01 * least + 1e-9
+
+
+def test_a_large_infeasible_point_is_refused_at_once(here):
+    cutebench.load_problem("CVXQP1", {"N": 10000})
+    row = verdicts("[{name: CVXQP1, params: {N: 10000}}]", "problem.x0", "limits: {load_seconds: 10}").iloc[0]
+    assert row["status"] == "stalled" and "violation" in row["message"]
+
+
+def test_bad_multipliers_cost_a_true_solution_nothing(here):
+    for multipliers in ("[np.nan]", "[-1e300]", "[1, 2, 3]", "'many'"):
+        assert verdicts("[HS28]", f"{{'x': [0.5, -0.5, 0.5], 'multipliers': {multipliers}}}")["solved"].all()
+
+
+def test_ctol_separates_feasibility(here):
+    near = "{'x': [0.5, -0.5, 0.5 + 1e-9], 'success': True, 'seen': stop.ctol}"
+    default, strict = (verdicts("[HS28]", near, more).iloc[0] for more in ("", "stop: {ctol: 1e-9}"))
+    assert (default["status"], default["seen"]) == ("solved", 1e-6)
+    assert (strict["status"], strict["seen"]) == ("false_convergence", 1e-9) and "1e-09 is allowed" in strict["message"]
+
+
+def test_unbounded_needs_a_feasible_point(here):
+    write("p.py", "import cutebench\np = cutebench.Formula(lambda x: -x[0], [0, 0], cons=lambda x: [x[1]])")
+    statuses = [verdicts("[p.py:p]", {"x": [1e40, x], "status": "unbounded"})["status"][0] for x in (0, 1)]
+    assert statuses == ["unbounded", "stalled"]
+
+
+def test_trust_constr_is_neither_called_unbounded_nor_charged_for_our_tests(here):
+    problems = "[HS111, {name: DTOC1L, params: {N: 200}}]"
+    write("e.yaml", f"problems: {problems}\nsolvers: [scipy:trust-constr]\nlimits: {{cpu_seconds: 10}}")
+    assert cutebench.run("e.yaml")["solved"].all()
+
+
+def test_a_report_of_infeasibility_is_checked(here):
+    write("p.py", f"import cutebench\np = cutebench.Formula(sum, [1, 1], cons=lambda x: [x @ x + 1], **{EQUAL})")
+    results = [{"x": [0, 0], "status": "infeasible"}, {"x": [1, 0], "status": "infeasible"}, {"x": [0, 0]}]
+    assert [verdicts("[p.py:p]", result)["status"][0] for result in results] == ["infeasible", "stalled", "stalled"]
+
+
+@pytest.mark.parametrize(
+    ("constraints", "bounds", "stationary", "not_so"),
+    [
+        (lambda x: [x[0] - 1, 2 * x[0] + 2], EQUAL, [-0.6, -1], [0, 5]),  # the 2-norm's minimum, and the 1-norm's
+        (lambda x: [x[0] + 1], {"lower": 0}, [0, -0.5], [1, -2]),
+        (lambda x: [x[0] - 1], {}, [], [0, 2]),
+    ],
+)
+def test_what_is_stationary_for_the_violation(constraints, bounds, stationary, not_so):
+    problem = load_problem(Formula(sum, [0.0], cons=constraints, **bounds))
+    found = [x for x in stationary + not_so if is_locally_infeasible(problem, np.array([float(x)]), 2, 1e-6, 1e-6)]
+    assert found == stationary
+
+
+def test_a_users_solver_has_the_test_for_free(here):
+    write(
+        "p.py",
+        "import time, cutebench\ndef slow(x): time.sleep(0.5); return 2 * x\n"
+        "p = cutebench.Callables(lambda x: x @ x, [1.0], slow, cons=lambda x: x - 9, jac=lambda x: [[1.0]])",
+    )
+    answers = "sum(stop.passes([x], [0]) for x in [*range(8, 0, -1), 0])"
+    row = verdicts("[p.py:p]", f"{{'x': [0], 'passes': {answers}}}", "limits: {cpu_seconds: 0.5}").iloc[0]
+    assert row[["status", "passes", "nfev", "ngev", "ncev", "njev"]].tolist() == ["solved", 1, 0, 0, 0, 0]
