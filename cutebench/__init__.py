@@ -7,8 +7,8 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `cutebench --help` does not pay for NumPy.
 _HOMES = {
-    "Callables": "cutebench.problems.callables",
-    "Formula": "cutebench.problems.formula",
+    "Callables": "cutebench.problems.backends.callables",
+    "Formula": "cutebench.problems.sources.formula",
     "InputError": "cutebench.errors",
     "Problem": "cutebench.problems.base",
     "Unsupported": "cutebench.errors",

@@ -3,7 +3,8 @@
 import tempfile
 
 from cutebench import machine
-from cutebench.problems import catalogue, fortran
+from cutebench.problems import catalogue
+from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.cache import cache_folder
 from cutebench.problems.load import load_problem
 from cutebench.solvers.baselines import EXTRAS

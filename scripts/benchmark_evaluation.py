@@ -23,7 +23,8 @@ from targets import Targets
 
 from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
-from cutebench.problems import catalogue, fortran
+from cutebench.problems import catalogue
+from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.load import ProblemSpec
 
 HAS_FORTRAN = fortran.why_unavailable() is None
@@ -33,7 +34,7 @@ Call = Callable[[np.ndarray], Any]
 _FRESH_LOAD = """
 import json, sys, time, psutil, resource
 from cutebench import load_problem
-from cutebench.problems import fortran
+from cutebench.problems.backends import pycutest as fortran
 name, params, backend = json.loads(sys.argv[1])
 if backend == "pycutest":
     fortran.require()

@@ -5,10 +5,10 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 
 from cutebench.problems.catalogue import INDEX_FILE
-from cutebench.problems.classify import describe_formula, describe_s2mpj
-from cutebench.problems.collection import FORMULAS
-from cutebench.problems.embedded.s2mpj_files import problem_names
-from cutebench.problems.entry import Entry
+from cutebench.problems.catalogue.classify import describe_formula, describe_s2mpj
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.sources.formula.collection import FORMULAS
+from cutebench.problems.sources.s2mpj.files import problem_names
 
 
 def line(entry: Entry) -> str:

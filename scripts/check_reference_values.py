@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from cutebench import Problem, load_problem
-from cutebench.problems.embedded.s2mpj_files import problem_names
-from cutebench.problems.sif_headers import s2mpj_spelling
+from cutebench.problems.catalogue.sif_headers import s2mpj_spelling
+from cutebench.problems.sources.s2mpj.files import problem_names
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 KNOWN_DIFFERENCES = {

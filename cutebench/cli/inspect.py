@@ -32,7 +32,7 @@ def problems(patterns: tuple[str, ...], names_only: bool, **filters: Any) -> Non
 
     PATTERN is a name or a wildcard such as 'DIXMAAN*'. The filters are those of `select:`.
     """
-    from cutebench.problems import listing
+    from cutebench.problems.catalogue import listing
 
     entries = listing.matching(filters | {"name": [*patterns, *filters["name"]]})
     if names_only:

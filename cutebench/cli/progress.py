@@ -6,7 +6,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from cutebench.problems import fortran
+from cutebench.problems.backends import pycutest as fortran
 from cutebench.report.table import printable
 from cutebench.runner.experiment import Observer
 from cutebench.runner.plan import Plan

@@ -13,7 +13,7 @@ from cutebench.config.published import read_published
 from cutebench.config.schema import ExperimentFile, Limits, SolverItem, StopTest
 from cutebench.config.shipped import locate
 from cutebench.errors import InputError, choose
-from cutebench.problems import fortran
+from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.load import BACKENDS
 from cutebench.solvers.registry import SolverSpec, specify
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from cutebench.problems.selection import Selection
+from cutebench.problems.catalogue.selection import Selection
 
 
 def _lower(value: Any) -> Any:

@@ -13,17 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutebench.errors import InputError, choose, unknown
-from cutebench.problems import catalogue, fortran
+from cutebench.problems import catalogue
+from cutebench.problems.backends import pycutest as fortran
+from cutebench.problems.backends.callables import CallableProblem, Callables
+from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
 from cutebench.problems.base import Params, Problem
 from cutebench.problems.cache import cached
-from cutebench.problems.callables import CallableProblem, Callables
-from cutebench.problems.embedded import jit, s2mpj_files
-from cutebench.problems.embedded.problem import CompiledProblem, EmbeddedProblem
-from cutebench.problems.formula import Formula
+from cutebench.problems.compiler import jit
+from cutebench.problems.sources.formula import Formula
+from cutebench.problems.sources.s2mpj import files as s2mpj_files
 from cutebench.usercode import UserCode, capture
 
 if TYPE_CHECKING:
-    from cutebench.problems.embedded.executable import Interpreter
+    from cutebench.problems.compiler.executable import Interpreter
 
 BACKENDS = ("auto", "embedded", "pycutest")
 
@@ -103,17 +105,13 @@ def load_problem(
 
 def _embedded(spec: ProblemSpec) -> Problem:
     is_formula = catalogue.find(spec.name, with_sif=False).source == "formula"
-    if is_formula:
-        files = [*sorted(Path(__file__).with_name("collection").glob("*.py")), Path(inspect.getfile(Formula))]
-        source = b"".join(path.read_bytes() for path in files)
-    else:
-        source = s2mpj_files.problem_source(spec.name)
+    source = b"" if is_formula else s2mpj_files.problem_source(spec.name)  # the compiler's version covers formulas
     arguments = list(spec.params.values())
 
     def build() -> CompiledProblem:
-        from cutebench.problems.collection import FORMULAS
-        from cutebench.problems.embedded.compiler import compile_structure
-        from cutebench.problems.embedded.s2mpj import read_structure
+        from cutebench.problems.compiler.programs import compile_structure
+        from cutebench.problems.sources.formula.collection import FORMULAS
+        from cutebench.problems.sources.s2mpj.reader import read_structure
 
         try:
             structure = (
@@ -127,7 +125,7 @@ def _embedded(spec: ProblemSpec) -> Problem:
         return compile_structure(structure)
 
     def interpreter() -> Interpreter:
-        from cutebench.problems.embedded.s2mpj import InterpretedElements
+        from cutebench.problems.sources.s2mpj.reader import InterpretedElements
 
         return InterpretedElements(source.decode(), arguments)
 
@@ -166,7 +164,7 @@ def _from_definition(name: str, definition: Any) -> Problem:
     if not isinstance(definition, Formula):
         kind = type(definition).__name__
         raise InputError(f"{name} gives a {kind}, not a function of x, a cutebench.Formula or a cutebench.Callables")
-    from cutebench.problems.embedded.compiler import compile_structure
+    from cutebench.problems.compiler.programs import compile_structure
 
     # Not cached: a user's formula may read data that no key of ours would cover.
     return EmbeddedProblem(name, compile_structure(definition.structure()))

@@ -11,7 +11,7 @@ import numpy as np
 from cutebench.config.schema import Limits
 from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem
-from cutebench.problems.counted import Counts, counted
+from cutebench.problems.views.counted import Counts, counted
 from cutebench.runner.clock import Clock
 from cutebench.runner.excused import Excused
 from cutebench.runner.recorder import Recorder

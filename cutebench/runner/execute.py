@@ -9,8 +9,8 @@ from scipy import optimize
 
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality.referee import Referee
+from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Problem
-from cutebench.problems.callables import CallableProblem, Callables
 from cutebench.problems.load import ProblemSpec, load
 from cutebench.runner.attempt import Announce, Attempt, seed_generators
 from cutebench.runner.clock import OutOfTime

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutebench.optimality import projected_gradient, vector_norm
 from cutebench.problems.base import Problem, Vector
-from cutebench.problems.counted import Counts
+from cutebench.problems.views.counted import Counts
 
 
 class Recorder:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 from cutebench.errors import InputError, Unsupported
+from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Vector
-from cutebench.problems.callables import CallableProblem, Callables
-from cutebench.problems.counted import Counts, counted
+from cutebench.problems.views.counted import Counts, counted
 from cutebench.solvers.stop import Solve, Stop
 
 _TOLERANCE, _ITERATIONS = 1e-6, 10_000

@@ -6,7 +6,8 @@ import pytest
 from helpers import cli
 
 from cutebench import load_problem
-from cutebench.problems.embedded import jit, s2mpj_files
+from cutebench.problems.compiler import jit
+from cutebench.problems.sources.s2mpj import files as s2mpj_files
 
 
 @pytest.fixture

@@ -3,11 +3,12 @@ from check_reference_values import reference_rows
 from helpers import cli, write
 
 from cutebench import InputError, load_problem
-from cutebench.problems import catalogue, classify
-from cutebench.problems.collection import FORMULAS
-from cutebench.problems.embedded.s2mpj_files import problem_names
-from cutebench.problems.selection import Selection
-from cutebench.problems.sif_headers import read_entry
+from cutebench.problems import catalogue
+from cutebench.problems.catalogue import classify
+from cutebench.problems.catalogue.selection import Selection
+from cutebench.problems.catalogue.sif_headers import read_entry
+from cutebench.problems.sources.formula.collection import FORMULAS
+from cutebench.problems.sources.s2mpj.files import problem_names
 
 
 def selected(**filters):

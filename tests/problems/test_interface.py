@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cutebench import InputError, load_problem
-from cutebench.problems.embedded.assembler import Assembler
-from cutebench.problems.embedded.executable import Executable
-from cutebench.problems.embedded.structure import entries
+from cutebench.problems.compiler.assembler import Assembler
+from cutebench.problems.compiler.executable import Executable
+from cutebench.problems.structure import entries
 
 
 def test_returned_arrays_belong_to_the_caller():

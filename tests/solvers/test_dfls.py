@@ -5,7 +5,7 @@ from helpers import solve, write
 import cutebench
 from cutebench import Formula, load_problem
 from cutebench.config.experiment import read_experiment
-from cutebench.problems.counted import Counts, counted
+from cutebench.problems.views.counted import Counts, counted
 
 SURFACES = ["FMINSRF2", "FMINSURF", "LMINSURF"]
 

@@ -1,0 +1,1 @@
+"""Each back end implements Problem."""

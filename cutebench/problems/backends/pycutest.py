@@ -1,0 +1,213 @@
+"""Fortran CUTEst through pycutest."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import hashlib
+import importlib
+import io
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutebench.errors import InputError, WorkError
+from cutebench.problems.base import HessianOperator, Params, Problem, Vector, bound_vector
+from cutebench.problems.cache import cache_folder, locked
+from cutebench.problems.catalogue.sif_headers import s2mpj_spelling, with_parameters
+from cutebench.problems.pattern import Pattern
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+INSTALL_GUIDE = "https://jfowkes.github.io/pycutest/_build/html/install.html"
+_SEAL = "cutebench.sha256"
+_DROWNING = 2.0**100  # with multipliers this much larger, taking the objective's part away cancels no digits
+
+
+@cache
+def _pycutest() -> Any:
+    """The module, or the reason why it cannot be used. It raises at import when CUTEst is missing."""
+    if sys.platform == "linux" and not os.environ.get("MASTSIF"):
+        return "MASTSIF is not set, so there is no Fortran CUTEst with SIF files to use"
+    folder = Path(os.environ.get("PYCUTEST_CACHE") or cache_folder() / "pycutest").absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="cutebench-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["PYCUTEST_CACHE"] = str(folder)  # or it builds in the working directory
+    try:
+        module = importlib.import_module("pycutest")
+    except Exception as error:
+        return str(error)
+    missing = [compiler for compiler in ("gfortran", "gcc") if shutil.which(compiler) is None]
+    return f"{' and '.join(missing)} not found on PATH" if missing else module
+
+
+def why_unavailable() -> str | None:
+    module = _pycutest()
+    return module if isinstance(module, str) else None
+
+
+def require() -> None:
+    if reason := why_unavailable():
+        raise WorkError(
+            f"the pycutest back end is not available: {reason}. Install CUTEst ({INSTALL_GUIDE}), "
+            "or use --backend embedded, which needs nothing"
+        )
+
+
+def sif_folder() -> Path:
+    return Path(_pycutest().get_mastsif_path())
+
+
+def load(name: str, sif_file: Path, params: Params) -> FortranProblem:
+    require()
+    pycutest = _pycutest()
+    source = with_parameters(sif_file.read_text(encoding="latin-1"), params, sif_file.name)
+    library = os.stat(pycutest.get_cutest_path())
+    key = (source, library.st_mtime, pycutest.__version__, np.__version__, sys.version)
+    destination = f"{s2mpj_spelling(name)}x{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
+    cache_root = Path(pycutest.get_cache_path())
+    folder = cache_root / "pycutest_cache_holder" / destination
+    folder.parent.mkdir(exist_ok=True)
+    # Sizes are written into a copy of the file. SIFDecode's -param refuses sizes that the file does
+    # not list, and even with -force it can lose the other parameters of a problem that has several.
+    copy, output = cache_root / f"{destination}.SIF", io.StringIO()
+    with locked(cache_root / destination), contextlib.redirect_stdout(output):
+        # pycutest takes any folder for a finished build, so one without our seal is removed.
+        is_sealed = (folder / _SEAL).is_file() and (folder / _SEAL).read_bytes() == _fingerprint(folder)
+        if not is_sealed:
+            shutil.rmtree(folder, ignore_errors=True)
+            copy.write_text(source, encoding="latin-1")
+        importlib.invalidate_caches()
+        try:
+            with _building_from_cache():
+                inner = pycutest.import_problem(destination)
+        except (RuntimeError, ImportError) as error:
+            failure = InputError if "SIFDECODE" in str(error) and params else WorkError
+            raise failure(f"pycutest could not build {name}: {error} {output.getvalue()[-500:]}") from None
+        if not is_sealed:
+            (folder / _SEAL).write_bytes(_fingerprint(folder))
+    return FortranProblem(name, inner)
+
+
+@contextlib.contextmanager
+def _building_from_cache() -> Iterator[None]:
+    """pycutest decodes inside the problem's folder, two below our copy, and may not change back.
+
+    The path is relative because SIFDecode cuts a long one short.
+    """
+    original = {key: value for key, value in os.environ.items() if key == "MASTSIF"}
+    os.environ["MASTSIF"] = os.path.join(os.pardir, os.pardir)
+    try:
+        with contextlib.chdir("."):
+            yield
+    finally:
+        del os.environ["MASTSIF"]
+        os.environ.update(original)
+
+
+def _fingerprint(folder: Path) -> bytes:
+    files = sorted(path for pattern in ("*.so", "OUTSDIF.d", "__init__.py") for path in folder.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+class FortranProblem(Problem):
+    backend = "pycutest"
+
+    def __init__(self, name: str, inner: Any) -> None:
+        limits = [
+            bound_vector(bound if inner.m else (), absent, inner.m, "a constraint bound")
+            for bound, absent in ((inner.cl, -np.inf), (inner.cu, np.inf))
+        ]
+        super().__init__(name, inner.x0, inner.bl, inner.bu, *limits)
+        self.pycutest = inner
+        self._no_multipliers = np.zeros(self.m) if self.m else None
+        self._is_linear = np.array(inner.is_linear_cons if self.m else (), bool)
+        # pycutest shares one object between all loads of a problem, so the record is kept on it.
+        inner.hessian_point = None
+
+    def _evaluating(self) -> Any:
+        """The pycutest problem, for a call that may disturb its stored Hessian."""
+        self.pycutest.hessian_point = None
+        return self.pycutest
+
+    def fun(self, x: Vector) -> float:
+        return float(self._evaluating().obj(self._vector(x)))
+
+    def grad(self, x: Vector) -> Vector:
+        return self.fun_grad(x)[1]
+
+    def fun_grad(self, x: Vector) -> tuple[float, Vector]:
+        f, gradient = self._evaluating().obj(self._vector(x), gradient=True)
+        return float(f), gradient
+
+    def hess(self, x: Vector) -> csr_array:
+        from scipy.sparse import csr_array
+
+        return csr_array(self._evaluating().isphess(self._vector(x)))
+
+    def hess_dense(self, x: Vector) -> Vector:
+        return self._evaluating().ihess(self._vector(x))
+
+    def _hessian_product(self, point: bytes, v: Vector) -> Vector:
+        return self._product(point, self._no_multipliers, v)
+
+    def _product(self, point: bytes, y: Vector | None, v: Vector) -> Vector:
+        key = point if y is None else (point, y.tobytes())
+        if self.pycutest.hessian_point == key:
+            product = self.pycutest.hprod(self._vector(v), v=y)  # reuses the last Hessian
+        else:
+            product = self._evaluating().hprod(self._vector(v), x=np.frombuffer(point), v=y)
+        self.pycutest.hessian_point = key
+        return product
+
+    def _weighted(self, evaluate: Callable[[Vector | None], Vector], y: Vector, weight: float) -> Vector:
+        """From CUTEst's Lagrangian, whose objective has weight one, to one with any weight."""
+        if not self.m:
+            return weight * evaluate(None)
+        if weight:
+            return weight * evaluate(y / weight)
+        return (evaluate(_DROWNING * y) - evaluate(self._no_multipliers)) / _DROWNING
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        point, y = self._vector(x).tobytes(), self._multipliers(y)
+        return HessianOperator(
+            self.n, lambda v: self._weighted(lambda y: self._product(point, y, v), y, objective_weight)
+        )
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        def values(y: Vector | None) -> Vector:
+            return self._hess_pattern.values_of(self._evaluating().sphess(self._vector(x), y), lower_triangle=True)
+
+        return self._weighted(values, self._multipliers(y), objective_weight)
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        # CUTEst lists the same entries at every point, zeros included.
+        matrix = self._evaluating().sphess(self.x0, np.ones(self.m) if self.m else None)
+        is_lower = matrix.row >= matrix.col
+        return Pattern(matrix.row[is_lower], matrix.col[is_lower], matrix.shape)
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        matrix = self.jac(self.x0).tocoo()
+        return Pattern(matrix.row, matrix.col, matrix.shape)
+
+    def cons(self, x: Vector) -> Vector:
+        return self._evaluating().cons(self._vector(x)) if self.m else np.empty(0)
+
+    def jac(self, x: Vector) -> csr_array:
+        from scipy.sparse import csr_array
+
+        return csr_array(self._evaluating().scons(self._vector(x), gradient=True)[1] if self.m else (0, self.n))

@@ -1,0 +1,68 @@
+"""The filters shared by `cutebench problems` and `select:`."""
+
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from cutebench.problems.catalogue.entry import Entry
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _spelling(value: Any) -> Any:
+    return value.lower().replace("-", "_") if isinstance(value, str) else value
+
+
+_Constraints = Literal["unconstrained", "bounds", "linear", "quadratic", "nonlinear", "general"]
+_Objective = Literal["none", "constant", "linear", "quadratic", "sum_of_squares", "other"]
+_OneOrMore = BeforeValidator(_as_list)
+
+
+class Selection(BaseModel):
+    """Every filter that is given must hold; a list means any of its values."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    name: Annotated[list[str], _OneOrMore] = []
+    exclude: Annotated[list[str], _OneOrMore] = []
+    constraints: Annotated[list[Annotated[_Constraints, BeforeValidator(_spelling)]], _OneOrMore] = []
+    objective: Annotated[list[Annotated[_Objective, BeforeValidator(_spelling)]], _OneOrMore] = []
+    min_n: int | None = Field(None, ge=0)
+    max_n: int | None = Field(None, ge=0)
+    min_m: int | None = Field(None, ge=0)
+    max_m: int | None = Field(None, ge=0)
+    variable_size: bool | None = None
+    equalities: bool | None = None
+    formulas: bool = False
+
+    def matches(self, entry: Entry) -> bool:
+        constraints = {entry.constraints}
+        if entry.constraints in ("linear", "quadratic", "nonlinear"):
+            constraints.add("general")
+        objectives = {entry.objective}
+        if entry.sum_of_squares:
+            objectives = {"sum_of_squares", *objectives - {"other"}}
+        has_equalities = None if entry.equalities is None else entry.equalities > 0
+        return (
+            (_named(entry, self.name) if self.name else self.formulas or entry.source != "formula")
+            and not _named(entry, self.exclude)
+            and (not self.constraints or not constraints.isdisjoint(self.constraints))
+            and (not self.objective or not objectives.isdisjoint(self.objective))
+            and _within(entry.n, self.min_n, self.max_n)
+            and _within(entry.m, self.min_m, self.max_m)
+            and self.variable_size in (None, entry.variable_size)
+            and self.equalities in (None, has_equalities)
+        )
+
+
+def _named(entry: Entry, patterns: list[str]) -> bool:
+    return any(fnmatchcase(entry.name.upper(), pattern.upper()) for pattern in patterns)
+
+
+def _within(size: int | None, smallest: int | None, largest: int | None) -> bool:
+    if size is None:
+        return smallest is None and largest is None
+    return (smallest or 0) <= size and (largest is None or size <= largest)

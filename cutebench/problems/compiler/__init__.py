@@ -1,0 +1,1 @@
+"""From a Structure to native programs. It knows no source."""

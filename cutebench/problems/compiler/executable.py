@@ -1,0 +1,105 @@
+"""A compiled problem as it is cached (Blueprint), and as it runs in a process (Executable).
+
+A *program* is a table of kernels and their arguments, so that a whole evaluation is one native
+call. All intermediate values live in one workspace of doubles.
+"""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutebench.problems.base import Vector
+from cutebench.problems.compiler import jit
+
+NUMBER, WORKSPACE, CONSTANT, KERNEL = range(4)  # what a word of a program counts from
+_ALIGNMENT = 64
+_KERNEL_TYPE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
+
+# (function name, element number, variables, derivative order) -> value, gradient, Hessian triangle
+Interpreter: TypeAlias = Callable[[str, int, Vector, int], list[float]]
+
+
+@dataclass
+class InterpretedStep:
+    """Elements that Python evaluates, in the middle of a program."""
+
+    function: str
+    order: int
+    members: NDArray[np.int64]
+    inputs: NDArray[np.int64]  # workspace positions, one row per member
+    outputs: NDArray[np.int64]  # where each output's column starts
+
+
+@dataclass
+class Blueprint:
+    code: bytes
+    kernels: list[str | InterpretedStep]
+    constants: bytes
+    workspace_size: int
+    initial: list[tuple[int, Vector]]  # what the workspace holds before any program runs
+    programs: dict[str, NDArray[np.int64]]  # one (kind, value) row per word
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    block = np.zeros(size + _ALIGNMENT, np.uint8)
+    shift = -block.ctypes.data % _ALIGNMENT
+    return block[shift : shift + size]
+
+
+class Executable:
+    def __init__(self, blueprint: Blueprint, interpreter: Callable[[], Interpreter] | None = None) -> None:
+        self.workspace: Vector = _aligned(8 * blueprint.workspace_size).view(np.float64)
+        for position, values in blueprint.initial:
+            self.workspace[position : position + len(values)] = values
+        self._constants = _aligned(len(blueprint.constants))
+        self._constants[:] = np.frombuffer(blueprint.constants, np.uint8)
+        self._library = jit.Library(blueprint.code)
+        self._callbacks: list[Any] = []
+        self._failures: list[BaseException] = []
+        needs_python = any(isinstance(kernel, InterpretedStep) for kernel in blueprint.kernels)
+        evaluate = interpreter() if interpreter and needs_python else None
+        kernels = np.array([self._address(kernel, evaluate) for kernel in blueprint.kernels], np.int64)
+        bases = np.array([0, self.workspace.ctypes.data, self._constants.ctypes.data, 0])
+        self._tables = {}
+        for name, program in blueprint.programs.items():
+            kinds, values = program.T
+            self._tables[name] = words = bases[kinds] + values
+            words[kinds == KERNEL] = kernels[values[kinds == KERNEL]]
+
+    def program(self, name: str) -> Callable[[], None]:
+        """A call that runs the program. It is valid while this object is alive."""
+        run = _KERNEL_TYPE(jit.runtime().address("run"))
+        call = partial(run, ctypes.c_void_p(self._tables[name].ctypes.data))
+        return partial(_raising_failures, call, self._failures) if self._callbacks else call
+
+    def _address(self, kernel: str | InterpretedStep, evaluate: Interpreter | None) -> int:
+        if isinstance(kernel, str):
+            return jit.runtime().address(kernel) or self._library.address(kernel)
+        assert evaluate is not None
+        self._callbacks.append(_KERNEL_TYPE(partial(_interpret, kernel, evaluate, self.workspace, self._failures)))
+        return ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0
+
+
+def _interpret(
+    step: InterpretedStep, evaluate: Interpreter, workspace: Vector, failures: list[BaseException], _: int
+) -> None:
+    for row, (member, inputs) in enumerate(zip(step.members, step.inputs, strict=True)):
+        try:
+            workspace[step.outputs + row] = evaluate(step.function, member, workspace[inputs], step.order)
+        except ArithmeticError:
+            workspace[step.outputs + row] = np.nan
+        except BaseException as error:  # it cannot cross native code, so it is raised afterwards
+            failures.append(error)
+            return
+
+
+def _raising_failures(call: Callable[[], None], failures: list[BaseException]) -> None:
+    failures.clear()
+    call()
+    if failures:
+        raise failures[0]

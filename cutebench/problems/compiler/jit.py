@@ -1,0 +1,74 @@
+"""LLVM: from IR to object code, and from object code to addresses in this process."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from cutebench.problems.cache import cached
+
+
+@cache
+def _cpu() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every platform
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+@cache
+def compiler_version() -> tuple[str, ...]:
+    """All that native code depends on besides the problem: our own source, LLVM and the CPU."""
+    here = Path(__file__).parent
+    patterns = ("compiler/*.py", "symbolic/*.py", "sources/**/*.py", "structure.py", "base.py", "backends/compiled.py")
+    sources = [path for pattern in patterns for path in sorted(here.parent.glob(pattern))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return digest, llvmlite.__version__, np.__version__, llvm.get_process_triple(), *_cpu()
+
+
+def _target_machine() -> llvm.TargetMachine:
+    name, features = _cpu()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+
+
+def object_code(ir_text: str) -> bytes:
+    machine = _target_machine()
+    with llvm.create_context() as context, llvm.parse_assembly(ir_text, context) as module:
+        module.triple = machine.triple
+        module.data_layout = str(machine.target_data)
+        # The loops are already vectorised and their common terms shared, so tidying is enough.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_loop_rotate_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        return machine.emit_object(module)
+
+
+class Library:
+    """Object code made executable. Its addresses are valid while it is alive."""
+
+    def __init__(self, code: bytes) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return int(self._engine.get_function_address(name))
+
+
+@cache
+def runtime() -> Library:
+    def build() -> bytes:
+        from cutebench.problems.compiler.runtime import runtime_ir
+
+        return object_code(runtime_ir())
+
+    return Library(cached("runtime", compiler_version(), build))

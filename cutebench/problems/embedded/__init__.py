@@ -1,1 +1,0 @@
-"""Problems compiled to native code: structure, then kernels, then the disk cache."""

@@ -1,0 +1,1 @@
+"""Each source yields a Structure, and knows no other source."""

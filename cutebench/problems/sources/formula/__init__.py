@@ -1,0 +1,65 @@
+"""A problem written as plain Python, which cutebench differentiates and compiles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutebench.errors import InputError
+from cutebench.problems.base import constraint_bounds, variable_bounds
+
+if TYPE_CHECKING:
+    from cutebench.problems.structure import Structure
+
+
+@dataclass
+class Formula:
+    """`fun(x)` returns f, or the terms that add up to f. `cons(x)` returns the constraints' values.
+
+    Without `cons_lower` and `cons_upper` the constraints are cons(x) ≤ 0.
+    """
+
+    fun: Callable[[Any], Any]
+    x0: ArrayLike
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    cons: Callable[[Any], Any] | None = None
+    cons_lower: ArrayLike | None = None
+    cons_upper: ArrayLike | None = None
+
+    def structure(self) -> Structure:
+        from cutebench.problems.sources.formula.separate import separate
+        from cutebench.problems.symbolic.expr import Graph, NotTraceable
+        from cutebench.problems.symbolic.trace import SymbolArray, symbolic_names, trace
+
+        x0 = np.array(self.x0, dtype=float).ravel()
+        graph = Graph()
+        x = np.array(graph.symbols("var", len(x0)), dtype=object).view(SymbolArray)
+
+        def traced(function: Callable[[Any], Any], finish: Callable[[list[Any]], list[Any]]) -> list[Any]:
+            with symbolic_names(function):
+                return trace(graph, lambda: finish(_flat(function(x.copy()))))
+
+        try:
+            (objective,) = traced(self.fun, lambda terms: [sum(terms)])
+            constraints = traced(self.cons, list) if self.cons else []
+            lower, upper = variable_bounds(self.lower, self.upper, len(x0))
+            limits = constraint_bounds(self.cons_lower, self.cons_upper, len(constraints))
+            return separate(objective, constraints, (x0, lower, upper, *limits))
+        except (NotTraceable, TypeError) as error:
+            raise InputError(
+                f"the formula cannot be differentiated: {error}. Use arithmetic, NumPy or math functions "
+                "and np.where, or give your own derivatives with cutebench.Callables"
+            ) from None
+
+
+def _flat(result: Any) -> list[Any]:
+    if isinstance(result, np.ndarray):
+        return list(result.ravel())
+    if isinstance(result, Iterable):
+        return [entry for part in result for entry in _flat(part)]
+    return [result]

@@ -1,0 +1,1 @@
+"""Gratton and Toint's translation of CUTEst into Python."""

@@ -1,0 +1,168 @@
+"""Read an S2MPJ problem into a Structure, tracing its element and group functions."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Vector, bound_vector
+from cutebench.problems.sources.s2mpj.setup import Setup
+from cutebench.problems.structure import Block, Function, Structure, entries, identity, product, stack
+from cutebench.problems.symbolic.expr import Graph, NotTraceable
+from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, SYMBOLIC_NUMPY, trace
+
+# Beyond this a function is an unrolled loop, which takes longer to compile than to interpret.
+MAX_OPERATIONS = 20_000
+SMALLEST_SCALE = 1e-15  # S2MPJ reads a smaller group scale as "none given"
+
+
+def read_structure(source: str, arguments: Sequence[float]) -> Structure:
+    setup = Setup(source, arguments)
+    data = setup.data
+    setup.use({"numpy": SYMBOLIC_NUMPY, "scipy": SimpleNamespace(special=SYMBOLIC_MATH)}, **SYMBOLIC_BUILTINS)
+    objective = np.array(data.objgrps, dtype=np.int64)
+    constraints = np.array(getattr(data, "congrps", ()), dtype=np.int64)
+    group_count = len(objective) + len(constraints)
+    scales = _filled(data.gscale, group_count, 1.0)
+    cons_lower, cons_upper = _constraint_bounds(data, len(constraints))
+    file_order = np.argsort(constraints)  # S2MPJ sorts constraints by kind; CUTEst does not
+    structure = Structure(
+        x0=_filled(data.x0, data.n, 0.0),
+        lower=bound_vector(_filled(data.xlower, data.n, 0.0), -np.inf, data.n, "lower"),
+        upper=bound_vector(_filled(data.xupper, data.n, np.inf), np.inf, data.n, "upper"),
+        element_blocks=list(_element_blocks(data)),
+        group_blocks=list(_group_blocks(data, group_count)),
+        linear=entries(*setup.matrix("A")),
+        weights=entries(*zip(*_element_uses(data), strict=True)),
+        constants=_filled(getattr(data, "gconst", ()), group_count, 0.0),
+        scales=np.where(np.abs(scales) > SMALLEST_SCALE, scales, 1.0),
+        objective_groups=objective,
+        constraint_groups=constraints[file_order],
+        cons_lower=cons_lower[file_order],
+        cons_upper=cons_upper[file_order],
+    )
+    _add_quadratic_term(structure, *entries(*setup.matrix("H")))
+    return structure
+
+
+def _filled(values: Any, size: int, default: float) -> Vector:
+    """An array of S2MPJ's, which may be short or have gaps, as a full vector."""
+    given = np.array(values, dtype=object).ravel()[:size]
+    result = np.full(size, default)
+    result[: len(given)] = np.where(np.equal(given, np.array(None)), default, given)
+    return result
+
+
+def _constraint_bounds(data: Any, m: int) -> tuple[Vector, Vector]:
+    if m == 0:
+        return np.empty(0), np.empty(0)
+    # A SIF range r means −|r| ≤ c ≤ 0 or 0 ≤ c ≤ |r|. S2MPJ keeps the sign as the file wrote it.
+    lower = bound_vector(-np.abs(_filled(data.clower, m, np.inf)), -np.inf, m, "cons_lower")
+    upper = bound_vector(np.abs(_filled(data.cupper, m, np.inf)), np.inf, m, "cons_upper")
+    return lower + 0.0, upper
+
+
+def _element_uses(data: Any) -> Iterator[tuple[int, int, float]]:
+    weights = getattr(data, "grelw", ())
+    for group, elements in enumerate(getattr(data, "grelt", ())):
+        for position, element in enumerate(elements or ()):
+            has_weights = group < len(weights) and weights[group] is not None
+            yield group, element, weights[group][position] if has_weights else 1.0
+
+
+def _parameters(table: Sequence[Any], members: list[int]) -> Vector:
+    rows = [(table[member] if member < len(table) else None) or () for member in members]
+    result = np.full((len(rows), max(map(len, rows))), np.nan)
+    for index, row in enumerate(rows):
+        if row:
+            result[index, : len(row)] = row
+    return result
+
+
+def _element_blocks(data: Any) -> Iterator[Block]:
+    members_by_name = defaultdict(list)
+    for element in sorted({element for _, element, _ in _element_uses(data)}):
+        members_by_name[data.elftype[element], len(data.elvar[element])].append(element)
+    for (name, arity), members in members_by_name.items():
+        parameters = _parameters(getattr(data, "elpar", ()), members)
+        variables = np.array([data.elvar[member] for member in members], dtype=np.int64)
+        try:
+            function: Function | str = _trace(data, name, arity, parameters.shape[1], is_group=False)
+        except NotTraceable:
+            function = name
+        yield Block(function, np.array(members), parameters, variables)
+
+
+def _group_blocks(data: Any, group_count: int) -> Iterator[Block]:
+    names = getattr(data, "grftype", ())
+    members_by_name = defaultdict(list)
+    for group in range(group_count):
+        members_by_name[(names[group] if group < len(names) else None) or "TRIVIAL"].append(group)
+    for name, members in members_by_name.items():
+        parameters = _parameters(getattr(data, "grpar", ()), members)
+        is_trivial = name == "TRIVIAL"
+        function = identity() if is_trivial else _trace(data, name, 1, parameters.shape[1], is_group=True)
+        yield Block(function, np.array(members), parameters)
+
+
+@contextmanager
+def _parameters_replaced(data: Any, table: str, row: list[Any]) -> Iterator[None]:
+    original = getattr(data, table, ())
+    setattr(data, table, [row])
+    try:
+        yield
+    finally:
+        setattr(data, table, original)
+
+
+def _trace(data: Any, name: str, arity: int, parameter_count: int, is_group: bool) -> Function:
+    """The file's own derivatives are traced too, so that their errors are CUTEst's errors."""
+    graph = Graph(MAX_OPERATIONS)
+    variables = graph.symbols("var", arity)
+
+    def outputs() -> list[Any]:
+        argument = variables[0] if is_group else np.array(variables, dtype=object).reshape(-1, 1)
+        return _flatten(arity, *getattr(data, name)(data, 3, argument, 0))
+
+    with _parameters_replaced(data, "grpar" if is_group else "elpar", graph.symbols("param", parameter_count)):
+        value, *derivatives = trace(graph, outputs)
+    return Function(value, derivatives[:arity], derivatives[arity:])
+
+
+def _flatten(arity: int, value: Any, gradient: Any = None, hessian: Any = None) -> list[Any]:
+    flat = list(np.ravel(value))
+    if gradient is not None:
+        flat.extend(np.ravel(gradient))
+    if hessian is not None:
+        flat.extend(np.reshape(hessian, (arity, arity))[np.triu_indices(arity)])
+    return flat
+
+
+def _add_quadratic_term(structure: Structure, rows: Any, columns: Any, values: Vector) -> None:
+    """½xᵀQx becomes one more group, of products, so that the evaluator needs no case for it."""
+    if len(values) == 0:
+        return
+    group = np.array([len(structure.constants)])
+    elements = structure.element_count + np.arange(len(values))
+    pairs = np.column_stack([rows, columns])
+    structure.element_blocks.append(Block(product(), elements, np.empty((len(values), 0)), pairs))
+    structure.group_blocks.append(Block(identity(), group, np.empty((1, 0))))
+    structure.weights = stack(structure.weights, entries(group.repeat(len(values)), elements, values / 2))
+    structure.constants = np.append(structure.constants, 0.0)
+    structure.scales = np.append(structure.scales, 1.0)
+    structure.objective_groups = np.append(structure.objective_groups, group)
+
+
+class InterpretedElements:
+    """S2MPJ's own element functions, for the few that hold loops or call external code."""
+
+    def __init__(self, source: str, arguments: Sequence[float]) -> None:
+        self._data = Setup(source, arguments).data
+
+    def __call__(self, name: str, element: int, variables: Vector, order: int) -> list[float]:
+        with np.errstate(all="ignore"):
+            result = getattr(self._data, name)(self._data, order + 1, variables.reshape(-1, 1), element)
+        return _flatten(len(variables), *(result if order else [result]))

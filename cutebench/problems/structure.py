@@ -1,0 +1,84 @@
+"""The group partially separable form that every embedded problem takes.
+
+A group is γ(aᵀx + Σ w·element(x) − b) / scale. The objective is a sum of groups, and each
+constraint is one group.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutebench.problems.base import Vector
+from cutebench.problems.symbolic.expr import Graph, Value
+
+Indices = NDArray[np.int64]
+
+
+class Entries(NamedTuple):
+    """A sparse matrix as coordinates. Repeated coordinates add up."""
+
+    rows: Indices
+    columns: Indices
+    values: Vector
+
+    def where(self, keep: NDArray[np.bool_]) -> "Entries":
+        return Entries(self.rows[keep], self.columns[keep], self.values[keep])
+
+
+def entries(rows: object = (), columns: object = (), values: object = ()) -> Entries:
+    return Entries(np.array(rows, np.int64), np.array(columns, np.int64), np.array(values, float))
+
+
+def stack(*parts: Entries) -> Entries:
+    return Entries(*(np.concatenate(field) for field in zip(entries(), *parts, strict=True)))
+
+
+@dataclass
+class Function:
+    """A scalar function of a few variables and parameters, with its derivatives."""
+
+    value: Value
+    gradient: list[Value]
+    hessian: list[Value]  # the upper triangle, row by row
+
+
+@dataclass
+class Block:
+    """All the elements, or all the groups, that share one function."""
+
+    function: Function | str  # a name stands for a Python function that could not be compiled
+    members: Indices  # element or group numbers
+    parameters: Vector  # one row per member
+    variables: Indices | None = None  # one row per member; None for groups
+
+
+@dataclass
+class Structure:
+    x0: Vector
+    lower: Vector
+    upper: Vector
+    element_blocks: list[Block]
+    group_blocks: list[Block]
+    linear: Entries  # groups × variables
+    weights: Entries  # groups × elements
+    constants: Vector
+    scales: Vector
+    objective_groups: Indices
+    constraint_groups: Indices
+    cons_lower: Vector
+    cons_upper: Vector
+
+    @property
+    def element_count(self) -> int:
+        return max((int(block.members.max()) + 1 for block in self.element_blocks), default=0)
+
+
+def identity() -> Function:
+    return Function(Graph().symbols("var", 1)[0], [1.0], [0.0])
+
+
+def product() -> Function:
+    a, b = Graph().symbols("var", 2)
+    return Function(a * b, [b, a], [0.0, 1.0, 0.0])

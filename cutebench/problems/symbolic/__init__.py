@@ -1,0 +1,1 @@
+"""Expressions, how they are traced, and their derivatives."""

@@ -1,0 +1,75 @@
+"""Symbolic derivatives of recorded expressions, in reverse mode so that shared work stays shared."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cutebench.problems.symbolic.expr import COMPARISONS, Expr, Value, ancestry, apply
+
+# Operation -> its derivative with respect to each argument, given the result r and the arguments.
+_PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "add": (lambda r, a, b: 1.0, lambda r, a, b: 1.0),
+    "sub": (lambda r, a, b: 1.0, lambda r, a, b: -1.0),
+    "mul": (lambda r, a, b: b, lambda r, a, b: a),
+    "gated": (lambda r, a, b: b, lambda r, a, b: a),
+    "div": (lambda r, a, b: apply("div", 1.0, b), lambda r, a, b: -(r / b)),
+    "pow": (lambda r, a, b: b * apply("pow", a, b - 1.0), lambda r, a, b: r * apply("log", a)),
+    "atan2": (lambda r, a, b: b / (a * a + b * b), lambda r, a, b: -a / (a * a + b * b)),
+    "select": (lambda r, c, a, b: 0.0, lambda r, c, a, b: c != 0.0, lambda r, c, a, b: c == 0.0),
+    "neg": (lambda r, a: -1.0,),
+    "fabs": (lambda r, a: (a > 0.0) - (a < 0.0),),
+    "sqrt": (lambda r, a: 0.5 / r,),
+    "cbrt": (lambda r, a: 1.0 / (3.0 * r * r),),
+    "exp": (lambda r, a: r,),
+    "expm1": (lambda r, a: apply("exp", a),),
+    "log": (lambda r, a: 1.0 / a,),
+    "log1p": (lambda r, a: 1.0 / (1.0 + a),),
+    "log2": (lambda r, a: 1.0 / (math.log(2) * a),),
+    "log10": (lambda r, a: 1.0 / (math.log(10) * a),),
+    "sin": (lambda r, a: apply("cos", a),),
+    "cos": (lambda r, a: -apply("sin", a),),
+    "tan": (lambda r, a: 1.0 + r * r,),
+    "sinh": (lambda r, a: apply("cosh", a),),
+    "cosh": (lambda r, a: apply("sinh", a),),
+    "tanh": (lambda r, a: 1.0 - r * r,),
+    "asin": (lambda r, a: (1.0 - a * a) ** -0.5,),
+    "acos": (lambda r, a: -((1.0 - a * a) ** -0.5),),
+    "atan": (lambda r, a: 1.0 / (1.0 + a * a),),
+    "asinh": (lambda r, a: (a * a + 1.0) ** -0.5,),
+    "acosh": (lambda r, a: (a * a - 1.0) ** -0.5,),
+    "atanh": (lambda r, a: 1.0 / (1.0 - a * a),),
+    "erf": (lambda r, a: 2.0 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
+}
+_FLAT = {"var", "param", "floor", *COMPARISONS}
+
+
+def gradient(value: Value, arity: int, has_branches: bool) -> list[Value]:
+    """The derivatives of `value` with respect to the variables at positions 0 to arity - 1."""
+    # A branch not taken may hold NaN; the gated product keeps 0 × NaN out of the result.
+    times = "gated" if has_branches else "mul"
+    nodes = ancestry([value])
+    varying: set[int] = set()
+    for node in nodes:
+        if node.op == "var" or any(isinstance(arg, Expr) and arg.index in varying for arg in node.args):
+            varying.add(node.index)
+    result: list[Value] = [0.0] * arity
+    adjoints: dict[int, Value] = {node.index: 1.0 for node in nodes[-1:]}
+    for node in reversed(nodes):
+        adjoint = adjoints.get(node.index, 0.0)
+        if node.op == "var":
+            result[node.position] = adjoint
+        if node.op in _FLAT:
+            continue
+        for arg, partial in zip(node.args, _PARTIALS[node.op], strict=True):
+            if isinstance(arg, Expr) and arg.index in varying:
+                term = apply(times, adjoint, partial(node, *node.args))
+                adjoints[arg.index] = apply("add", adjoints.get(arg.index, 0.0), term)
+    return result
+
+
+def derivatives(value: Value, arity: int) -> tuple[list[Value], list[Value]]:
+    """The gradient, and the upper triangle of the Hessian row by row."""
+    has_branches = any(node.op == "select" for node in ancestry([value]))
+    first = gradient(value, arity, has_branches)
+    second = [entry for row in range(arity) for entry in gradient(first[row], arity, has_branches)[row:]]
+    return first, second

@@ -1,0 +1,1 @@
+"""A Problem around a Problem."""
