@@ -3,10 +3,11 @@
 import tempfile
 
 from cutebench import machine
-from cutebench.problems import catalogue
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.cache import cache_folder
+from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.load import load_problem
+from cutebench.problems.sources.sif.files import HOW_TO_GET, default_folders, files_in
 from cutebench.solvers.baselines import EXTRAS
 from cutebench.solvers.baselines.baseline import Extra
 
@@ -17,14 +18,18 @@ def examine() -> tuple[dict[str, str], bool]:
     findings = {"versions": ", ".join(f"{name} {version}" for name, version in versions.items())}
     findings["machine"] = f"{machine.processor()}, {machine.core_count()} cores"
     working = []
-    for backend in ("embedded", "pycutest"):
-        reason = fortran.why_unavailable() if backend == "pycutest" else None
+    reasons = {
+        "sif": None if default_folders() else f"MASTSIF names no folder of SIF files. For CUTEst's, run: {HOW_TO_GET}",
+        "embedded": None,
+        "pycutest": (reason := fortran.why_unavailable()) and f"{reason}. See {fortran.INSTALL_GUIDE}",
+    }
+    for backend, reason in reasons.items():
         try:
-            findings[backend] = f"not available: {reason}. See {fortran.INSTALL_GUIDE}" if reason else _try(backend)
+            findings[backend] = f"not available: {reason}" if reason else _try(backend)
             working += [backend] * (not reason)
         except Exception as error:
             findings[backend] = f"broken: {error}"
-    findings["auto"] = "uses " + (working[-1] if working else "nothing")
+    findings["auto"] = "uses " + (", then ".join(reversed(working)) or "nothing")
     findings["cache"] = _cache()
     for extra in (Extra("dask", "'dask[distributed]'", ("distributed",)), *EXTRAS):
         module = extra.installed()
@@ -33,8 +38,10 @@ def examine() -> tuple[dict[str, str], bool]:
 
 
 def _try(backend: str) -> str:
-    entries = catalogue.entries(with_sif=backend == "pycutest")
-    names = [entry.name for entry in entries if backend == "embedded" or entry.sif_file]
+    if backend == "embedded":
+        names = [entry.name for entry in Catalogue(backend).entries()]
+    else:
+        names = [path.stem for path in files_in(default_folders() or [fortran.sif_folder()])]
     if not names:
         raise RuntimeError("MASTSIF holds no SIF files")
     problem = load_problem("ROSENBR" if "ROSENBR" in names else names[0], backend=backend)

@@ -73,7 +73,7 @@ def profiles(targets: Targets) -> None:
 
 
 def memory(targets: Targets) -> None:
-    entries = [entry for entry in catalogue.entries(with_sif=False) if entry.source == "s2mpj"]
+    entries = [entry for entry in catalogue.Catalogue("embedded").entries() if entry.source == "s2mpj"]
     names = [entry.name for entry in sorted(entries, key=lambda entry: (entry.n or 0) + (entry.m or 0))[:1000]]
     random.Random(0).shuffle(names)
     samples = []

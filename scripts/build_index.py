@@ -7,8 +7,14 @@ from dataclasses import asdict
 from cutebench.problems.catalogue import INDEX_FILE
 from cutebench.problems.catalogue.classify import describe_formula, describe_s2mpj
 from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.sizes import measured
 from cutebench.problems.sources.formula.collection import FORMULAS
 from cutebench.problems.sources.s2mpj.files import problem_names
+
+
+def with_sizes(entry: Entry) -> Entry:
+    entry.listed_sizes = [measured(entry, choice) for choice in entry.listed]
+    return entry
 
 
 def line(entry: Entry) -> str:
@@ -18,6 +24,9 @@ def line(entry: Entry) -> str:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        entries = [*pool.map(describe_formula, FORMULAS), *pool.map(describe_s2mpj, problem_names())]
+        entries = [
+            *pool.map(describe_formula, FORMULAS),
+            *pool.map(with_sizes, pool.map(describe_s2mpj, problem_names())),
+        ]
     INDEX_FILE.write_text("".join(map(line, entries)))
     print(f"{len(entries)} problems indexed")

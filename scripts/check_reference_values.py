@@ -1,41 +1,45 @@
-"""Check the embedded back end against the values of Fortran CUTEst in tests/data.
+"""Check problems against the values of Fortran CUTEst in tests/data.
 
     python scripts/check_reference_values.py [NAME...]
+    python scripts/check_reference_values.py --sif FOLDER [--sif FOLDER] [NAME...]
 
-Problems without reference values must at least load. Exits 1 on any disagreement that is not a known one of S2MPJ.
+The first checks the embedded back end, and that problems without reference values at least load. The second checks
+the SIF reader on every row that has a file; give S2MPJ's folder first. Exits 1 on an unexpected disagreement.
 """
 
+import argparse
 import csv
 import json
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from cutebench import Problem, load_problem
-from cutebench.problems.catalogue.sif_headers import s2mpj_spelling
+from cutebench.problems.catalogue.facts import DIFFERENCES
+from cutebench.problems.catalogue.names import key
 from cutebench.problems.sources.s2mpj.files import problem_names
+from cutebench.problems.sources.sif.files import files_in
+from cutebench.problems.sources.sif.reader import ExternalFortran
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-KNOWN_DIFFERENCES = {
-    *("FERRISDC", "n3PK", "HAIFAS", "TAX13322", "MATRIX2", "TARGUS"),
-    *("ACOPR14", "ACOPR30", "HS101", "HS102", "HS103"),
-}
+KNOWN_DIFFERENCES = set(DIFFERENCES)
 _SCALED_BY = {"g_dot_v": "g_norm", "v_h_v": "hv_norm", "c_dot_y": "c_norm", "v_w_v": "wv_norm"}
+Instance = tuple[str, str]  # a name, and parameters as JSON
 
 
 @cache
-def reference_rows() -> dict[tuple[str, str], list[dict[str, str]]]:
-    """By problem name and parameters, the latter as JSON."""
+def reference_rows(collection: str = "s2mpj") -> dict[Instance, list[dict[str, str]]]:
     rows = defaultdict(list)
     for name in ("cutest_values.csv", "sif_values.csv"):
         with (DATA / name).open() as stream:
             for row in csv.DictReader(stream):
-                if row.get("collection", "s2mpj") == "s2mpj":
-                    rows[s2mpj_spelling(row["problem"]), row.get("params", "")].append(row)
+                if row.get("collection", "s2mpj") == collection:
+                    rows[row["problem"], row.get("params", "")].append(row)
     return dict(rows)
 
 
@@ -62,29 +66,65 @@ def measured(problem: Problem, point: str) -> dict[str, float]:
     }
 
 
-def disagreements(instance: tuple[str, str], backend: str = "embedded") -> list[str]:
-    name, params = instance
-    problem = load_problem(name, json.loads(params or "{}"), backend)
+def _compared(problem: Problem, rows: list[dict[str, str]]) -> list[str]:
     found = []
-    for row in reference_rows().get(instance, []):
+    for row in rows:
         point = row.get("point", "x1")
-        for key, value in measured(problem, point).items():
-            if row.get(key):
-                scale = max(1.0, abs(float(row[key])), float(row[_SCALED_BY[key]]) if key in _SCALED_BY else 0.0)
-                if not abs(value - float(row[key])) <= float(row["tolerance"]) * scale:
-                    found.append(f"{name} {params} at {point}: {key} is {value}, not {row[key]}")
+        for column, value in measured(problem, point).items():
+            if row.get(column):
+                expected = float(row[column])
+                scale = max(1.0, abs(expected), float(row[_SCALED_BY[column]]) if column in _SCALED_BY else 0.0)
+                if not abs(value - expected) <= float(row["tolerance"]) * scale:
+                    found.append(f"{problem.name}, n = {problem.n}, at {point}: {column} is {value}, not {expected}")
     return found
 
 
-if __name__ == "__main__":
+def disagreements(instance: Instance, backend: str = "embedded") -> list[str]:
+    name, params = instance
+    return _compared(load_problem(name, json.loads(params or "{}"), backend), reference_rows().get(instance, []))
+
+
+def _of_file(folders: Sequence[Path], collection: str, instance: Instance) -> list[str] | None:
+    """None if the file calls external Fortran. The rows of 2015 are of that collection's files, which come last."""
+    try:
+        order = folders if collection == "s2mpj" else folders[::-1]
+        problem = load_problem(instance[0], json.loads(instance[1] or "{}"), "sif", sif_folder=order)
+    except ExternalFortran:
+        return None
+    except ValueError as error:
+        return [str(error)]
+    return _compared(problem, reference_rows(collection)[instance])
+
+
+def check_files(pool: ProcessPoolExecutor, folders: list[Path], names: list[str]) -> bool:
+    have = {key(path.stem) for path in files_in(folders) if not names or key(path.stem) in map(key, names)}
+    results: list[list[str] | None] = []
+    for collection in ("s2mpj", "mastsif-2015"):
+        instances = [instance for instance in reference_rows(collection) if key(instance[0]) in have]
+        results += pool.map(partial(_of_file, folders, collection), instances, chunksize=4)
+    print("".join(f"{line}\n" for lines in results for line in lines or ()), end="")
+    print(f"{results.count([])} of {len(results)} instances agree, and {results.count(None)} call external Fortran")
+    return bool(results) and not any(results)
+
+
+def check_embedded(pool: ProcessPoolExecutor, names: list[str]) -> bool:
     instances = sorted({*reference_rows(), *((name, "") for name in problem_names())})
-    instances = [instance for instance in instances if instance[0] in sys.argv[1:] or len(sys.argv) == 1]
-    with ProcessPoolExecutor() as pool:
-        results = dict(zip(instances, pool.map(disagreements, instances, chunksize=4), strict=True))
+    instances = [instance for instance in instances if not names or key(instance[0]) in map(key, names)]
+    results = dict(zip(instances, pool.map(disagreements, instances, chunksize=4), strict=True))
     print("".join(f"{line}\n" for lines in results.values() for line in lines), end="")
     compared = [instance for instance in instances if instance in reference_rows()]
     differing = {name for (name, _), lines in results.items() if lines}
     print(f"{sum(not results[instance] for instance in compared)} of {len(compared)} instances agree")
     print(f"S2MPJ is known to differ on {len(differing & KNOWN_DIFFERENCES)}")
     print(f"{len(instances) - len(compared)} more load, and have no reference values")
-    sys.exit(0 if instances and differing <= KNOWN_DIFFERENCES else 1)
+    return bool(instances) and differing <= KNOWN_DIFFERENCES
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--sif", action="append", type=Path, metavar="FOLDER")
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    given = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        passed = check_files(pool, given.sif, given.names) if given.sif else check_embedded(pool, given.names)
+    sys.exit(0 if passed else 1)

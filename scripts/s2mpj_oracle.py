@@ -16,7 +16,7 @@ class S2mpjProblem:
     def __init__(self, name: str, params: dict[str, Any] | None = None) -> None:
         if str(problem_folder().parent) not in sys.path:
             sys.path.append(str(problem_folder().parent))
-        arguments = catalogue.find(name, with_sif=False).defaults | (params or {})
+        arguments = catalogue.Catalogue("embedded").find(name).defaults | (params or {})
         self._inner = runpy.run_path(str(problem_folder() / f"{name}.py"))[name](*arguments.values())
         self._lower = np.ravel(self._inner.xlower).astype(float)
         self._free = ~(np.ravel(self._inner.xupper).astype(float) - self._lower <= 1e-15)

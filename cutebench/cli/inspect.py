@@ -6,6 +6,9 @@ import click
 
 from cutebench.errors import InputError
 
+_backend = click.option("--backend", default="auto", show_default=True, help="auto, embedded, sif or pycutest.")
+_sif_folder = click.option("--sif-folder", multiple=True, metavar="DIR", help="SIF files.  [default: MASTSIF]")
+
 
 def _echo_table(*args: Any, **options: Any) -> None:
     from cutebench.report.table import Table, as_text
@@ -25,21 +28,37 @@ def _echo_table(*args: Any, **options: Any) -> None:
 @click.option("--max-m", type=int)
 @click.option("--variable-size/--fixed-size", default=None)
 @click.option("--equalities/--no-equalities", default=None)
+@click.option("--inequalities/--no-inequalities", default=None)
+@click.option("--size", type=click.IntRange(min=1), help="Take each problem at its listed size with n nearest to this.")
+@_backend
+@_sif_folder
 @click.option("--formulas", is_flag=True, help="Include the papers' formula problems, as a PATTERN does.")
 @click.option("--names", "names_only", is_flag=True, help="One name a line, as `file:` reads them.")
-def problems(patterns: tuple[str, ...], names_only: bool, **filters: Any) -> None:
+def problems(
+    patterns: tuple[str, ...],
+    names_only: bool,
+    size: int | None,
+    backend: str,
+    sif_folder: tuple[str, ...],
+    **filters: Any,
+) -> None:
     """List the problems, with their size parameters.
 
     PATTERN is a name or a wildcard such as 'DIXMAAN*'. The filters are those of `select:`.
     """
-    from cutebench.problems.catalogue import listing
+    from cutebench.problems.catalogue import Catalogue, listing
 
-    entries = listing.matching(filters | {"name": [*patterns, *filters["name"]]})
+    filters["name"] = [*patterns, *filters["name"]]
+    entries, hints = listing.matching(Catalogue(backend, sif_folder), filters, size)
     if names_only:
-        click.echo("".join(f"{entry.name}\n" for entry in entries), nl=False)
+        click.echo("".join(f"{entry.label}\n" for entry in entries), nl=False)
     else:
         _echo_table(
-            "", listing.COLUMNS, [listing.row(entry) for entry in entries], [f"{len(entries)} problems"], text_columns=7
+            "",
+            listing.COLUMNS,
+            [listing.row(entry) for entry in entries],
+            [f"{len(entries)} problems", *hints],
+            text_columns=7,
         )
 
 
@@ -70,7 +89,8 @@ def _parameter(text: str) -> tuple[str, float]:
 @click.argument("names", nargs=-1, required=True, metavar="PROBLEM...")
 @click.option("--param", "-p", "params", multiple=True, metavar="NAME=VALUE", help="A size parameter; repeatable.")
 @click.option("--x0", help="Test near this point, given as numbers with commas between.")
-@click.option("--backend", default="auto", show_default=True, help="auto, embedded or pycutest.")
+@_backend
+@_sif_folder
 @click.option(
     "--tolerance",
     type=click.FloatRange(min=0, min_open=True),
@@ -78,14 +98,22 @@ def _parameter(text: str) -> tuple[str, float]:
     show_default=True,
     help="Relative error allowed.",
 )
-def check(names: tuple[str, ...], params: tuple[str, ...], x0: str | None, backend: str, tolerance: float) -> None:
+def check(
+    names: tuple[str, ...],
+    params: tuple[str, ...],
+    x0: str | None,
+    backend: str,
+    sif_folder: tuple[str, ...],
+    tolerance: float,
+) -> None:
     """Test derivatives against differences; exit 1 if one is wrong."""
+    from cutebench.problems.catalogue import Catalogue
     from cutebench.problems.check import check_derivatives
     from cutebench.problems.load import load, specify
     from cutebench.usercode import describe_failure
 
     start = [_parameter(f"x0={value}")[1] for value in x0.split(",")] if x0 else None
-    specs = [specify(name, dict(map(_parameter, params)), backend, start) for name in names]
+    specs = [specify(name, dict(map(_parameter, params)), Catalogue(backend, sif_folder), start) for name in names]
     wrong = []
     for spec in specs:
         try:
@@ -95,8 +123,8 @@ def check(names: tuple[str, ...], params: tuple[str, ...], x0: str | None, backe
                 raise
             raise InputError(f"{spec.name} failed: {describe_failure(error)}") from None
         results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
-        click.echo(f"{spec.name}: {', '.join(results) or 'no derivatives to test'}")
-        wrong += [spec.name] * any(finding.verdict == "wrong" for finding in findings)
+        click.echo(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
+        wrong += [spec.label] * any(finding.verdict == "wrong" for finding in findings)
     if wrong:
         click.echo(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
         raise SystemExit(1)

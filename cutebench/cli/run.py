@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-_backend = click.option("--backend", help="auto, embedded or pycutest; overrides the file.")
+_backend = click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
 _jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: all cores]")
 _fresh = click.option("--fresh", is_flag=True, help="Discard the stored runs and make them again.")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")

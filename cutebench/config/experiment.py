@@ -12,9 +12,9 @@ from cutebench.config.problem_list import ListedProblem, listed_problems, public
 from cutebench.config.published import read_published
 from cutebench.config.schema import ExperimentFile, Limits, SolverItem, StopTest
 from cutebench.config.shipped import locate
-from cutebench.errors import InputError, choose
-from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.load import BACKENDS
+from cutebench.errors import InputError
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.names import choose_problem
 from cutebench.solvers.registry import SolverSpec, specify
 
 MAX_RUNS = 1_000_000
@@ -53,15 +53,17 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
         if not 0 < cpu_seconds <= 1e8:
             raise InputError(f"the CPU limit must be a positive number of seconds, not {cpu_seconds}")
         limits = limits.model_copy(update={"cpu_seconds": float(cpu_seconds)})
-    backend = choose("back end", backend or file.backend, BACKENDS)
-    if backend == "pycutest":
-        fortran.require()
+    folders = [path.parent / Path(folder).expanduser() for folder in file.sif_folder]
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"{document.place(('sif_folder',))}: {folder} is not a folder")
+    catalogue = Catalogue(backend or file.backend, folders)
 
     items = [
         document.validated(SolverItem, {"name": data} if isinstance(data, str) else data, "solvers", index)
         for index, data in enumerate(file.solvers)
     ]
-    problems = listed_problems(document, backend)
+    problems = listed_problems(document, catalogue)
     solver_count = sum(math.prod(map(len, item.sweep.values())) for item in items)
     if solver_count > MAX_SOLVERS or solver_count * len(problems) > MAX_RUNS:
         raise InputError(
@@ -74,7 +76,9 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
     recorded = _recorded(document, file.history, problems)
     labels = [problem.label for problem in problems], [solver.label for solver in solvers]
     published = read_published(path.parent / file.published, *labels) if file.published else None
-    return Experiment(path.stem, problems, solvers, file.stop, limits, backend, recorded, file.repeats, published)
+    return Experiment(
+        path.stem, problems, solvers, file.stop, limits, catalogue.backend, recorded, file.repeats, published
+    )
 
 
 def _swept(document: Document, item: SolverItem, index: int) -> Iterator[ListedSolver]:
@@ -105,7 +109,7 @@ def _recorded(document: Document, history: object, problems: list[ListedProblem]
     valid = [name for problem in problems for name in (problem.label, problem.spec.name)]
     with document.blame("history"):
         names = {
-            choose("problem in `history`", name, valid)
+            choose_problem("problem in `history`", name, valid)
             for name in (history if isinstance(history, list) else [history])
         }
     return frozenset(problem.label for problem in problems if {problem.label, problem.spec.name} & names)

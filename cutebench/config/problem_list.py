@@ -1,15 +1,17 @@
 """Expand the `problems` of an experiment file into single problems."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cutebench.config.document import MAX_BYTES, Document
 from cutebench.config.schema import ProblemItem
 from cutebench.errors import InputError
-from cutebench.problems import catalogue
-from cutebench.problems.load import ProblemSpec, specify
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.sizes import size_at
+from cutebench.problems.load import ProblemSpec, require_n, specify, specify_entry
+from cutebench.problems.sources.sif.files import is_sif_path
 from cutebench.textfile import read_text
 from cutebench.validation import Location
 
@@ -24,6 +26,8 @@ class ListedProblem:
     place: str
     n: int | None = None  # the number of free variables that the file insists on
     is_selected: bool = False
+    size: int | None = None  # as asked for; the spec has what was chosen
+    is_own_file: bool = False  # named by its path, so that a fault in it is one of the experiment
 
 
 def public_name(name: str) -> str:
@@ -31,9 +35,9 @@ def public_name(name: str) -> str:
     return Path(name).name if name.startswith(("/", "~")) else name
 
 
-def listed_problems(document: Document, backend: str) -> list[ListedProblem]:
+def listed_problems(document: Document, catalogue: Catalogue) -> list[ListedProblem]:
     problems: list[ListedProblem] = []
-    for problem in _expand(document, document.data["problems"], ("problems",), backend, {}, 0):
+    for problem in _expand(document, document.data["problems"], ("problems",), catalogue, {}, 0):
         problems.append(problem)
         if len(problems) > MAX_PROBLEMS:
             raise InputError(f"{problem.place}: the experiment exceeds the limit of {MAX_PROBLEMS:,} problems")
@@ -48,7 +52,12 @@ def listed_problems(document: Document, backend: str) -> list[ListedProblem]:
 
 
 def _expand(
-    document: Document, items: list[Any], base: tuple[str, ...], backend: str, shared: dict[str, Any], depth: int
+    document: Document,
+    items: list[Any],
+    base: tuple[str, ...],
+    catalogue: Catalogue,
+    shared: dict[str, Any],
+    depth: int,
 ) -> Iterator[ListedProblem]:
     folder = document.path.parent
     for index, data in enumerate(items):
@@ -62,40 +71,47 @@ def _expand(
             raise InputError(f"{place}: `label`, `x0` and `n` belong to a single problem, given by `name`")
         if item.file is None:
             with document.blame(*location):
-                found = _selected(item, backend, place) if item.select else [_single(item, backend, folder, place)]
+                found = _selected(item, catalogue, place) if item.select else [_single(item, catalogue, folder, place)]
             yield from found
         elif depth >= _MAX_NESTED_FILES:
             raise InputError(f"{place}: list files include each other more than {_MAX_NESTED_FILES} deep")
         else:
             with document.blame(*location):
                 text = read_text(folder / item.file, MAX_BYTES)
-            common = {"params": item.params, "ignore_bounds": item.ignore_bounds}
-            yield from _from_file(folder / item.file, text, backend, common, depth + 1)
+            common = {"params": item.params, "ignore_bounds": item.ignore_bounds, "size": item.size}
+            yield from _from_file(folder / item.file, text, catalogue, common, depth + 1)
 
 
-def _single(item: ProblemItem, backend: str, folder: Path, place: str) -> ListedProblem:
+def _single(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) -> ListedProblem:
     assert item.name is not None
-    spec = specify(item.name, item.params, backend, item.x0, item.ignore_bounds, folder)
-    return ListedProblem(item.label or public_name(spec.name), spec, place, item.n)
+    spec = specify(item.name, item.params, catalogue, item.x0, item.ignore_bounds, folder, item.size)
+    if item.n and spec.code is None and (spec.backend != "pycutest" or spec.file):
+        for n in size_at(catalogue.find(item.name, folder), spec.params)[:1]:
+            require_n(item.n, spec, n)
+    return ListedProblem(
+        item.label or public_name(spec.label), spec, place, item.n, False, item.size, is_sif_path(item.name)
+    )
 
 
-def _selected(item: ProblemItem, backend: str, place: str) -> list[ListedProblem]:
+def _selected(item: ProblemItem, catalogue: Catalogue, place: str) -> list[ListedProblem]:
     assert item.select is not None
-    entries = [entry for entry in catalogue.entries(with_sif=backend != "embedded") if item.select.matches(entry)]
-    if backend == "pycutest":
-        entries = [entry for entry in entries if entry.sif_file or entry.source == "formula"]
+    entries = catalogue.select(item.select, item.size, item.params)
+    entries = [entry for entry in entries if not entry.refusal or catalogue.backend_of(entry) == "pycutest"]
     if not entries:
-        raise InputError("`select` matches no problem. Try the same filters with `cutebench problems`")
+        hint = ", or add `size`" * bool(item.select.min_n and not item.size)
+        raise InputError(f"`select` matches no problem. Try the same filters with `cutebench problems`{hint}")
     found = []
     for entry in entries:
         # The sizes that were judged are pinned, because MASTSIF's defaults are often larger.
-        params = (entry.defaults if entry.source != "sif" else {}) | entry.checked(item.params)
-        spec = specify(entry.name, params, backend, ignore_bounds=item.ignore_bounds)
-        found.append(ListedProblem(spec.name, spec, place, is_selected=True))
+        params = (entry.defaults if entry.source != "sif" or item.size else {}) | entry.checked(item.params)
+        spec = replace(specify_entry(entry, params, catalogue), ignore_bounds=item.ignore_bounds)
+        found.append(ListedProblem(spec.label, spec, place, is_selected=True, size=item.size))
     return found
 
 
-def _from_file(path: Path, text: str, backend: str, shared: dict[str, Any], depth: int) -> Iterator[ListedProblem]:
+def _from_file(
+    path: Path, text: str, catalogue: Catalogue, shared: dict[str, Any], depth: int
+) -> Iterator[ListedProblem]:
     lines = [(number, line.partition("#")[0].strip()) for number, line in enumerate(text.split("\n"), start=1)]
     lines = [(number, line) for number, line in lines if line]
     if not lines or lines[0][1] == "[]":
@@ -104,11 +120,11 @@ def _from_file(path: Path, text: str, backend: str, shared: dict[str, Any], dept
         document = Document(path)
         if not isinstance(document.data, list):
             raise InputError(f"{path}, line 1: a list file holds one name a line, or a YAML list")
-        yield from _expand(document, document.data, (), backend, shared, depth)
+        yield from _expand(document, document.data, (), catalogue, shared, depth)
         return
     for number, name in lines:
         place = f"{path}, line {number}"
         try:
-            yield _single(ProblemItem(name=name, **shared), backend, path.parent, place)
+            yield _single(ProblemItem(name=name, **shared), catalogue, path.parent, place)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None

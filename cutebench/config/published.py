@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from cutebench.config.document import MAX_BYTES, Document
 from cutebench.config.schema import Section
 from cutebench.errors import InputError, choose
+from cutebench.problems.catalogue.names import choose_problem
 from cutebench.textfile import read_text
 
 _NEEDS = {
@@ -107,7 +108,7 @@ def read_published(path: Path, problems: list[str], solvers: list[str]) -> dict[
             with document.blame("claims", number, "checks", index):
                 for name, valid in (("solver", solvers), ("against", solvers), ("table", list(paper.tables))):
                     check[name] = check[name] and choose(name, check[name], valid)
-                check["problems"] = [choose("problem", label, problems) for label in check["problems"]]
+                check["problems"] = [choose_problem("problem", label, problems) for label in check["problems"]]
     return plain
 
 
@@ -123,7 +124,7 @@ def _rows(path: Path, table: PublishedTable, problems: list[str], solvers: list[
             solver = choose("solver", table.solvers.get(row["solver"], row["solver"]), solvers)
             if values:
                 rows.append(
-                    {"problem": choose("problem", row["problem"], problems), "solver": solver, "values": values}
+                    {"problem": choose_problem("problem", row["problem"], problems), "solver": solver, "values": values}
                 )
         except ValueError as error:
             raise InputError(f"{path.name}, line {reader.line_num}: {error}") from None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from cutebench.problems.catalogue.selection import Selection
+from cutebench.problems.catalogue.selection import OneOrMore, Selection
 
 
 def _lower(value: Any) -> Any:
@@ -86,6 +86,7 @@ class ProblemItem(Section):
     label: _Label | None = None
     params: _Params = {}
     n: Annotated[int | None, _Number] = Field(None, gt=0)
+    size: Annotated[int | None, _Number] = Field(None, gt=0)
     x0: list[float] | None = Field(None, min_length=1)
     ignore_bounds: bool = False
 
@@ -102,7 +103,8 @@ class ExperimentFile(Section):
     solvers: list[Any] = Field(min_length=1)
     stop: StopTest = StopTest()
     limits: Limits = Limits()
-    backend: Annotated[Literal["auto", "embedded", "pycutest"], BeforeValidator(_lower)] = "auto"
+    backend: Annotated[Literal["auto", "embedded", "pycutest", "sif"], BeforeValidator(_lower)] = "auto"
+    sif_folder: Annotated[list[str], OneOrMore] = []
     history: Any = False
     repeats: Annotated[int, _Number] = Field(1, gt=0, le=1000)
     published: str | None = None

@@ -3,8 +3,10 @@
 import hashlib
 import os
 import pickle
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,10 +36,26 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+@cache
+def code_version(*patterns: str) -> str:
+    """A digest of those files of this package that a cached thing was made by."""
+    paths = [path for pattern in patterns for path in sorted(Path(__file__).parent.glob(pattern))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def _path(name: str, key: tuple[Any, ...]) -> Path:
+    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
+    return cache_folder() / "embedded" / f"{re.sub('[^A-Za-z0-9_-]', '', name)[:40]}-{digest}.bin"
+
+
+def stored(name: str, key: tuple[Any, ...]) -> Any:
+    """What `cached` would return without building, or None."""
+    return _read(_path(name, key))
+
+
 def cached(name: str, key: tuple[Any, ...], build: Callable[[], T]) -> T:
     """What `build` returns, from disk if it was stored whole under this key."""
-    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
-    path = cache_folder() / "embedded" / f"{name}-{digest}.bin"
+    path = _path(name, key)
     if (entry := _read(path)) is not None:
         return entry
     with locked(path):
@@ -59,8 +77,8 @@ def _checksum(path: Path, content: bytes | memoryview) -> bytes:
 
 def _read(path: Path) -> Any:
     try:
-        stored = memoryview(path.read_bytes())
+        whole = memoryview(path.read_bytes())
     except OSError:
         return None
-    content = stored[_DIGEST_SIZE:]
-    return pickle.loads(content) if stored[:_DIGEST_SIZE] == _checksum(path, content) else None
+    content = whole[_DIGEST_SIZE:]
+    return pickle.loads(content) if whole[:_DIGEST_SIZE] == _checksum(path, content) else None

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,27 +14,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutebench.errors import InputError, choose, unknown
-from cutebench.problems import catalogue
+from cutebench.errors import InputError, unknown
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
 from cutebench.problems.base import Params, Problem
-from cutebench.problems.cache import cached
+from cutebench.problems.cache import cached, code_version
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.names import cutest_name
+from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.compiler import jit
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.s2mpj import files as s2mpj_files
+from cutebench.problems.sources.sif.files import SifFile, is_sif_path
 from cutebench.usercode import UserCode, capture
 
 if TYPE_CHECKING:
     from cutebench.problems.compiler.executable import Interpreter
-
-BACKENDS = ("auto", "embedded", "pycutest")
+    from cutebench.problems.structure import Structure
 
 
 @dataclass(frozen=True)
 class ProblemSpec:
-    """All that decides what a problem computes. It holds no native state, so it can go to any worker."""
+    """All that decides what a problem computes. It holds no native state, so it can go to any worker.
+
+    `file` is None for a problem that pycutest finds by name, whose identity does not cover its content.
+    """
 
     name: str
     backend: str
@@ -40,35 +48,56 @@ class ProblemSpec:
     x0: tuple[float, ...] | None = None
     ignore_bounds: bool = False
     code: UserCode | None = None
+    file: SifFile | None = None
 
     @property
     def identity(self) -> tuple[Any, ...]:
-        what = self.code.digest if self.code else self.name
+        content = self.code or self.file
+        what = content.digest if content else self.name
         return what, self.backend, sorted(self.params.items()), self.x0, self.ignore_bounds
+
+    @property
+    def label(self) -> str:
+        return cutest_name(self.name)
+
+    def portable(self) -> ProblemSpec:
+        """For a worker that may not see our files."""
+        return replace(self, file=self.file.portable()) if self.file else self
 
 
 def specify(
     name: str,
-    params: Params | None = None,
-    backend: str = "auto",
+    params: Params | None,
+    catalogue: Catalogue,
     x0: ArrayLike | None = None,
     ignore_bounds: bool = False,
     folder: Path = Path(),
+    size: int | None = None,
 ) -> ProblemSpec:
-    backend = choose("back end", backend, BACKENDS)
+    if ":" in name and not is_sif_path(name):
+        if size is not None:
+            raise InputError(f"{name} lists no sizes for `size` to choose from. Give `params`")
+        spec = ProblemSpec(name, "embedded", dict(params or {}), code=capture(name, folder))
+    else:
+        entry = catalogue.find(name, folder)
+        given = entry.checked(params or {})
+        spec = specify_entry(entry, given if size is None else at_size(entry, size, given).defaults | given, catalogue)
     start = None if x0 is None else tuple(np.array(x0, dtype=float).ravel().tolist())
-    if ":" in name:
-        return ProblemSpec(name, "embedded", dict(params or {}), start, ignore_bounds, capture(name, folder))
-    if backend == "pycutest":
-        fortran.require()
-    entry = catalogue.find(name, with_sif=backend != "embedded")
-    given = entry.checked(params or {})
-    if entry.sif_file is None:
-        # A formula has no Fortran twin, so it is embedded whatever back end was asked for.
-        if backend == "pycutest" and entry.source != "formula":
-            raise InputError(f"MASTSIF has no {entry.name}.SIF. With the back end `auto` it would be embedded")
-        return ProblemSpec(entry.name, "embedded", entry.defaults | given, start, ignore_bounds)
-    return ProblemSpec(entry.name, "pycutest", given, start, ignore_bounds)
+    return replace(spec, x0=start, ignore_bounds=ignore_bounds)
+
+
+def specify_entry(entry: Entry, params: Params, catalogue: Catalogue) -> ProblemSpec:
+    backend, path = catalogue.backend_of(entry), entry.sif_file
+    if path is not None and backend == "pycutest" and path.parent.absolute() == fortran.sif_folder().absolute():
+        return ProblemSpec(entry.name, backend, params)
+    file = None if path is None else SifFile.at(path)
+    return ProblemSpec(entry.name, backend, params if backend == "pycutest" else entry.defaults | params, file=file)
+
+
+def require_n(expected: int | None, spec: ProblemSpec, n: int) -> None:
+    if expected not in (None, n):
+        hint = f". `n` only checks; to choose, write `size: {expected}`" * (spec.code is None and bool(spec.params))
+        raise InputError(f"`n` is {expected}, but {spec.label} has {n} free variables{hint}")
 
 
 def load(spec: ProblemSpec) -> Problem:
@@ -76,61 +105,77 @@ def load(spec: ProblemSpec) -> Problem:
         problem = _from_definition(spec.name, _user_definition(spec.code.load(), spec))
     elif spec.backend == "pycutest":
         fortran.require()
-        sif_file = catalogue.find(spec.name).sif_file
-        if sif_file is None:
-            raise InputError(f"MASTSIF has no {spec.name}.SIF")
-        problem = fortran.load(spec.name, sif_file, spec.params)
+        path = None if spec.file else Catalogue("pycutest", [fortran.sif_folder()]).find(spec.name).sif_file
+        file = spec.file or SifFile.at(path or fortran.sif_folder() / f"{spec.name}.SIF")
+        problem = fortran.load(spec.label, file.text(), spec.params)
     else:
-        problem = _embedded(spec)
+        problem = _from_file(spec, spec.file) if spec.file else _embedded(spec)
     if problem.n == 0:
-        raise InputError(f"{spec.name} has no free variables with the parameters {spec.params}")
+        raise InputError(f"{spec.label} has no free variables with the parameters {spec.params}")
     problem.adjust(spec.x0, spec.ignore_bounds)
     return problem
 
 
 def load_problem(
-    name: str | Formula | Callables,
+    name: str | os.PathLike[str] | Formula | Callables,
     params: Params | None = None,
     backend: str = "auto",
     x0: ArrayLike | None = None,
     ignore_bounds: bool = False,
+    size: int | None = None,
+    sif_folder: str | Path | Sequence[str | Path] = (),
 ) -> Problem:
-    """A CUTEst problem by name, a user's as `file.py:name`, or a Formula or Callables as it stands."""
-    if isinstance(name, str):
-        return load(specify(name, params, backend, x0, ignore_bounds))
+    """A CUTEst problem by name, a SIF file, a user's as `file.py:name`, or a Formula or Callables as it stands."""
+    if isinstance(name, str | os.PathLike):
+        catalogue = Catalogue(backend, [sif_folder] if isinstance(sif_folder, str | Path) else sif_folder or ())
+        return load(specify(os.fspath(name), params, catalogue, x0, ignore_bounds, size=size))
     problem = _from_definition(type(name).__name__.lower(), name)
     problem.adjust(x0, ignore_bounds)
     return problem
 
 
-def _embedded(spec: ProblemSpec) -> Problem:
-    is_formula = catalogue.find(spec.name, with_sif=False).source == "formula"
-    source = b"" if is_formula else s2mpj_files.problem_source(spec.name)  # the compiler's version covers formulas
-    arguments = list(spec.params.values())
-
+def _compiled(spec: ProblemSpec, source: str, digest: str, read: Callable[[], Structure]) -> CompiledProblem:
     def build() -> CompiledProblem:
         from cutebench.problems.compiler.programs import compile_structure
+
+        return compile_structure(read())
+
+    versions = code_version(f"sources/{source}/**/*.py"), jit.compiler_version()
+    return cached(spec.name, (spec.name, digest, list(spec.params.items()), versions), build)
+
+
+def _from_file(spec: ProblemSpec, file: SifFile) -> Problem:
+    def read() -> Structure:
+        from cutebench.problems.sources.sif.reader import read_structure
+
+        return read_structure(file.text(), spec.params, file.path.name)
+
+    problem = EmbeddedProblem(spec.label, _compiled(spec, "sif", file.digest, read))
+    problem.backend = "sif"
+    return problem
+
+
+def _embedded(spec: ProblemSpec) -> Problem:
+    kind = Catalogue("embedded").find(spec.name).source
+    source = b"" if kind == "formula" else s2mpj_files.problem_source(spec.name)
+    arguments = list(spec.params.values())
+
+    def read() -> Structure:
         from cutebench.problems.sources.formula.collection import FORMULAS
         from cutebench.problems.sources.s2mpj.reader import read_structure
 
         try:
-            structure = (
-                FORMULAS[spec.name](*arguments).structure()
-                if is_formula
-                else read_structure(source.decode(), arguments)
-            )
+            return read_structure(source.decode(), arguments) if source else FORMULAS[spec.name](*arguments).structure()
         except (LookupError, ArithmeticError, ValueError) as error:
             cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"{spec.name} does not exist with the parameters {spec.params} ({cause})") from None
-        return compile_structure(structure)
+            raise InputError(f"{spec.label} does not exist with the parameters {spec.params} ({cause})") from None
 
     def interpreter() -> Interpreter:
         from cutebench.problems.sources.s2mpj.reader import InterpretedElements
 
         return InterpretedElements(source.decode(), arguments)
 
-    key = hashlib.sha256(source).hexdigest(), arguments, jit.compiler_version()
-    return EmbeddedProblem(spec.name, cached(spec.name, key, build), interpreter)
+    return EmbeddedProblem(spec.label, _compiled(spec, kind, hashlib.sha256(source).hexdigest(), read), interpreter)
 
 
 def _user_definition(thing: Any, spec: ProblemSpec) -> Any:

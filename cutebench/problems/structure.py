@@ -74,6 +74,19 @@ class Structure:
     def element_count(self) -> int:
         return max((int(block.members.max()) + 1 for block in self.element_blocks), default=0)
 
+    def add_products(self, terms: Entries) -> None:
+        """Σ value × x[row] × x[column] becomes one more objective group, so the compiler needs no case for it."""
+        count = len(terms.values)
+        if count == 0:
+            return
+        group, elements = np.array([len(self.constants)]), self.element_count + np.arange(count)
+        pairs = np.column_stack([terms.rows, terms.columns])
+        self.element_blocks.append(Block(product(), elements, np.empty((count, 0)), pairs))
+        self.group_blocks.append(Block(identity(), group, np.empty((1, 0))))
+        self.weights = stack(self.weights, Entries(group.repeat(count), elements, terms.values))
+        self.constants, self.scales = np.append(self.constants, 0.0), np.append(self.scales, 1.0)
+        self.objective_groups = np.append(self.objective_groups, group)
+
 
 def identity() -> Function:
     return Function(Graph().symbols("var", 1)[0], [1.0], [0.0])

@@ -4,6 +4,7 @@ import itertools
 import logging
 import queue
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from cutebench import __version__
@@ -53,7 +54,8 @@ class DaskPool:
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
             for position, task in itertools.islice(waiting, _MOST_IN_FLIGHT - len(in_flight)):
-                future = self._client.submit(execute_remotely, task, __version__, pure=False, priority=-position)
+                portable = replace(task, problem=task.problem.portable()) if task.problem else task
+                future = self._client.submit(execute_remotely, portable, __version__, pure=False, priority=-position)
                 in_flight[future] = task
                 future.add_done_callback(done.put)
             if not in_flight:

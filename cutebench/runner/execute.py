@@ -11,7 +11,7 @@ from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality.referee import Referee
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Problem
-from cutebench.problems.load import ProblemSpec, load
+from cutebench.problems.load import ProblemSpec, load, require_n
 from cutebench.runner.attempt import Announce, Attempt, seed_generators
 from cutebench.runner.clock import OutOfTime
 from cutebench.runner.excused import Excused
@@ -56,8 +56,7 @@ class Executor:
             self._loaded = None  # free the old one first
             self._loaded = spec, load(spec)
         problem = self._loaded[1]
-        if expected_n not in (None, problem.n):
-            raise InputError(f"`n` is {expected_n}, but {spec.name} has {problem.n} free variables")
+        require_n(expected_n, spec, problem.n)
         return problem
 
     def _run(self, task: Task, problem: Problem, solve: Solve, known: dict[str, Any]) -> Record:

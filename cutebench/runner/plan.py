@@ -11,6 +11,7 @@ from cutebench import machine
 from cutebench.config.experiment import Experiment
 from cutebench.config.problem_list import public_name
 from cutebench.errors import choose
+from cutebench.problems.catalogue.names import choose_problem
 from cutebench.runner.task import Task
 from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
 
@@ -42,7 +43,7 @@ class Plan:
         )
         self.problem_keys = {listed.label: _key(listed.spec.identity) for listed in experiment.problems}
         self.solver_keys = {listed.label: _key((listed.spec.identity, conditions)) for listed in experiment.solvers}
-        chosen_problems = {choose("problem label", label, self.problem_keys) for label in problems}
+        chosen_problems = {choose_problem("problem label", label, self.problem_keys) for label in problems}
         chosen_solvers = {choose("solver label", label, self.solver_keys) for label in solvers}
         self.problems = [listed for listed in experiment.problems if not problems or listed.label in chosen_problems]
         self.solvers = [listed for listed in experiment.solvers if not solvers or listed.label in chosen_solvers]
@@ -73,14 +74,16 @@ class Plan:
         return found + [
             (listed.place, replace(blank, problem_label=listed.label, problem=listed.spec, expected_n=listed.n))
             for listed in self.problems
-            if listed.spec.code or listed.spec.x0 or listed.n
+            if listed.spec.code or listed.spec.x0 or listed.n or listed.is_own_file
         ]
 
     def description(self) -> dict[str, Any]:
         experiment = self.experiment
         problems = [
             {"label": listed.label, "key": self.problem_keys[listed.label]}
-            | _publishable({key: value for key, value in vars(listed.spec).items() if key != "code"})
+            | _publishable({key: value for key, value in vars(listed.spec).items() if key not in ("code", "file")})
+            | ({"source_digest": listed.spec.file.digest} if listed.spec.file else {})
+            | ({"size": listed.size} if listed.size else {})
             for listed in experiment.problems
         ]
         solvers = [

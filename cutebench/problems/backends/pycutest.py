@@ -8,6 +8,7 @@ import hashlib
 import importlib
 import io
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -21,7 +22,6 @@ import numpy as np
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import HessianOperator, Params, Problem, Vector, bound_vector
 from cutebench.problems.cache import cache_folder, locked
-from cutebench.problems.catalogue.sif_headers import s2mpj_spelling, with_parameters
 from cutebench.problems.pattern import Pattern
 
 if TYPE_CHECKING:
@@ -70,13 +70,13 @@ def sif_folder() -> Path:
     return Path(_pycutest().get_mastsif_path())
 
 
-def load(name: str, sif_file: Path, params: Params) -> FortranProblem:
+def load(name: str, text: str, params: Params) -> FortranProblem:
     require()
     pycutest = _pycutest()
-    source = with_parameters(sif_file.read_text(encoding="latin-1"), params, sif_file.name)
+    source = _with_parameters(text, params, f"{name}.SIF")
     library = os.stat(pycutest.get_cutest_path())
     key = (source, library.st_mtime, pycutest.__version__, np.__version__, sys.version)
-    destination = f"{s2mpj_spelling(name)}x{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
+    destination = f"P{re.sub('[^A-Za-z0-9]', '', name)[:10]}x{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
     cache_root = Path(pycutest.get_cache_path())
     folder = cache_root / "pycutest_cache_holder" / destination
     folder.parent.mkdir(exist_ok=True)
@@ -88,7 +88,7 @@ def load(name: str, sif_file: Path, params: Params) -> FortranProblem:
         is_sealed = (folder / _SEAL).is_file() and (folder / _SEAL).read_bytes() == _fingerprint(folder)
         if not is_sealed:
             shutil.rmtree(folder, ignore_errors=True)
-            copy.write_text(source, encoding="latin-1")
+            copy.write_text(source, encoding="latin-1", errors="replace")
         importlib.invalidate_caches()
         try:
             with _building_from_cache():
@@ -99,6 +99,18 @@ def load(name: str, sif_file: Path, params: Params) -> FortranProblem:
         if not is_sealed:
             (folder / _SEAL).write_bytes(_fingerprint(folder))
     return FortranProblem(name, inner)
+
+
+def _with_parameters(source: str, params: Params, file_name: str) -> str:
+    """The text of a SIF file with these values as its defaults."""
+    for name, value in params.items():
+        # SIF has fixed columns, and twelve of them for a number.
+        number = next(text for digits in range(12, 0, -1) if len(text := f"{value:.{digits}g}") <= 12)
+        line = re.compile(rf"^ (IE|RE) +{re.escape(name)} +\S+ +\$-PARAMETER.*$", re.MULTILINE)
+        source, count = line.subn(rf" \1 {name:<20}{number:<15}$-PARAMETER", source)
+        if not count:
+            raise InputError(f"{file_name} has no parameter {name}; with --backend embedded it may have")
+    return source
 
 
 @contextlib.contextmanager

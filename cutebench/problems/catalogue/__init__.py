@@ -1,26 +1,26 @@
-"""All the problems that can be named, from an index that `scripts/build_index.py` writes."""
+"""All the problems that can be named: S2MPJ's, from an index that `scripts/build_index.py` writes, and SIF files."""
 
 import json
 import logging
 import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
-from cutebench.errors import InputError, unknown
+from cutebench.errors import InputError, choose, unknown
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.cache import cached
+from cutebench.problems.catalogue import names, sif_index
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sif_headers import read_entry, s2mpj_spelling
+from cutebench.problems.catalogue.selection import Selection
+from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.sources.s2mpj import files as s2mpj_files
+from cutebench.problems.sources.sif import files as sif_files
 
+BACKENDS = ("auto", "embedded", "pycutest", "sif")
 INDEX_FILE = Path(__file__).with_name("index.jsonl")
-_FORMER_NAMES = {"DIXMAANA": "DIXMAANA1", "DIXMAANE": "DIXMAANE1", "DIXMAANI": "DIXMAANI1", "DIXMAANM": "DIXMAANM1"}
 _log = logging.getLogger("cutebench")
-
-
-def _key(name: str) -> str:
-    return s2mpj_spelling(name).upper()
 
 
 @cache
@@ -32,13 +32,6 @@ def _index() -> dict[str, str]:
 @cache
 def _installed() -> dict[str, str]:
     return {name.upper(): name for name in s2mpj_files.problem_names()}
-
-
-@cache
-def _sif_files() -> dict[str, Path]:
-    if fortran.why_unavailable():
-        return {}
-    return {_key(path.stem): path for path in fortran.sif_folder().glob("*.SIF")}
 
 
 @cache
@@ -63,29 +56,86 @@ def _embedded_entry(key: str) -> Entry | None:
         return None
 
 
-def _entry(key: str, with_sif: bool) -> Entry | None:
-    entry = _embedded_entry(key)
-    sif_file = _sif_files().get(key) if with_sif else None
-    if sif_file is None:
-        return entry
-    if entry is not None:
-        return replace(entry, sif_file=sif_file)
-    entry, complaint = read_entry(sif_file)
-    if complaint:
-        _log.warning(complaint)
-    return entry
+class Catalogue:
+    """The problems as one back end has them. Without `sif_folders`, those of MASTSIF are searched."""
+
+    def __init__(self, backend: str = "auto", sif_folders: Sequence[str | Path] = ()) -> None:
+        self.backend = choose("back end", backend, BACKENDS)
+        self._folders = tuple(Path(folder).expanduser() for folder in sif_folders) or sif_files.default_folders()
+        if self.backend == "pycutest":
+            fortran.require()
+
+    @cached_property
+    def _has_fortran(self) -> bool:
+        return self.backend in ("auto", "pycutest") and not fortran.why_unavailable()
+
+    @cached_property
+    def _files(self) -> dict[str, Path]:
+        """By key. The first folder wins, and in it DIXMAANA1 over DIXMAANA."""
+        if self.backend == "sif" and not self._folders:
+            raise InputError(
+                "the back end sif needs a folder of SIF files, in MASTSIF or `sif_folder`. "
+                f"For CUTEst's, run: {sif_files.HOW_TO_GET}"
+            )
+        folders = (
+            () if self.backend == "embedded" else self._folders or ([fortran.sif_folder()] if self._has_fortran else ())
+        )
+        return {names.key(path.stem): path for path in sif_files.files_in(folders[::-1])}
+
+    def backend_of(self, entry: Entry) -> str:
+        if entry.sif_file is None:  # a formula has no Fortran twin, so it is embedded whatever was asked for
+            return "embedded"
+        return "pycutest" if self._has_fortran else "sif"
+
+    def _embedded(self, key: str) -> Entry | None:
+        """S2MPJ's or a formula's entry, where it is the one that describes the problem."""
+        entry, path = _embedded_entry(key), self._files.get(key)
+        if entry is None or (self.backend == "sif" and path):
+            return None
+        if path and self._has_fortran:
+            return replace(entry, sif_file=path)
+        return entry if self.backend in ("auto", "embedded") or entry.source == "formula" else None
+
+    def find(self, name: str, folder: Path = Path()) -> Entry:
+        """For a name in any spelling, or the path of a file. A file's entry has only its parameters."""
+        if sif_files.is_sif_path(name):
+            return sif_index.header_entry(folder / Path(name).expanduser())
+        key = names.key(name)
+        if entry := self._embedded(key):
+            return entry
+        if key in self._files:
+            return sif_index.header_entry(self._files[key])
+        if known := _embedded_entry(key):
+            raise InputError(f"the SIF folder has no {known.label}.SIF. With the back end `auto` it would be embedded")
+        if key in names.absent_from_s2mpj():
+            raise InputError(
+                f"{name} is a problem of CUTEst that S2MPJ lacks, so it needs its SIF file. "
+                f"Run `{sif_files.HOW_TO_GET}`, name that folder in MASTSIF or `sif_folder`, "
+                "and use the back end auto or sif"
+            )
+        valid = map(names.cutest_name, [*_index(), *(path.stem for path in self._files.values())])
+        raise InputError(unknown("problem", name, valid))
+
+    def entries(self, wanted: Callable[[Entry], bool] = bool) -> list[Entry]:
+        """With sizes and kinds. `wanted` sees a name alone, so that no file is indexed for nothing."""
+        found = {key: self._embedded(key) for key in {*_index(), *_installed(), *self._files}}
+        paths = [path for key, path in self._files.items() if not found[key] and wanted(Entry(path.stem, "sif"))]
+        entries = [*filter(wanted, filter(None, found.values())), *sif_index.full_entries(paths)]
+        return sorted(entries, key=lambda entry: names.key(entry.name))
+
+    def select(
+        self, selection: Selection, size: int | None = None, params: dict[str, float] | None = None
+    ) -> list[Entry]:
+        """With `size`, each entry's defaults are the chosen ones, and the filters see those."""
+        entries = [entry for entry in self.entries(selection.admits_name) if selection.matches_kind(entry)]
+        if size is not None:
+            entries = [at_size(entry, size, entry.checked(params or {})) for entry in entries]
+        return [entry for entry in entries if selection.fits(entry)]
 
 
-def find(name: str, with_sif: bool = True) -> Entry:
-    """The entry for a name in any case. `with_sif` adds what an installed CUTEst has."""
-    key = _key(name.strip())
-    entry = _entry(key, with_sif) or _entry(_FORMER_NAMES.get(key, key), with_sif)
-    if entry is None:
-        sif_names = [path.stem for path in _sif_files().values()] if with_sif else []
-        raise InputError(unknown("problem", name, [*_index(), *sif_names, *_installed().values()]))
-    return entry
+def find(name: str) -> Entry:
+    return Catalogue().find(name)
 
 
-def entries(with_sif: bool = True) -> list[Entry]:
-    keys = sorted({*_index(), *_installed(), *(_sif_files() if with_sif else ())})
-    return [entry for key in keys if (entry := _entry(key, with_sif)) is not None]
+def entries() -> list[Entry]:
+    return Catalogue().entries()

@@ -1,7 +1,6 @@
 """Work out a catalogue entry from the problem itself. Classification strings are sometimes wrong."""
 
 import inspect
-import re
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -10,23 +9,21 @@ import numpy as np
 
 from cutebench.problems.backends.compiled import EmbeddedProblem
 from cutebench.problems.base import Params, Problem, Vector
-from cutebench.problems.catalogue.entry import Entry, known_values
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.kinds import is_sum_of_squares
 from cutebench.problems.compiler.programs import compile_structure
 from cutebench.problems.sources.formula.collection import FORMULAS
 from cutebench.problems.sources.s2mpj.files import problem_source
 from cutebench.problems.sources.s2mpj.reader import InterpretedElements, read_structure
 from cutebench.problems.sources.s2mpj.setup import Setup
-from cutebench.problems.structure import Function, Structure
-from cutebench.problems.symbolic.expr import is_number, is_op
-
-_DEFAULT = re.compile(r"if nargin<\d+:\s+v_\['(.+?)'\] = (int|float)\((.+?)\);")
+from cutebench.problems.structure import Structure
 
 
 def describe_s2mpj(name: str) -> Entry:
     content = problem_source(name)
     source = content.decode()
-    defaults = {key: int(value) if kind == "int" else float(value) for key, kind, value in _DEFAULT.findall(source)}
-    entry = Entry(name, "s2mpj", defaults=defaults, known=known_values(defaults, source), checksum=zlib.crc32(content))
+    entry = Entry.of_text(name, "s2mpj", source)
+    entry.checksum = zlib.crc32(content)
     structure = read_structure(source, [])
     problem = EmbeddedProblem(name, compile_structure(structure), lambda: InterpretedElements(source, []))
 
@@ -40,7 +37,7 @@ def describe_s2mpj(name: str) -> Entry:
 def describe_formula(name: str) -> Entry:
     make = FORMULAS[name]
     defaults = {key: parameter.default for key, parameter in inspect.signature(make).parameters.items()}
-    entry = Entry(name, "formula", defaults=defaults, known=known_values(defaults, ""))
+    entry = Entry(name, "formula", defaults=defaults, known={key: [value] for key, value in defaults.items()})
     structure = make().structure()
     problem = EmbeddedProblem(name, compile_structure(structure))
     return _describe(entry, structure, problem, lambda params: (np.size(make(**params).x0), 0))
@@ -51,7 +48,7 @@ def _describe(entry: Entry, structure: Structure, problem: Problem, size: Callab
     entry.equalities = int((problem.cons_lower == problem.cons_upper).sum())
     entry.interpreted = any(isinstance(block.function, str) for block in structure.element_blocks)
     entry.variable_size = _size_varies(entry, (len(structure.x0), problem.m), size)
-    entry.sum_of_squares = _is_sum_of_squares(structure)
+    entry.sum_of_squares = is_sum_of_squares(structure)
     has_objective = len(structure.objective_groups) > 0
     degree = _degree(problem, problem.grad)
     entry.objective = ("constant", "linear", "quadratic", "other")[degree] if has_objective else "none"
@@ -89,19 +86,3 @@ def _degree(problem: Problem, derivative: Callable[[Vector], Vector]) -> int:
                 return 3
         degree = max(degree, 2 if (np.abs(first - last) > 1e-13 * scale).any() else int(first.any()))
     return degree
-
-
-def _is_sum_of_squares(structure: Structure) -> bool:
-    varying = np.union1d(structure.linear.rows, structure.weights.rows)
-    groups = np.intersect1d(structure.objective_groups, varying)
-    squares = [block.members for block in structure.group_blocks if _is_square(block.function)]
-    return bool(len(groups) and squares and np.isin(groups, np.concatenate(squares)).all()) and bool(
-        (structure.scales[groups] > 0).all()
-    )
-
-
-def _is_square(function: Function | str) -> bool:
-    value: Any = getattr(function, "value", None)
-    if is_op(value, "mul"):
-        return value.args[0] is value.args[1]
-    return is_op(value, "pow") and is_number(value.args[1], 2)

@@ -1,27 +1,47 @@
 """The rows of `cutebench problems`."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from cutebench.errors import InputError
-from cutebench.problems import catalogue
+from cutebench.problems.catalogue import Catalogue, sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
+from cutebench.problems.catalogue.sizes import at_size
+from cutebench.problems.sources.sif.files import is_sif_path
 from cutebench.validation import explain
 
 COLUMNS = ["problem", "n", "m", "objective", "constraints", "evaluation", "parameters (known values)"]
-_EVALUATION = {"s2mpj": "compiled", "formula": "formula", "sif": "pycutest only"}
+_EVALUATION = {"s2mpj": "compiled", "formula": "formula", "sif": "SIF file"}
 
 
-def matching(filters: dict[str, Any]) -> list[Entry]:
+def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) -> tuple[list[Entry], list[str]]:
+    """The entries, and a hint if there is one to give."""
+    paths = [Path(name) for name in filters["name"] if is_sif_path(name)]
+    patterns = [name for name in filters["name"] if not is_sif_path(name)]
     # A name without wildcards must exist, so that a slip gets a suggestion and not an empty list.
-    names = [name if set(name) & set("*?[") else catalogue.find(name).name for name in filters["name"]]
+    names = [name if set(name) & set("*?[") else catalogue.find(name).name for name in patterns]
     try:
         selection = Selection.model_validate(filters | {"name": names})
     except ValidationError as error:
         raise InputError(explain(error, Selection)[1]) from None
-    return [entry for entry in catalogue.entries() if selection.matches(entry)]
+    entries = catalogue.select(selection, size) if names or not paths else []
+    own = sif_index.full_entries([catalogue.find(str(path)).sif_file or path for path in paths])
+    entries += [at_size(entry, size, {}) if size else entry for entry in own]
+    if size is not None or not selection.min_n:
+        return entries, []
+    smaller = catalogue.select(selection.model_copy(update={"min_n": None, "max_n": selection.min_n - 1}))
+    scalable = sum(entry.variable_size for entry in smaller)
+    hint = f"{scalable} more are smaller by default, but scale. Try --size {selection.max_n or selection.min_n}."
+    return entries, [hint] * bool(scalable)
+
+
+def _evaluation(entry: Entry) -> str:
+    if entry.refusal:
+        return "pycutest only" if entry.refusal == sif_index.EXTERNAL_FORTRAN else "unreadable"
+    return "Python fallback" if entry.interpreted else _EVALUATION[entry.source]
 
 
 def row(entry: Entry) -> list[str]:
@@ -30,10 +50,10 @@ def row(entry: Entry) -> list[str]:
         for name, default in entry.defaults.items()
     ]
     return [
-        entry.name,
+        entry.label,
         *("?" if size is None else str(size) for size in (entry.n, entry.m)),
         "sum_of_squares" if entry.sum_of_squares and entry.objective == "other" else entry.objective,
         entry.constraints,
-        "Python fallback" if entry.interpreted else _EVALUATION[entry.source],
+        _evaluation(entry),
         "  ".join(parameters),
     ]

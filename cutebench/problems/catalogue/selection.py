@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.names import spellings
 
 
 def _as_list(value: Any) -> Any:
@@ -18,7 +19,7 @@ def _spelling(value: Any) -> Any:
 
 _Constraints = Literal["unconstrained", "bounds", "linear", "quadratic", "nonlinear", "general"]
 _Objective = Literal["none", "constant", "linear", "quadratic", "sum_of_squares", "other"]
-_OneOrMore = BeforeValidator(_as_list)
+OneOrMore = BeforeValidator(_as_list)
 
 
 class Selection(BaseModel):
@@ -26,19 +27,31 @@ class Selection(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    name: Annotated[list[str], _OneOrMore] = []
-    exclude: Annotated[list[str], _OneOrMore] = []
-    constraints: Annotated[list[Annotated[_Constraints, BeforeValidator(_spelling)]], _OneOrMore] = []
-    objective: Annotated[list[Annotated[_Objective, BeforeValidator(_spelling)]], _OneOrMore] = []
+    name: Annotated[list[str], OneOrMore] = []
+    exclude: Annotated[list[str], OneOrMore] = []
+    constraints: Annotated[list[Annotated[_Constraints, BeforeValidator(_spelling)]], OneOrMore] = []
+    objective: Annotated[list[Annotated[_Objective, BeforeValidator(_spelling)]], OneOrMore] = []
     min_n: int | None = Field(None, ge=0)
     max_n: int | None = Field(None, ge=0)
     min_m: int | None = Field(None, ge=0)
     max_m: int | None = Field(None, ge=0)
     variable_size: bool | None = None
     equalities: bool | None = None
+    inequalities: bool | None = None
     formulas: bool = False
 
+    def admits_name(self, entry: Entry) -> bool:
+        is_included = _named(entry, self.name) if self.name else self.formulas or entry.source != "formula"
+        return is_included and not _named(entry, self.exclude)
+
     def matches(self, entry: Entry) -> bool:
+        return self.matches_kind(entry) and self.fits(entry)
+
+    def fits(self, entry: Entry) -> bool:
+        return _within(entry.n, self.min_n, self.max_n) and _within(entry.m, self.min_m, self.max_m)
+
+    def matches_kind(self, entry: Entry) -> bool:
+        """All the filters but those on size."""
         constraints = {entry.constraints}
         if entry.constraints in ("linear", "quadratic", "nonlinear"):
             constraints.add("general")
@@ -46,20 +59,19 @@ class Selection(BaseModel):
         if entry.sum_of_squares:
             objectives = {"sum_of_squares", *objectives - {"other"}}
         has_equalities = None if entry.equalities is None else entry.equalities > 0
+        has_inequalities = None if entry.equalities is None else entry.equalities != entry.m
         return (
-            (_named(entry, self.name) if self.name else self.formulas or entry.source != "formula")
-            and not _named(entry, self.exclude)
+            self.admits_name(entry)
             and (not self.constraints or not constraints.isdisjoint(self.constraints))
             and (not self.objective or not objectives.isdisjoint(self.objective))
-            and _within(entry.n, self.min_n, self.max_n)
-            and _within(entry.m, self.min_m, self.max_m)
             and self.variable_size in (None, entry.variable_size)
             and self.equalities in (None, has_equalities)
+            and self.inequalities in (None, has_inequalities)
         )
 
 
 def _named(entry: Entry, patterns: list[str]) -> bool:
-    return any(fnmatchcase(entry.name.upper(), pattern.upper()) for pattern in patterns)
+    return any(fnmatchcase(name, pattern.upper()) for pattern in patterns for name in spellings(entry.name))
 
 
 def _within(size: int | None, smallest: int | None, largest: int | None) -> bool:

@@ -88,7 +88,7 @@ class Assembler:
 
     def product(self, matrix: Entries, height: int, target: int, accumulate: bool = False) -> list[Step]:
         """Multiply the workspace by a constant matrix, whose columns are workspace positions."""
-        matrix, _ = canonical(matrix)
+        matrix = canonical(matrix)[0]
         layout = lay_out(matrix.rows, matrix.columns, height)
         stored = matrix.values[layout.order]
         # Most segments hold the same few values; sharing them keeps the product in the fastest cache.

@@ -32,22 +32,17 @@ def plan_hessian(
             prepare += assembler.multiply(groups.height, [weights, column], column)
     prepare += weigh
 
-    gradients, gradient_sources = groups.argument_gradients()
-    is_curved = groups.curved_rows()[gradients.rows]
-    gradients, gradient_sources = gradients.where(is_curved), gradient_sources[is_curved]
-    is_assembled = _rows_to_assemble(canonical(gradients)[0], terms, groups.height, n)[gradients.rows]
-    if is_assembled.any():
-        steps, outer, outer_sources = _outer_products(
-            groups, gradients.where(is_assembled), gradient_sources[is_assembled]
-        )
+    (narrow, narrow_sources), (wide, wide_sources) = _curved_gradients(groups, terms, n)
+    if len(narrow_sources):
+        steps, outer, outer_sources = _outer_products(groups, narrow, narrow_sources)
         prepare += steps
         terms, sources = stack(terms, outer), np.concatenate([sources, outer_sources])
+        del narrow, narrow_sources, outer, outer_sources  # what follows is the peak of a large problem's memory
 
     fill, multiply, assembled, diagonal_share = _operator(groups, terms, sources, (n, n), direction, result, False)
     prepare += fill
     plan = StoredHessian("banded" if diagonal_share >= BANDED_SHARE else "assembled", assembled)
-    if not is_assembled.all():
-        wide, wide_sources = gradients.where(~is_assembled), gradient_sources[~is_assembled]
+    if len(wide_sources):
         rows, compact = np.unique(wide.rows, return_inverse=True)
         # The factored rows' curvatures are gathered once per point, so that each product reads one column.
         curvatures, inner = assembler.reserve(len(rows)), assembler.reserve(len(rows))
@@ -63,6 +58,20 @@ def plan_hessian(
     return prepare, multiply, plan
 
 
+def _curved_gradients(groups: GroupSet, element_terms: Entries, n: int) -> list[tuple[Entries, Indices]]:
+    """The terms and sources of G: first of the rows to assemble, then of those that stay factored."""
+    gradients, sources = groups.argument_gradients()
+    is_curved = groups.curved_rows()[gradients.rows]
+    gradients, sources = gradients.where(is_curved), sources[is_curved]
+    is_assembled = _rows_to_assemble(canonical(gradients)[0], element_terms, groups.height, n)[gradients.rows]
+    return [(gradients.where(keep), sources[keep]) for keep in (is_assembled, ~is_assembled)]
+
+
+def _distinct(keys: Indices) -> Indices:
+    keys = np.sort(keys)  # several times as fast as np.unique, which hashes
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
 def _pairs(rows: Indices) -> tuple[Indices, Indices]:
     """All pairs a ≤ b of entries that share a row, given the sorted rows of the entries."""
     partners = np.searchsorted(rows, rows, side="right") - np.arange(len(rows))
@@ -75,8 +84,8 @@ def _rows_to_assemble(gradients: Entries, element_terms: Entries, height: int, n
     is_narrow = widths <= WIDEST_ASSEMBLED_GROUP
     narrow = gradients.where(is_narrow[gradients.rows])
     a, b = (narrow.columns[ends] for ends in _pairs(narrow.rows))
-    present = np.unique(element_terms.rows * n + element_terms.columns)
-    assembled_cost = len(np.unique(np.concatenate([present, a * n + b, b * n + a])))
+    present = _distinct(element_terms.rows * n + element_terms.columns)
+    assembled_cost = len(_distinct(np.concatenate([present, a * n + b, b * n + a])))
     factored_cost = len(present) + 2 * len(narrow.rows)
     return is_narrow if assembled_cost <= factored_cost else widths <= 1
 
@@ -107,14 +116,13 @@ def _operator(
     """Steps that fill a matrix from its terms, steps that apply it, its storage and its diagonal share."""
     assembler, height = groups.assembler, shape[0]
     matrix, place = canonical(terms)
-    shifted = Entries(matrix.rows, source + matrix.columns, matrix.values)
-    layout = lay_out(shifted.rows, shifted.columns, height)
-    count, slots = len(matrix.rows), layout.slots
-    if (sources == assembler.one).all():
-        values = assembler.reserve(count, matrix.values[layout.order])
-        fill, apply = [], assembler.product(shifted, height, target, accumulate)
-    else:
-        values = assembler.reserve(count)
-        fill = assembler.product(Entries(slots[place], sources, terms.values), count, values)
-        apply = assembler.varying_product(layout, values, target, accumulate)
-    return (fill, apply, StoredMatrix.of(matrix.rows, matrix.columns, values + slots, *shape), layout.diagonal_share)
+    layout, count = lay_out(matrix.rows, source + matrix.columns, height), len(matrix.rows)
+    is_constant, slots, diagonal_share = (sources == assembler.one).all(), layout.slots, layout.diagonal_share
+    values = assembler.reserve(count, matrix.values[layout.order] if is_constant else None)
+    stored = StoredMatrix.of(matrix.rows, matrix.columns, values + slots, *shape)
+    if is_constant:
+        apply = assembler.product(matrix._replace(columns=source + matrix.columns), height, target, accumulate)
+        return [], apply, stored, diagonal_share
+    apply, place = assembler.varying_product(layout, values, target, accumulate), slots[place]
+    del matrix, layout, slots
+    return assembler.product(Entries(place, sources, terms.values), count, values), apply, stored, diagonal_share

@@ -1,14 +1,12 @@
 """LLVM: from IR to object code, and from object code to addresses in this process."""
 
-import hashlib
 from functools import cache
-from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from cutebench.problems.cache import cached
+from cutebench.problems.cache import cached, code_version
 
 
 @cache
@@ -25,10 +23,7 @@ def _cpu() -> tuple[str, str]:
 @cache
 def compiler_version() -> tuple[str, ...]:
     """All that native code depends on besides the problem: our own source, LLVM and the CPU."""
-    here = Path(__file__).parent
-    patterns = ("compiler/*.py", "symbolic/*.py", "sources/**/*.py", "structure.py", "base.py", "backends/compiled.py")
-    sources = [path for pattern in patterns for path in sorted(here.parent.glob(pattern))]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    digest = code_version("compiler/*.py", "symbolic/*.py", "structure.py", "base.py", "backends/compiled.py")
     return digest, llvmlite.__version__, np.__version__, llvm.get_process_triple(), *_cpu()
 
 

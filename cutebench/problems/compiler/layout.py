@@ -48,7 +48,7 @@ class Layout:
     @property
     def slots(self) -> Indices:
         """The storage slot of each entry."""
-        slots = np.empty_like(self.order)
+        slots = np.empty(len(self.order), np.int64)
         slots[self.order] = np.arange(len(self.order))
         return slots
 
@@ -59,11 +59,10 @@ class Layout:
 
 def lay_out(rows: Indices, columns: Indices, height: int) -> Layout:
     """The layout of a canonical matrix."""
-    slices, lanes = np.divmod(rows, SLICE)
-    everything = np.arange(len(rows))
-    diagonal, rest = _full_segments(everything, slices, columns - lanes + SLICE)
-    rank_in_row = np.arange(len(rest)) - np.searchsorted(rows[rest], rows[rest])
-    scattered, rest = _full_segments(rest, slices[rest], rank_in_row)
+    slices = (rows // SLICE).astype(np.int32)  # narrow, because this is where compiling takes the most memory
+    diagonal, rest = _full_segments(np.arange(len(rows), dtype=np.int32), slices, columns - rows % SLICE + SLICE)
+    ranks_in_row = (np.arange(len(rest)) - np.searchsorted(rows[rest], rows[rest])).astype(np.int32)
+    scattered, rest = _full_segments(rest, slices[rest], ranks_in_row)
 
     segments = np.concatenate([diagonal, scattered])
     halves = 2 * slices[segments[:, 0]] + (np.arange(len(segments)) >= len(diagonal))
@@ -81,11 +80,11 @@ def lay_out(rows: Indices, columns: Indices, height: int) -> Layout:
     )
 
 
-def _full_segments(candidates: Indices, slices: Indices, tags: Indices) -> tuple[Indices, Indices]:
+def _full_segments(candidates: np.ndarray, slices: np.ndarray, tags: np.ndarray) -> tuple[Indices, Indices]:
     """Split entries into sets of SLICE that share a slice and a tag, and the others."""
-    keys = slices * (int(tags.max(initial=0)) + 1) + tags
-    order = np.argsort(keys, kind="stable")
-    sorted_keys = keys[order]
-    firsts = np.flatnonzero(sorted_keys[: 1 - SLICE] == sorted_keys[SLICE - 1 :])
+    keys = slices * np.int64(tags.max(initial=0) + 1) + tags
+    order = np.argsort(keys, kind="stable").astype(np.int32)
+    keys = keys[order]
+    firsts = np.flatnonzero(keys[: 1 - SLICE] == keys[SLICE - 1 :])
     taken = order[firsts[:, None] + np.arange(SLICE)]
     return candidates[taken], np.delete(candidates, taken.ravel())

@@ -67,9 +67,17 @@ def gradient(value: Value, arity: int, has_branches: bool) -> list[Value]:
     return result
 
 
+def _has_branches(values: list[Value]) -> bool:
+    return any(node.op == "select" for node in ancestry(values))
+
+
+def hessian_of(first: list[Value], has_branches: bool = False) -> list[Value]:
+    """From a gradient, the upper triangle of the Hessian row by row."""
+    arity, has_branches = len(first), has_branches or _has_branches(first)
+    return [entry for row in range(arity) for entry in gradient(first[row], arity, has_branches)[row:]]
+
+
 def derivatives(value: Value, arity: int) -> tuple[list[Value], list[Value]]:
-    """The gradient, and the upper triangle of the Hessian row by row."""
-    has_branches = any(node.op == "select" for node in ancestry([value]))
+    has_branches = _has_branches([value])
     first = gradient(value, arity, has_branches)
-    second = [entry for row in range(arity) for entry in gradient(first[row], arity, has_branches)[row:]]
-    return first, second
+    return first, hessian_of(first, has_branches)

@@ -1,5 +1,6 @@
 """Read an S2MPJ problem into a Structure, tracing its element and group functions."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.problems.base import Vector, bound_vector
+from cutebench.problems.base import Vector, bound_vector, free_variables
 from cutebench.problems.sources.s2mpj.setup import Setup
-from cutebench.problems.structure import Block, Function, Structure, entries, identity, product, stack
+from cutebench.problems.structure import Block, Function, Structure, entries, identity
 from cutebench.problems.symbolic.expr import Graph, NotTraceable
 from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, SYMBOLIC_NUMPY, trace
 
 # Beyond this a function is an unrolled loop, which takes longer to compile than to interpret.
 MAX_OPERATIONS = 20_000
 SMALLEST_SCALE = 1e-15  # S2MPJ reads a smaller group scale as "none given"
+_LINEAR_TERM = re.compile(r"^( +)(?:irA|icA|valA) += np\.append.*", re.MULTILINE)
+_AFTER_BOUNDS = re.compile(r"^( +)#%+ +(?:START POINT|QUADRATIC|ELFTYPE|GRFTYPE) +%+\n", re.MULTILINE)
 
 
 def read_structure(source: str, arguments: Sequence[float]) -> Structure:
@@ -28,11 +31,12 @@ def read_structure(source: str, arguments: Sequence[float]) -> Structure:
     group_count = len(objective) + len(constraints)
     scales = _filled(data.gscale, group_count, 1.0)
     cons_lower, cons_upper = _constraint_bounds(data, len(constraints))
+    lower, upper = _bounds(data)
     file_order = np.argsort(constraints)  # S2MPJ sorts constraints by kind; CUTEst does not
     structure = Structure(
         x0=_filled(data.x0, data.n, 0.0),
-        lower=bound_vector(_filled(data.xlower, data.n, 0.0), -np.inf, data.n, "lower"),
-        upper=bound_vector(_filled(data.xupper, data.n, np.inf), np.inf, data.n, "upper"),
+        lower=lower,
+        upper=upper,
         element_blocks=list(_element_blocks(data)),
         group_blocks=list(_group_blocks(data, group_count)),
         linear=entries(*setup.matrix("A")),
@@ -44,8 +48,30 @@ def read_structure(source: str, arguments: Sequence[float]) -> Structure:
         cons_lower=cons_lower[file_order],
         cons_upper=cons_upper[file_order],
     )
-    _add_quadratic_term(structure, *entries(*setup.matrix("H")))
+    quadratic = entries(*setup.matrix("H"))
+    structure.add_products(quadratic._replace(values=quadratic.values / 2))
     return structure
+
+
+def read_sizes(source: str, arguments: Sequence[float]) -> tuple[int, int]:
+    """The numbers of free variables and of constraints, without the work on terms and elements."""
+    has_late_variables = "s2mpj_nlx" in source and _sizes(_abridged(source), []) != _sizes(source, [])
+    return _sizes(source if has_late_variables else _abridged(source), arguments)
+
+
+def _abridged(source: str) -> str:
+    return _AFTER_BOUNDS.sub(r"\1return\n", _LINEAR_TERM.sub(r"\1pass", source), count=1)
+
+
+def _sizes(source: str, arguments: Sequence[float]) -> tuple[int, int]:
+    data = Setup(source, arguments).data
+    return int(free_variables(*_bounds(data)).sum()), len(getattr(data, "congrps", ()))
+
+
+def _bounds(data: Any) -> tuple[Vector, Vector]:
+    lower = _filled(getattr(data, "xlower", ()), data.n, 0.0)
+    upper = _filled(getattr(data, "xupper", ()), data.n, np.inf)
+    return bound_vector(lower, -np.inf, data.n, "lower"), bound_vector(upper, np.inf, data.n, "upper")
 
 
 def _filled(values: Any, size: int, default: float) -> Vector:
@@ -139,21 +165,6 @@ def _flatten(arity: int, value: Any, gradient: Any = None, hessian: Any = None) 
     if hessian is not None:
         flat.extend(np.reshape(hessian, (arity, arity))[np.triu_indices(arity)])
     return flat
-
-
-def _add_quadratic_term(structure: Structure, rows: Any, columns: Any, values: Vector) -> None:
-    """½xᵀQx becomes one more group, of products, so that the evaluator needs no case for it."""
-    if len(values) == 0:
-        return
-    group = np.array([len(structure.constants)])
-    elements = structure.element_count + np.arange(len(values))
-    pairs = np.column_stack([rows, columns])
-    structure.element_blocks.append(Block(product(), elements, np.empty((len(values), 0)), pairs))
-    structure.group_blocks.append(Block(identity(), group, np.empty((1, 0))))
-    structure.weights = stack(structure.weights, entries(group.repeat(len(values)), elements, values / 2))
-    structure.constants = np.append(structure.constants, 0.0)
-    structure.scales = np.append(structure.scales, 1.0)
-    structure.objective_groups = np.append(structure.objective_groups, group)
 
 
 class InterpretedElements:

@@ -1,4 +1,4 @@
-"""Three CUTEst problems of Chen and Sun's table. None could be compared with its SIF file."""
+"""Three CUTEst problems of Chen and Sun's table. Each agrees with its SIF file."""
 
 from typing import Any
 
@@ -26,13 +26,16 @@ def chainwoo(NS: int = 1999) -> Formula:
 
 
 def nlmsurf(P: int = 75) -> Formula:
-    """Griewank and Toint's (1982) minimal surface, with the boundary of Gratton and Toint's OPM."""
+    """Griewank and Toint's (1982) minimal surface, with the boundary that CUTEst's file sets.
+
+    Two of its sides are the reverse of the file's own comment.
+    """
     t = np.linspace(0, 1, P)
     boundary = np.full((P, P), np.nan)
     boundary[0, :] = 1 + 4 * t + 10 * (1 + t) ** 2
     boundary[-1, :] = 9 + 4 * t + 10 * t**2
-    boundary[1:-1, 0] = (1 + 8 * t + 10 * (1 - t) ** 2)[1:-1]
-    boundary[1:-1, -1] = (5 + 8 * t + 10 * (2 - t) ** 2)[1:-1]
+    boundary[1:-1, -1] = (1 + 8 * t + 10 * (1 - t) ** 2)[1:-1]
+    boundary[1:-1, 0] = (5 + 8 * t + 10 * (2 - t) ** 2)[1:-1]
     cells = (P - 1) ** 2
 
     def areas(x: Any) -> Any:

@@ -1,0 +1,70 @@
+"""What kind of problem a Structure is, read from its expressions without compiling them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Vector, free_variables
+from cutebench.problems.structure import Block, Function, Structure
+from cutebench.problems.symbolic.expr import Expr, Value, ancestry, is_number, is_op
+
+_BEYOND_QUADRATIC = 3
+
+
+def group_degrees(structure: Structure) -> Vector:
+    """Each group's degree as a polynomial, up to 3. Terms that cancel are not noticed."""
+    is_free = free_variables(structure.lower, structure.upper)
+    of_elements, degrees = np.zeros(structure.element_count), np.zeros(len(structure.constants))
+    for block in structure.element_blocks:
+        assert block.variables is not None
+        of_elements[block.members] = _degrees(block, is_free[block.variables].astype(float))
+    for terms, of_columns in ((structure.linear, is_free), (structure.weights, of_elements)):
+        np.maximum.at(degrees, terms.rows, of_columns[terms.columns] * (terms.values != 0))
+    for block in structure.group_blocks:
+        degrees[block.members] = _degrees(block, degrees[block.members, None])
+    return degrees
+
+
+def _degrees(block: Block, of_variables: Vector) -> Any:
+    """For each member, from the degrees of its variables."""
+    assert isinstance(block.function, Function)
+    found: dict[int, Any] = {}
+
+    def degree(value: Value) -> Any:
+        return found[value.index] if isinstance(value, Expr) else 0.0
+
+    def exponent(value: Any) -> Any:
+        power = block.parameters[:, value.position] if is_op(value, "param") else value
+        power = math.nan if isinstance(power, Expr) else power
+        return np.where((power >= 0) & (np.floor(power) == power), power, _BEYOND_QUADRATIC)
+
+    for node in ancestry([block.function.value]):
+        result: Any
+        a, b = degree(node.args[0]), degree(node.args[-1])
+        if node.op == "var":
+            result = of_variables[:, node.position]
+        elif node.op in ("add", "sub", "neg", "mul"):
+            result = a + b if node.op == "mul" else np.maximum(a, b)
+        elif node.op in ("div", "pow"):
+            result = a * (exponent(node.args[1]) if node.op == "pow" else 1) + _BEYOND_QUADRATIC * b
+        else:
+            result = _BEYOND_QUADRATIC * sum(map(degree, node.args))
+        found[node.index] = np.minimum(result, _BEYOND_QUADRATIC)
+    return degree(block.function.value)
+
+
+def is_sum_of_squares(structure: Structure) -> bool:
+    varying = np.union1d(structure.linear.rows, structure.weights.rows)
+    groups = np.intersect1d(structure.objective_groups, varying)
+    squares = [block.members for block in structure.group_blocks if _is_square(block.function)]
+    return bool(len(groups) and squares and np.isin(groups, np.concatenate(squares)).all()) and bool(
+        (structure.scales[groups] > 0).all()
+    )
+
+
+def _is_square(function: Function | str) -> bool:
+    value: Any = getattr(function, "value", None)
+    if is_op(value, "mul"):
+        return value.args[0] is value.args[1]
+    return is_op(value, "pow") and is_number(value.args[1], 2)

@@ -1,0 +1,50 @@
+"""A problem's two spellings. Results show CUTEst's; S2MPJ's stays in the identity of a run."""
+
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from cutebench.errors import choose
+
+_FORMER_NAMES = {"DIXMAANA": "DIXMAANA1", "DIXMAANE": "DIXMAANE1", "DIXMAANI": "DIXMAANI1", "DIXMAANM": "DIXMAANM1"}
+_NOT_IDENTIFIERS = (
+    *("3PK", "10FOLDTR", "10FOLDTRLS", "BA-L1SP", "BA-L1SPLS", "C-RELOAD", "HET-Z", "HUES-MOD", "S316-322", "TRY-B"),
+    *("ZAMB2-8", "ZAMB2-9", "ZAMB2-10", "ZAMB2-11"),
+)
+
+
+def identifier(name: str) -> str:
+    """S2MPJ makes identifiers of SIF names: BA-L1SP is BAmL1SP, and 3PK is n3PK."""
+    return ("n" if name[:1].isdigit() else "") + name.translate(str.maketrans("-+*/", "mptd"))
+
+
+def key(name: str) -> str:
+    """The same for all spellings of a problem, in any case."""
+    upper = identifier(name.strip()).upper()
+    return _FORMER_NAMES.get(upper, upper)
+
+
+_CUTEST_NAMES = {key(name): name for name in (*_NOT_IDENTIFIERS, *_FORMER_NAMES)}
+
+
+def cutest_name(name: str) -> str:
+    """Any other text is left as it is."""
+    return _CUTEST_NAMES.get(key(name), name)
+
+
+def spellings(name: str) -> set[str]:
+    return {name.upper(), cutest_name(name).upper(), key(name)}
+
+
+def choose_problem(what: str, name: object, labels: Iterable[str]) -> str:
+    """The label that `name` spells."""
+    options = list(labels)
+    if name not in options:
+        name = next((label for label in options if key(label) == key(str(name))), name)
+    return choose(what, name, options)
+
+
+@cache
+def absent_from_s2mpj() -> frozenset[str]:
+    """The keys of the problems of CUTEst's collection of 2015 that S2MPJ does not translate."""
+    return frozenset(map(key, Path(__file__).with_name("absent.txt").read_text().split()))

@@ -1,0 +1,94 @@
+"""The lines of a SIF file that are marked $-PARAMETER, and which of their values belong together.
+
+S2MPJ keeps those lines as comments, and its defaults in between.
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+from cutebench.problems.base import Params
+
+_LINE = re.compile(
+    r"^(?P<mark>[#* ]) ?(?P<kind>[IR])E +(?P<name>\S+) +(?P<value>\S+) +\$-PARAMETER"
+    r"|if nargin<\d+:\s+v_\['(?P<key>.+?)'\] = (?P<type>int|float)\((?P<default>.+?)\);",
+    re.MULTILINE,
+)
+_SIZE_LIKE_SPAN = 5  # a list whose values span less than this factor is a choice of variants, not of sizes
+
+
+class Line(NamedTuple):
+    name: str
+    value: float
+    is_active: bool
+
+
+def parameter_lines(text: str) -> list[Line]:
+    lines = []
+    for match in _LINE.finditer(text) if "$-PARAMETER" in text or "nargin" in text else ():
+        try:
+            number = float((match["value"] or match["default"]).upper().replace("D", "E"))
+        except ValueError:
+            continue  # if it is active, the reader says what is wrong with it
+        if math.isfinite(number):
+            value = int(number) if match["kind"] == "I" or match["type"] == "int" else number
+            lines.append(Line(match["name"] or match["key"], value, match["mark"] in (" ", None)))
+    return lines
+
+
+def defaults_of(lines: list[Line]) -> Params:
+    return {line.name: line.value for line in lines if line.is_active}
+
+
+def known_values(defaults: Params, lines: list[Line]) -> dict[str, list[float]]:
+    return {
+        name: sorted({value, *(line.value for line in lines if line.name == name)}) for name, value in defaults.items()
+    }
+
+
+def listed_sizes(defaults: Params, lines: list[Line]) -> list[Params]:
+    """Each choice of size that the file lists, as the values that differ from the defaults. The default comes first."""
+    # S2MPJ's smaller defaults were put in after the original ones, out of sequence.
+    lines = [
+        line._replace(value=type(defaults[line.name])(line.value))
+        for before, line in zip([Line("", 0, False), *lines], lines, strict=False)
+        if line.name in defaults and not (line.is_active and line.name == before.name and line.value <= before.value)
+    ]
+    values = {name: [line.value for line in lines if line.name == name] for name in defaults}
+    varying = [line for line in lines if len(values[line.name]) > 1]
+    runs = [
+        line.name
+        for before, line in zip([None, *varying], varying, strict=False)
+        if not before or before.name != line.name
+    ]
+    records = _interleaved(varying) if len(runs) > len(set(runs)) else _in_blocks(values)
+    changes = [{name: value for name, value in record.items() if value != defaults[name]} for record in [{}, *records]]
+    return [change for position, change in enumerate(changes) if change not in changes[:position]]
+
+
+def _interleaved(lines: list[Line]) -> list[Params]:
+    """N, M, N, M: a record ends where a name comes again."""
+    records: list[Params] = [{}]
+    for line in lines:
+        if line.name in records[-1]:
+            records.append({})
+        records[-1][line.name] = line.value
+    return records
+
+
+def _in_blocks(values: dict[str, list[float]]) -> list[Params]:
+    """N, N, M, M: the list with the widest span leads, and those like it go along."""
+    spans = {
+        name: max(listed) / max(1, min(listed))
+        for name, listed in values.items()
+        if listed and isinstance(listed[0], int)
+    }
+    if not spans:
+        return []
+    leader = max(spans, key=spans.__getitem__)
+    names = [
+        name
+        for name, span in spans.items()
+        if len(values[name]) == len(values[leader]) and span >= min(_SIZE_LIKE_SPAN, spans[leader])
+    ]
+    return [dict(zip(names, record, strict=True)) for record in zip(*(values[name] for name in names), strict=True)]

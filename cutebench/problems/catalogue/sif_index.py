@@ -1,0 +1,116 @@
+"""Entries for SIF files. Each file is read once, and its entry cached until the file changes."""
+
+import logging
+import multiprocessing
+import re
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutebench import machine
+from cutebench.errors import InputError
+from cutebench.problems.base import free_variables
+from cutebench.problems.cache import cached, code_version, stored
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.sources.sif.files import decoded, read_bytes
+
+_CLASSIFICATION = re.compile(
+    r"classification\s+(?:[A-Z]-[A-Z])?([NCLQSO])([UXBNLQO])[RI]\d-\w\w-(V|\d+)-(V|\d+)", re.IGNORECASE
+)
+_OBJECTIVES = {"N": "none", "C": "constant", "L": "linear", "Q": "quadratic"}
+_CONSTRAINTS = {"B": "bounds", "N": "linear", "L": "linear", "Q": "quadratic", "O": "nonlinear"}
+_FEW_FILES = 20
+EXTERNAL_FORTRAN = "it calls external Fortran"
+
+
+def header_entry(path: Path) -> Entry:
+    """The name and the parameters, which is all that a run needs."""
+    return replace(Entry.of_text(path.stem, "sif", decoded(read_bytes(path))), sif_file=path)
+
+
+def cache_key(path: Path) -> tuple[Any, ...]:
+    version = code_version("sources/sif/*.py", "catalogue/*.py")
+    with suppress(OSError):
+        status = path.stat()
+        return str(path.absolute()), status.st_size, status.st_mtime_ns, status.st_ctime_ns, version
+    return str(path), version
+
+
+def full_entries(paths: list[Path]) -> list[Entry]:
+    """With true sizes and kinds. A file that cannot be read costs a warning."""
+    found = {path: stored("index", cache_key(path)) for path in paths}
+    missing = [path for path, entry in found.items() if entry is None]
+    found |= zip(missing, _indexed(missing), strict=True)
+    for entry in found.values():
+        if entry.refusal not in ("", EXTERNAL_FORTRAN):
+            logging.getLogger("cutebench").warning(entry.refusal)
+    return [replace(entry, sif_file=path) for path, entry in found.items()]
+
+
+def _indexed(paths: list[Path]) -> Iterator[Entry]:
+    if len(paths) <= _FEW_FILES:
+        yield from map(_cached_entry, paths)
+        return
+    from rich.console import Console
+    from rich.progress import track
+
+    console, title = Console(stderr=True), f"Indexing {len(paths)} SIF files, once"
+    if not console.is_terminal:
+        console.print(title, highlight=False)
+    # Forked, because a spawned process would run the user's script again.
+    pool = ProcessPoolExecutor(machine.core_count(), multiprocessing.get_context("fork"))
+    try:
+        entries = (pool.map if sys.platform == "linux" else map)(_cached_entry, paths)
+        yield from track(entries, title, len(paths), console=console, transient=True, disable=not console.is_terminal)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cached_entry(path: Path) -> Entry:
+    return cached("index", cache_key(path), lambda: _described(path))
+
+
+def _described(path: Path) -> Entry:
+    from cutebench.problems.catalogue.kinds import group_degrees, is_sum_of_squares
+    from cutebench.problems.sources.sif.reader import ExternalFortran, read_sizes, read_structure
+
+    entry = Entry(path.stem, "sif", constraints="unknown", objective="unknown")
+    try:
+        text = decoded(read_bytes(path))
+        entry = replace(Entry.of_text(path.stem, "sif", text), constraints="unknown", objective="unknown")
+        _add_classification(entry, text)
+        structure = read_structure(text, {}, path.name)
+    except ExternalFortran:
+        entry.n, entry.m = read_sizes(text, {}, path.name)
+        return replace(entry, refusal=EXTERNAL_FORTRAN)
+    except InputError as error:
+        return replace(entry, refusal=str(error))
+    is_free, degrees = free_variables(structure.lower, structure.upper), group_degrees(structure)
+    entry.n, entry.m, entry.fixed = int(is_free.sum()), len(structure.cons_lower), int((~is_free).sum())
+    entry.equalities = int((structure.cons_lower == structure.cons_upper).sum())
+    entry.sum_of_squares = is_sum_of_squares(structure)
+    objective, constraints = (
+        int(degrees[g].max(initial=-1)) for g in (structure.objective_groups, structure.constraint_groups)
+    )
+    entry.objective = ("constant", "linear", "quadratic", "other", "none")[objective]
+    has_bounds = np.isfinite([structure.lower[is_free], structure.upper[is_free]]).any()
+    entry.constraints = ("linear", "linear", "quadratic", "nonlinear", "bounds" if has_bounds else "unconstrained")[
+        constraints
+    ]
+    return entry
+
+
+def _add_classification(entry: Entry, text: str) -> None:
+    """What the file says of itself, which stands where it cannot be read."""
+    entry.variable_size = bool(entry.listed)
+    if match := _CLASSIFICATION.search(text):
+        objective, constraints, n, m = (part.upper() for part in match.groups())
+        entry.objective, entry.sum_of_squares = _OBJECTIVES.get(objective, "other"), objective == "S"
+        entry.constraints = _CONSTRAINTS.get(constraints, "unconstrained")
+        entry.variable_size |= "V" in (n, m) and any(isinstance(value, int) for value in entry.defaults.values())

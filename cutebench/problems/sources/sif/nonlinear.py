@@ -1,0 +1,175 @@
+"""The sections that declare element and group types, and say where they are used (3.2.15 to 3.2.18)."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.problems.sources.sif.cards import Card, Fault
+from cutebench.problems.sources.sif.linear import DEFAULT, Assigned, LinearPart, Triples, pairs
+from cutebench.problems.sources.sif.parameters import Parameters, Step, Table
+from cutebench.problems.structure import Indices
+
+MOST_ELEMENT_VARIABLES = 1000
+
+
+@dataclass
+class Type:
+    """Each table maps names to their positions."""
+
+    card: Card
+    number: int
+    variables: Table[int] = field(default_factory=lambda: Table("elemental variable"))
+    internals: Table[int] = field(default_factory=lambda: Table("internal variable"))
+    parameters: Table[int] = field(default_factory=lambda: Table("parameter of this type"))
+
+
+class NonlinearPart:
+    """Each public method that takes a card turns it into a step."""
+
+    def __init__(self, parameters: Parameters, linear: LinearPart) -> None:
+        self._parameters, self._linear = parameters, linear
+        self.element_types, self.group_types = Table[Type]("element type"), Table[Type]("group type")
+        self._elements, self._default_type = Table[int]("element"), list[Type]()
+        # For each element: its type, its first card's line, and where its variables and its parameters start.
+        self._types, self._lines = list[Type](), array("q")
+        self._variable_starts, self._parameter_starts = array("q"), array("q")
+        self._variables, self._element_parameters = array("q"), array("d")
+        self._group_types = Assigned(-1)
+        self._group_parameters: dict[str, Assigned] = defaultdict(lambda: Assigned(math.nan))
+        self.weights = Triples()
+
+    def element_type(self, card: Card) -> Step:
+        if card.code not in ("EV", "IV", "EP"):
+            raise card.unknown_code("ELEMENT TYPE")
+        return lambda: _declare(card, self.element_types)
+
+    def group_type(self, card: Card) -> Step:
+        if card.code not in ("GV", "GP"):
+            raise card.unknown_code("GROUP TYPE")
+        return lambda: _declare(card, self.group_types)
+
+    def _element(self, name: str, card: Card, of_type: Type | None = None) -> int:
+        element = self._elements.setdefault(name, len(self._elements))
+        if element == len(self._types):
+            if of_type is None and not self._default_type:
+                raise card.fault(2, f"the element {name!r} has no type; a T card must come first")
+            of_type = of_type or self._default_type[-1]
+            self._types.append(of_type)
+            self._lines.append(card.line)
+            self._variable_starts.append(len(self._variables))
+            self._parameter_starts.append(len(self._element_parameters))
+            self._variables.extend([-1] * len(of_type.variables))
+            self._element_parameters.extend([math.nan] * len(of_type.parameters))
+        elif of_type is not None and of_type is not self._types[element]:
+            raise card.fault(3, f"the element {name!r} already has another type")
+        return element
+
+    def element_use(self, card: Card) -> Step:
+        if card.code not in ("T", "XT", "ZT", "V", "XV", "ZV", "P", "XP", "ZP"):
+            raise card.unknown_code("ELEMENT USES")
+        kind, is_indexed, variables = card.code[-1], len(card.code) == 2, self._linear.variables
+        name, variable = (self._parameters.name(text, is_indexed) for text in (card.name, card.second))
+        entries = pairs(card, self._parameters, is_indexed=False) if kind == "P" else []
+        if kind == "V" and not card.second:
+            raise card.fault(5, "the name of a variable is missing")
+
+        def set_type() -> None:
+            if card.name == DEFAULT:
+                self._default_type.append(self.element_types[card.first])
+            else:
+                self._element(name(), card, self.element_types[card.first])
+
+        def set_variable() -> None:
+            element = self._element(name(), card)
+            place = self._variable_starts[element] + self._types[element].variables[card.first]
+            self._variables[place] = variables.setdefault(variable(), len(variables))  # it may be a new one
+
+        def set_parameters() -> None:
+            element = self._element(name(), card)
+            for key, value in entries:
+                place = self._parameter_starts[element] + self._types[element].parameters[key()]
+                self._element_parameters[place] = value()
+
+        return {"T": set_type, "V": set_variable, "P": set_parameters}[kind]
+
+    def group_use(self, card: Card) -> Step:
+        if card.code not in ("", "T", "XT", "ZT", "E", "XE", "ZE", "P", "XP", "ZP"):
+            raise card.unknown_code("GROUP USES")
+        kind, name = card.code[-1:] or "T", self._parameters.name(card.name, len(card.code) == 2)
+        entries = (
+            [] if kind == "T" else pairs(card, self._parameters, float(kind == "E"), None if kind == "E" else False)
+        )
+        groups, elements, add = self._linear.groups, self._elements, self.weights.add
+        for key, _ in entries if kind == "P" else ():
+            if not any(key() in declared.parameters for declared in self.group_types.values()):
+                raise card.fault(3 if key() == card.first else 5, f"no group type has the parameter {key()!r}")
+
+        def set_type() -> None:
+            if card.name == DEFAULT:
+                self._group_types.default = self.group_types[card.first].number
+            else:
+                self._group_types.set(groups[name()], self.group_types[card.first].number)
+
+        def add_elements() -> None:
+            for element, weight in entries:
+                add(groups[name()], elements[element()], weight())
+
+        def set_parameters() -> None:
+            for key, value in entries:
+                self._group_parameters[key()].set(groups[name()], value())
+
+        return {"T": set_type, "E": add_elements, "P": set_parameters}[kind]
+
+    def element_blocks(self) -> Iterator[tuple[Type, Indices, Vector, Indices]]:
+        """For each type: the elements that some group uses, their parameters and their variables."""
+        numbers = np.fromiter((declared.number for declared in self._types), np.int64, len(self._types))
+        numbers[np.bincount(self.weights.columns, minlength=len(numbers)) == 0] = -1
+        for declared in self.element_types.values():
+            if len(members := np.flatnonzero(numbers == declared.number)):
+                variables = _rows(self._variables, self._variable_starts, members, len(declared.variables))
+                parameters = _rows(self._element_parameters, self._parameter_starts, members, len(declared.parameters))
+                for is_unset, names in (
+                    (variables < 0, declared.variables),
+                    (np.isnan(parameters), declared.parameters),
+                ):
+                    for row, column in np.argwhere(is_unset)[:1]:
+                        message = (
+                            f"the element {list(self._elements)[members[row]]!r} is given no {list(names)[column]}"
+                        )
+                        raise Fault(message, self._lines[members[row]], 2)
+                yield declared, members, parameters, variables
+
+    def group_blocks(self) -> Iterator[tuple[Type | None, Indices, Vector]]:
+        """For each type, None being the trivial one: its groups and their parameters."""
+        count = len(self._linear.groups)
+        numbers = self._group_types.vector(count)
+        for declared in (None, *self.group_types.values()):
+            if len(members := np.flatnonzero(numbers == (declared.number if declared else -1))):
+                names = list(declared.parameters) if declared else []
+                columns = [self._group_parameters[name].vector(count)[members] for name in names]
+                parameters = np.array(columns).reshape(len(names), len(members)).T
+                for row, column in np.argwhere(np.isnan(parameters))[:1]:
+                    assert declared is not None
+                    group = list(self._linear.groups)[members[row]]
+                    raise Fault(f"the group {group!r} is given no {names[column]}", declared.card.line, 2)
+                yield declared, members, parameters
+
+
+def _declare(card: Card, types: Table[Type]) -> None:
+    declared = types.setdefault(card.name, Type(card, len(types)))
+    names = (
+        declared.parameters if card.code[1] == "P" else declared.internals if card.code == "IV" else declared.variables
+    )
+    for name in filter(None, (card.first,) if card.code == "GV" else (card.first, card.second)):
+        names.setdefault(name, len(names))
+    if len(names) > (1 if card.code == "GV" else MOST_ELEMENT_VARIABLES):
+        raise card.fault(3, f"the type {card.name!r} has too many variables or parameters")
+
+
+def _rows(flat: array, starts: array, members: Indices, width: int) -> np.ndarray:
+    return np.array(flat)[np.array(starts)[members, None] + np.arange(width)]

@@ -1,0 +1,123 @@
+"""Read the text of a SIF file into a Structure."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import takewhile
+
+import numpy as np
+
+from cutebench.errors import InputError
+from cutebench.problems.base import Params, Vector, bound_vector, free_variables
+from cutebench.problems.sources.sif import loops, parameters
+from cutebench.problems.sources.sif.cards import Card, Fault, cards
+from cutebench.problems.sources.sif.functions import Definitions, NeedsFortran
+from cutebench.problems.sources.sif.linear import LinearPart, nothing
+from cutebench.problems.sources.sif.nonlinear import NonlinearPart
+from cutebench.problems.structure import Block, Entries, Structure, identity
+
+
+class ExternalFortran(InputError):
+    """Only the pycutest back end can load this file."""
+
+
+@contextmanager
+def _naming(file_name: str) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        place = file_name + f", line {fault.line}" * bool(fault.line) + f", field {fault.field}" * bool(fault.field)
+        if isinstance(fault, NeedsFortran):
+            raise ExternalFortran(f"{place}: {fault}. Use --backend pycutest, which needs Fortran CUTEst") from None
+        raise InputError(f"{place}: {fault}") from None
+
+
+def read_structure(text: str, params: Params, file_name: str) -> Structure:
+    with _naming(file_name):
+        stream = cards(text)
+        linear, nonlinear = _data(stream, params)
+        parts = {"ELEMENTS": Definitions(), "GROUPS": Definitions()}
+        for card in stream:
+            parts[card.keyword] = Definitions(takewhile(lambda card: card.keyword != "ENDATA", stream))
+        elements = [Block(parts["ELEMENTS"].function(kind), *rest) for kind, *rest in nonlinear.element_blocks()]  # type: ignore[arg-type]
+        groups = [
+            Block(parts["GROUPS"].function(kind) if kind else identity(), members, values)
+            for kind, members, values in nonlinear.group_blocks()
+        ]
+        return _structure(linear, nonlinear.weights.entries(), elements, groups)
+
+
+def read_sizes(text: str, params: Params, file_name: str) -> tuple[int, int]:
+    """The numbers of free variables and of constraints, without the work on the functions."""
+    with _naming(file_name):
+        linear, _ = _data(cards(text), params, skipped=("CONSTANTS", "RANGES", "QUADRATIC", "GROUP USES"))
+    return int(free_variables(*_bounds(linear)).sum()), len(linear.kinds) - linear.kinds.count(b"N")
+
+
+def _data(stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = ()) -> tuple[LinearPart, NonlinearPart]:
+    """Carry out the cards up to the first ENDATA."""
+    values = parameters.Parameters(params)
+    linear, program = LinearPart(values), loops.Loops(values)
+    nonlinear = NonlinearPart(values, linear)
+    sections: dict[str, Callable[[Card], parameters.Step]] = {
+        **{"NAME": _heading, "GROUPS": linear.group, "VARIABLES": linear.variable, "CONSTANTS": linear.constant},
+        **{"RANGES": linear.range, "BOUNDS": linear.bound, "START POINT": linear.start_point},
+        **{"QUADRATIC": linear.quadratic_term, "OBJECT BOUND": lambda card: nothing},
+        **{"ELEMENT TYPE": nonlinear.element_type, "ELEMENT USES": nonlinear.element_use},
+        **{"GROUP TYPE": nonlinear.group_type, "GROUP USES": nonlinear.group_use},
+    }
+    section, line = "", 1
+    for card in stream:
+        line = card.line
+        if not section and card.keyword != "NAME":
+            raise card.fault(None, "a SIF file starts with a NAME card")
+        if card.keyword:
+            program.require_closed()
+            if (section := card.keyword) == "ENDATA":
+                return linear, nonlinear
+            if section not in sections:
+                raise card.fault(None, f"{section} must come after an ENDATA")
+        elif card.code in loops.CODES:
+            program.control(card)
+        elif card.code in parameters.CODES:
+            program.add(values.step(card), card)
+        elif card.code != "R" and section not in skipped:  # SIFDecode passes over a bare R
+            program.add(sections[section](card), card)
+    raise Fault("the file ends without ENDATA" if section else "it has no NAME card, so it is no SIF file", line)
+
+
+def _heading(card: Card) -> parameters.Step:
+    if card.code:
+        raise card.unknown_code("the parameters before the first section")
+    return nothing  # a comment without its star, which SIFDecode passes over too
+
+
+def _bounds(linear: LinearPart) -> tuple[Vector, Vector]:
+    n = len(linear.variables)
+    lower, upper = linear.lower.vector(n), linear.upper.vector(n)
+    return bound_vector(lower, -np.inf, n, "lower"), bound_vector(upper, np.inf, n, "upper")
+
+
+def _structure(linear: LinearPart, weights: Entries, elements: list[Block], groups: list[Block]) -> Structure:
+    kinds, (lower, upper) = np.frombuffer(linear.kinds, "S1"), _bounds(linear)
+    constraints, scales = np.flatnonzero(kinds != b"N"), linear.scales.vector(len(kinds))
+    for group in np.flatnonzero(scales == 0)[:1]:
+        raise Fault(f"the group {list(linear.groups)[group]!r} has the scale zero")
+    widths = bound_vector(np.abs(linear.ranges.vector(len(kinds))), np.inf, len(kinds), "ranges")[constraints]
+    structure = Structure(
+        x0=linear.start.vector(len(lower)),
+        lower=lower,
+        upper=upper,
+        element_blocks=elements,
+        group_blocks=groups,
+        linear=linear.terms(),
+        weights=weights,
+        constants=linear.constants.vector(len(kinds)),
+        scales=scales,
+        objective_groups=np.flatnonzero(kinds == b"N"),
+        constraint_groups=constraints,
+        cons_lower=np.where(kinds[constraints] == b"L", -widths, 0.0) + 0.0,
+        cons_upper=np.where(kinds[constraints] == b"G", widths, 0.0),
+    )
+    rows, columns, values = linear.quadratic.entries()
+    structure.add_products(Entries(rows, columns, np.where(rows == columns, values / 2, values)))
+    return structure
