@@ -6,10 +6,7 @@ Every figure is a ratio measured in this one run. Exits 1 if a target is missed.
 """
 
 import itertools
-import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,6 +15,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from fresh_load import fresh_load
 from s2mpj_oracle import S2mpjProblem
 from targets import Targets
 
@@ -30,21 +28,6 @@ from cutebench.problems.load import ProblemSpec
 HAS_FORTRAN = fortran.why_unavailable() is None
 ROUNDS = 7 if HAS_FORTRAN else 1
 Call = Callable[[np.ndarray], Any]
-
-_FRESH_LOAD = """
-import json, sys, time, psutil, resource
-from cutebench import load_problem
-from cutebench.problems.backends import pycutest as fortran
-name, params, backend = json.loads(sys.argv[1])
-if backend == "pycutest":
-    fortran.require()
-before, start = psutil.Process().memory_info().rss, time.perf_counter()
-problem = load_problem(name, params, backend)
-problem.fun_grad(problem.x0)
-seconds = time.perf_counter() - start
-kept = psutil.Process().memory_info().rss - before
-print(json.dumps([seconds, kept, resource.getrusage(0).ru_maxrss * (1 if sys.platform == "darwin" else 1024) - before]))
-"""
 
 
 def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
@@ -130,30 +113,12 @@ def small(targets: Targets) -> None:
         targets.at_most(f"{kind}, our time over theirs, worst of {len(results)} small problems", worst, 1.5)
 
 
-def fresh_load(name: str, params: dict[str, Any], backend: str, cache: str) -> list[float]:
-    """Seconds, bytes kept and peak bytes of loading in a new process that has imported the back end."""
-    environment = {key: value for key, value in os.environ.items() if key != "PYCUTEST_CACHE"}
-    # Through a shell that forks, because a process inherits the peak memory of the one it replaces.
-    command = [
-        "sh",
-        "-c",
-        '"$@"; exit $?',
-        "sh",
-        sys.executable,
-        "-c",
-        _FRESH_LOAD,
-        json.dumps([name, params, backend]),
-    ]
-    output = subprocess.check_output(command, env=environment | {"CUTEBENCH_CACHE": cache}, stderr=subprocess.DEVNULL)
-    return json.loads(output.splitlines()[-1])
-
-
 def loading(targets: Targets) -> None:
     times = []
     for spec in table1(lambda n: n <= 20):
         with tempfile.TemporaryDirectory() as cache:
             backends = ["embedded", "embedded", "pycutest"][: 2 + HAS_FORTRAN]
-            times.append([fresh_load(spec.name, spec.params, backend, cache)[0] for backend in backends])
+            times.append([fresh_load(spec.name, spec.params, backend, cache).seconds for backend in backends])
     first, again, *rival = zip(*times, strict=True)
     print(f"Median load: first {statistics.median(first):.3f} s, cached {1000 * statistics.median(again):.1f} ms")
     targets.at_most("cached load in ms, worst problem", 1000 * max(again), 50)
@@ -166,8 +131,9 @@ def scaling(targets: Targets) -> None:
     figures = []
     for size in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as cache:
-            seconds, _, peak = fresh_load("GENROSE", {"N": size}, "embedded", cache)
-            kept = fresh_load("GENROSE", {"N": size}, "embedded", cache)[1]
+            first = fresh_load("GENROSE", {"N": size}, "embedded", cache)
+            seconds, peak = first.seconds, first.peak - first.before
+            kept = fresh_load("GENROSE", {"N": size}, "embedded", cache).kept
         problem = load_problem("GENROSE", {"N": size}, "embedded")
         points = [problem.x0 + shift for shift in np.linspace(0, 0.1, 4)]
         calls = [problem.fun_grad, problem.hess_operator(problem.x0).matvec]

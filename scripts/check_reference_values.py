@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 from cutebench import Problem, load_problem
-from cutebench.problems.catalogue.facts import DIFFERENCES
-from cutebench.problems.catalogue.names import key
+from cutebench.known.facts import DIFFERENCES
+from cutebench.known.names import key
 from cutebench.problems.sources.s2mpj.files import problem_names
 from cutebench.problems.sources.sif.files import files_in
 from cutebench.problems.sources.sif.reader import ExternalFortran

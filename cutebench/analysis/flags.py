@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
+from cutebench.store.schema import OPTIMUM
 
 SAME_VALUE = 1e-5  # relative to max(1, |f|)
 SADDLE_CURVATURE = 1e-6  # relative to max(1, the largest eigenvalue)
@@ -13,12 +14,13 @@ def values_differ(a: pd.Series, b: pd.Series, tolerance: float = SAME_VALUE) -> 
     return (a - b).abs() > tolerance * np.maximum(1, np.maximum(a.abs(), b.abs()))
 
 
-def ends_higher(runs: pd.DataFrame) -> pd.Series:
-    """Solved, but at a higher f than another solver that solved the same problem."""
+def ends_higher(runs: pd.DataFrame, than_optimum: bool = True) -> pd.Series:
+    """Solved, but at a higher f than another solver that solved the same problem, or than its known optimum."""
     if "f" not in runs:
         return pd.Series(False, runs.index)
     reached = runs["f"].astype(float).where(runs["solved"])
-    return values_differ(reached, reached.groupby(runs["problem"]).transform("min"))
+    least = np.fmin(reached, runs[OPTIMUM]) if than_optimum and OPTIMUM in runs else reached
+    return values_differ(reached, least.groupby(runs["problem"]).transform("min"))
 
 
 def ends_at_saddle(runs: pd.DataFrame) -> pd.Series:
@@ -39,4 +41,4 @@ def same_value_only(runs: pd.DataFrame) -> pd.DataFrame:
     """Without the problems on which solvers succeeded at different values."""
     if "f" not in runs:
         raise InputError("comparing only runs that reached the same value needs a column `f`")
-    return runs[~runs["problem"].isin(runs.loc[ends_higher(runs), "problem"])]
+    return runs[~runs["problem"].isin(runs.loc[ends_higher(runs, than_optimum=False), "problem"])]

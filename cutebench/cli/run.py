@@ -28,10 +28,11 @@ def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
     from cutebench.report.table import as_text
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
+    from cutebench.store.sources import with_optima
 
     with closing(ProgressDisplay()) as display:
         runs = carry_out(plan, folder, observer=display, **options)
-    click.echo("\n" + as_text(outcome_table(runs, f"Results in {folder}")))
+    click.echo("\n" + as_text(outcome_table(with_optima(runs, plan.description()), f"Results in {folder}")))
     if (folder / LOG_FOLDER).is_dir():
         click.echo(f"What the solvers printed is in {folder / LOG_FOLDER}")
     asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
@@ -76,6 +77,8 @@ def run(
     if dry_run:
         tasks = still_to_do(plan, folder, options["fresh"])
         describe_plan(plan, len(plan.tasks()), len(tasks))
+        for warning in plan.warnings():
+            click.echo(f"Warning: {warning}", err=True)
         click.echo("".join(f"{task.problem_label}  {task.solver_label}\n" for task in tasks), nl=False)
     elif _carry_out(plan, folder, **options):
         where = shlex.quote(str(folder))

@@ -13,8 +13,8 @@ from cutebench.config.published import read_published
 from cutebench.config.schema import ExperimentFile, Limits, SolverItem, StopTest
 from cutebench.config.shipped import locate
 from cutebench.errors import InputError
+from cutebench.known.names import choose_problem
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.catalogue.names import choose_problem
 from cutebench.solvers.registry import SolverSpec, specify
 
 MAX_RUNS = 1_000_000

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from cutebench.config.document import MAX_BYTES, Document
 from cutebench.config.schema import Section
 from cutebench.errors import InputError, choose
-from cutebench.problems.catalogue.names import choose_problem
+from cutebench.known.names import choose_problem
 from cutebench.textfile import read_text
 
 _NEEDS = {

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutebench.errors import InputError, unknown
+from cutebench.known.names import cutest_name
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
@@ -22,7 +23,6 @@ from cutebench.problems.base import Params, Problem
 from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.names import cutest_name
 from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.compiler import jit
 from cutebench.problems.sources.formula import Formula

@@ -12,7 +12,11 @@ from cutebench.store.sources import ResultSet, read_sources
 def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
     """The experiments under `root`, without those under `other` if that lies inside it."""
     is_inside = root.resolve() in other.resolve().parents
-    sets = [s for s in read_sources([root]) if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))]
+    sets = [
+        s
+        for s in map(ResultSet.with_cutest_names, read_sources([root]))
+        if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))
+    ]
     return {str(s.folder.relative_to(root)) if root.is_dir() else s.name: s for s in sets}
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from cutebench.analysis.costs import chosen_metrics, costs, metric_name
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.profiles import data_profile, performance_profile, work
-from cutebench.errors import choose
 from cutebench.files import safe_name
+from cutebench.known.names import choose_problem
 from cutebench.report import plots
 from cutebench.report.options import Options
 from cutebench.report.run_tables import frame_csv
@@ -87,7 +87,7 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
     """f against iteration, and the best f against work, for the first few recorded problems or those named."""
     history, order = results.history, _order(results)
     recorded = list(history["problem"].unique()) if len(history) else []
-    chosen = [choose("recorded problem", name, recorded) for name in problems] or recorded[:MOST_OF_A_KIND]
+    chosen = [choose_problem("recorded problem", name, recorded) for name in problems] or recorded[:MOST_OF_A_KIND]
     notes = [f"Histories are drawn for {len(chosen)} of {len(recorded)} problems; --problem picks others."] * (
         len(chosen) < len(recorded)
     )

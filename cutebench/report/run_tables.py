@@ -42,9 +42,9 @@ def outcome_table(runs: pd.DataFrame, title: str = "Outcomes") -> Table:
     columns = ["solver", *counts.columns]
     extras = {"higher f": ends_higher(runs), "saddle": ends_at_saddle(runs)}
     extras = {name: marks for name, marks in extras.items() if marks.any()}
-    notes = ["Higher f: solved, but above another solver's value. Saddle: solved, but at negative curvature."] * bool(
-        extras
-    )
+    notes = [
+        "Higher f: solved, but above another solver or the known optimum. Saddle: solved, but at negative curvature."
+    ] * bool(extras)
     if "cpu_time" in runs:
         extras["CPU s"] = runs["cpu_time"]
     for name, values in extras.items():
@@ -152,7 +152,7 @@ def _problem_table(runs: pd.DataFrame, metrics: list[str], solvers: list[str]) -
     ]
     legend += [
         text
-        for text in ("†: ended at a higher f than another solver", "‡: ended at a saddle")
+        for text in ("†: ended at a higher f than another solver or the known optimum", "‡: ended at a saddle")
         if marks[shown].str.contains(text[0]).any()
     ]
     notes = ["; ".join(legend) + "."] * bool(legend)

@@ -1,5 +1,6 @@
 """Run an experiment from start to end."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -66,6 +67,8 @@ def carry_out(
         tasks, rows = plan.tasks(), {} if fresh else stored_rows(folder)
         to_do = pending(tasks, rows)
         observer.starting(plan, len(tasks), len(to_do), pool.summary)
+        for warning in plan.warnings():
+            logging.getLogger("cutebench").warning(warning)
         unloadable = _probe(plan, pool, to_do, rows)
         # With --problem or --solver, --fresh discards only the runs that it will make again.
         discard = [task.run_id for task in tasks] if fresh and plan.is_narrowed else None
@@ -101,9 +104,10 @@ def _probe(
     plan: Plan, pool: "LocalPool | DaskPool", to_do: list[Task], rows: dict[str, Row]
 ) -> dict[str, tuple[str, str]]:
     """Raise for a fault of the file. Returns the status and message of each problem that fails to load."""
-    sizes = {row["run_id"][: len(row["run_id"]) // 2]: row["n"] for row in rows.values() if row["n"]}
+    stored = [(task.problem_label, rows[task.run_id]["n"]) for task in plan.tasks() if task.run_id in rows]
+    sizes = {label: n for label, n in stored if n}
     problems, solvers = {task.problem_label for task in to_do}, {task.solver_label for task in to_do}
-    problems |= {p.label for p in plan.problems if p.n and sizes.get(plan.problem_keys[p.label], p.n) != p.n}
+    problems |= {p.label for p in plan.problems if p.n and sizes.get(p.label, p.n) != p.n}
     probes = {
         (task.problem_label, task.solver_label): (place, task)
         for place, task in plan.probes()

@@ -11,7 +11,8 @@ from cutebench import machine
 from cutebench.config.experiment import Experiment
 from cutebench.config.problem_list import public_name
 from cutebench.errors import choose
-from cutebench.problems.catalogue.names import choose_problem
+from cutebench.known import facts
+from cutebench.known.names import choose_problem
 from cutebench.runner.task import Task
 from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
 
@@ -77,13 +78,16 @@ class Plan:
             if listed.spec.code or listed.spec.x0 or listed.n or listed.is_own_file
         ]
 
+    def warnings(self) -> list[str]:
+        return facts.warnings([vars(listed.spec) for listed in self.problems])
+
     def description(self) -> dict[str, Any]:
         experiment = self.experiment
         problems = [
             {"label": listed.label, "key": self.problem_keys[listed.label]}
             | _publishable({key: value for key, value in vars(listed.spec).items() if key not in ("code", "file")})
             | ({"source_digest": listed.spec.file.digest} if listed.spec.file else {})
-            | ({"size": listed.size} if listed.size else {})
+            | {key: value for key in ("size", "is_own_file") if (value := getattr(listed, key))}
             for listed in experiment.problems
         ]
         solvers = [

@@ -18,6 +18,7 @@ STATUSES = (
     *("solved", "iteration_limit", "time_limit", "memory_limit", "stalled", "unbounded", "infeasible"),
     *("false_convergence", "unsupported", "error", "crashed"),
 )
+OPTIMUM = "known optimum"  # a column that is added when results are read for analysis, and never stored
 RETRIED = ("error", "crashed")
 SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
 EVALUATION_COUNTS = ("nfev", "ngev", "nhev", "nhvp", "ncev", "njev")

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
+from cutebench.known.names import cutest_name
 from cutebench.textfile import read_text
 
 SENSITIVE_FILE = "sensitive.csv"
@@ -13,7 +14,7 @@ SENSITIVE_FILE = "sensitive.csv"
 def read_sensitive(folder: Path) -> set[tuple[str, str]]:
     path = folder / SENSITIVE_FILE
     rows = list(csv.reader(io.StringIO(read_text(path)))) if path.is_file() else []
-    return {(row[0], row[1]) for row in rows[1:] if len(row) >= 2}
+    return {(cutest_name(row[0]), row[1]) for row in rows[1:] if len(row) >= 2}
 
 
 def write_sensitive(folder: Path, pairs: Iterable[tuple[str, str]]) -> None:

@@ -9,8 +9,11 @@ from typing import Any
 import pandas as pd
 
 from cutebench.errors import InputError, choose
+from cutebench.known import facts
+from cutebench.known.names import cutest_name
 from cutebench.store import foreign, reader
 from cutebench.store.perprof import read_perprof
+from cutebench.store.schema import OPTIMUM
 from cutebench.textfile import read_text
 
 
@@ -30,9 +33,22 @@ class ResultSet:
     def relabelled(self, labels: dict[str, str]) -> "ResultSet":
         return self._changed(lambda table: table.assign(solver=table["solver"].replace(labels)))
 
+    def with_cutest_names(self) -> "ResultSet":
+        """So that a problem has one name whichever spelling each source used, unless this set tells the two apart."""
+        names = {label: cutest_name(label) for label in self.runs["problem"].unique()}
+        uses = Counter(names.values())
+        renamed = {label: name for label, name in names.items() if name != label and uses[name] == 1}
+        return self._changed(lambda table: table.assign(problem=table["problem"].replace(renamed))) if renamed else self
+
     def _changed(self, change: Any) -> "ResultSet":
         tables = {name: getattr(self, name) for name in ("runs", "history", "evaluations")}
         return replace(self, **{name: change(table) for name, table in tables.items() if len(table)})
+
+
+def with_optima(runs: pd.DataFrame, description: dict[str, Any]) -> pd.DataFrame:
+    sizes = runs.groupby("problem")["n"].first() if "n" in runs else {}
+    known = {p["label"]: facts.optimum(p, sizes[p["label"]]) for p in description["problems"] if p["label"] in sizes}
+    return runs.assign(**{OPTIMUM: runs["problem"].map(known).astype(float)})
 
 
 def read_folder(folder: Path) -> ResultSet:
@@ -44,6 +60,9 @@ def read_folder(folder: Path) -> ResultSet:
     if description and (planned := len(description["problems"]) * len(description["solvers"])) > len(runs):
         notes.append(f"Only {len(runs)} of the experiment's {planned} runs are done.")
     descriptions = (description,) if description else ()
+    if description:
+        runs = with_optima(runs, description)
+        notes += [f"Warning: {warning}" for warning in facts.warnings(description["problems"])]
     return ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
 
 
@@ -98,6 +117,7 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
     """One set. A solver that has the same problem in several sets is labelled with each set's name."""
     if len(sets) == 1:
         return sets[0]
+    sets = [results.with_cutest_names() for results in sets]
     pairs = pd.concat([results.runs[["problem", "solver"]] for results in sets])
     clashing = pairs.loc[pairs.duplicated(), "solver"].unique()
     sets = [

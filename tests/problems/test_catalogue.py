@@ -1,12 +1,11 @@
 import pytest
 from check_reference_values import reference_rows
-from helpers import cli, write
+from helpers import cli
 
 from cutebench import InputError, load_problem
 from cutebench.problems import catalogue
 from cutebench.problems.catalogue import classify
 from cutebench.problems.catalogue.selection import Selection
-from cutebench.problems.catalogue.sif_headers import read_entry
 from cutebench.problems.sources.formula.collection import FORMULAS
 from cutebench.problems.sources.s2mpj.files import problem_names
 
@@ -71,15 +70,3 @@ def test_listing_compiles_nothing(tmp_path):
     assert "N=10 (5, 10, 100, 500)" in output and "Python fallback" in output
     assert len(cli("problems", "--names", env=env).split()) == len(problem_names())
     assert not list(tmp_path.iterdir())
-
-
-def test_sif_headers(tmp_path):
-    text = "NAME X\n*   classification SUR2-AN-V-0\n*IE N  10  $-PARAMETER\n IE N  50  $-PARAMETER\n"
-    entry, complaint = read_entry(write(tmp_path / "GOOD.SIF", text))
-    assert complaint is None and (entry.n, entry.m, entry.defaults, entry.known) == (
-        None,
-        0,
-        {"N": 50},
-        {"N": [10, 50]},
-    )
-    assert "classification" in read_entry(write(tmp_path / "BAD.SIF", "* classification ?"))[1]

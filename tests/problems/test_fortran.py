@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import cli, write
+from helpers import ROOT, cli, write
 
 from cutebench import load_results
 
@@ -64,5 +64,20 @@ def test_sif_files_join_the_list_and_a_bad_header_only_warns(here):
     write("sif/ONLYBAD.SIF", "not a SIF file")
     env = {"MASTSIF": str(Path("sif").absolute())}
     output = cli("problems", "ONLY*", env=env)
-    assert "ONLYSIF" in output and "pycutest only" in output and "Warning: ONLYBAD.SIF" in output
+    assert "ONLYSIF" in output and "SIF file" in output and "Warning: ONLYBAD.SIF" in output
     assert "gradient ok" in cli("check", "onlysif", env=env)
+
+
+@needs_fortran
+def test_our_reader_agrees_with_sifdecode_on_a_file_of_ours(here):
+    script = """
+import sys, numpy as np
+from cutebench import load_problem
+a, b = (load_problem(sys.argv[1], backend=backend) for backend in ("pycutest", "sif"))
+assert (a.backend, b.backend) == ("pycutest", "sif")
+x = np.arange(1.0, b.n + 1)
+for get in (lambda p: [*p.lower, *p.upper, *p.cons_lower, *p.cons_upper], lambda p: [p.fun(x), *p.grad(x), *p.cons(x)]):
+    np.testing.assert_allclose(get(a), get(b))
+"""
+    path = ROOT / "tests" / "data" / "sif" / "QPS.SIF"
+    subprocess.run([sys.executable, "-c", script, path], env=os.environ | FORTRAN, check=True, cwd=here)

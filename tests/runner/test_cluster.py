@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from helpers import COMMAND, wait_until, write
+from helpers import COMMAND, ROOT, wait_until, write
 
 import cutebench
 
@@ -57,16 +57,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(here, scheduler, m
     monkeypatch.delenv("CUTEBENCH_HOST", raising=False)
     mailbox = Path("mailbox").absolute()
     files = [write("s.py", SOLVER), write("shared.py", "ANSWER = [1, 1]")]
+    files.append(write("MINE.SIF", (ROOT / "tests" / "data" / "sif" / "FREE.SIF").read_text()))
     solvers = f"[dfls, scipy:BFGS, s.py:crash, {{name: s.py:solve, params: {{mailbox: {mailbox}}}}}]"
-    write("e.yaml", f"problems: [ROSENBR, CUBE, BEALE, SINEVAL]\nsolvers: {solvers}\nlimits: {{cpu_seconds: 999}}")
+    write(
+        "e.yaml",
+        f"problems: [ROSENBR, CUBE, BEALE, SINEVAL, MINE.SIF]\nsolvers: {solvers}\nlimits: {{cpu_seconds: 999}}",
+    )
     local = cutebench.run("e.yaml", "local")
 
     process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--scheduler", scheduler], stdout=subprocess.DEVNULL)
     try:
         wait_until(Path("results/e").exists)
-        for file in files:  # from now on the solver exists only in what was sent
+        for file in files[:2]:  # from now on the solver exists only in what was sent
             file.unlink()
         wait_until(lambda: mailbox.exists() and mailbox.read_text())
+        files[2].unlink()
         dask_worker, sandbox = (psutil.Process(int(pid)) for pid in mailbox.read_text().split())
         dask_worker.kill()
         assert process.wait(300) == 0

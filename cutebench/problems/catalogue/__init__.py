@@ -9,9 +9,10 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from cutebench.errors import InputError, choose, unknown
+from cutebench.known import names
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.cache import cached
-from cutebench.problems.catalogue import names, sif_index
+from cutebench.problems.catalogue import sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cutebench.errors import InputError, choose
+from cutebench.known.names import cutest_name
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue import parameters
-from cutebench.problems.catalogue.names import cutest_name
 
 
 @dataclass

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from cutebench.known.names import spellings
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.names import spellings
 
 
 def _as_list(value: Any) -> Any:

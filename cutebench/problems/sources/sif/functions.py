@@ -42,6 +42,8 @@ class Definitions:
                 section = card.keyword
                 if section not in _CODES:
                     raise card.fault(None, f"{section} does not belong among the functions; is an ENDATA missing?")
+            elif not section and card.code in ("EV", "IV", "EP", "GV", "GP"):
+                continue  # some files declare their types once more
             elif card.code.rstrip("+") not in _CODES.get(section, ()):
                 raise card.unknown_code(section or "this part before its first section")
             elif section == "TEMPORARIES":

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from cutebench.problems.sources.sif.cards import Card, Fault
+from cutebench.problems.sources.sif.parameters import CODES as ARITHMETIC
 from cutebench.problems.sources.sif.parameters import Parameters, Step, Undefined
 
 CODES = frozenset({"DO", "DI", "OD", "ND"})
@@ -24,6 +25,7 @@ class Loops:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
         self._open: list[_Loop] = []
+        self._previous: tuple[Step, Card] | None = None
         self._steps = 0
         self._repeats = 1  # how often the loops around the running one have yet to come round
 
@@ -31,6 +33,7 @@ class Loops:
         if self._open:
             self._open[-1].body.append((step, card))
             return
+        self._previous = (step, card) if card.code not in (*CODES, *ARITHMETIC) else None
         try:
             step()
         except (Undefined, ArithmeticError, ValueError) as error:
@@ -44,6 +47,8 @@ class Loops:
         elif not self._open:
             if card.code == "DI":
                 raise card.fault(1, "DI must follow the DO card of its loop")
+            if card.code == "ND" and self._previous:
+                self.add(*self._previous)  # SIFDecode carries out the card before a stray ND twice, so CUTEst has it so
         elif card.code == "DI":
             self._open[-1].increment = card
         else:
@@ -51,7 +56,8 @@ class Loops:
             for _ in range(1 if card.code == "OD" else len(self._open)):
                 self._close()
 
-    def require_closed(self) -> None:
+    def end_section(self) -> None:
+        self._previous = None
         if self._open:
             raise self._open[-1].card.fault(1, "this loop is not closed by OD or ND within its section")
 

@@ -71,7 +71,7 @@ def _data(stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = ())
         if not section and card.keyword != "NAME":
             raise card.fault(None, "a SIF file starts with a NAME card")
         if card.keyword:
-            program.require_closed()
+            program.end_section()
             if (section := card.keyword) == "ENDATA":
                 return linear, nonlinear
             if section not in sections:

@@ -1,0 +1,61 @@
+"""What a reader of results should know of a problem: where S2MPJ is not CUTEst, and its optimal value.
+
+`scripts/compare_with_sif.py` finds the differences, and `scripts/verify_optima.py` writes the values.
+"""
+
+import csv
+from collections import defaultdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cutebench.known.names import cutest_name, key
+
+OPTIMA_FILE = Path(__file__).with_name("optima.csv")
+DIFFERENCES = {
+    **dict.fromkeys(("FERRISDC", "n3PK"), "objective"),
+    **dict.fromkeys(("HAIFAS", "TAX13322"), "constraints"),
+    **dict.fromkeys(("MATRIX2", "TARGUS"), "bounds"),
+    **dict.fromkeys(("ACOPR14", "ACOPR30", "HS101", "HS102", "HS103"), "ranges"),
+}
+# Parameters that are no sizes: CUTEst's default, and S2MPJ's.
+CHANGED_DEFAULTS: dict[str, dict[str, tuple[float, float]]] = {"WACHBIEG": {"A": (-1, 3)}}
+
+
+def warnings(problems: list[dict[str, Any]]) -> list[str]:
+    """`problems` are those of an experiment's description."""
+    differing, found = {}, []
+    for problem in (problem for problem in problems if problem.get("backend") == "embedded"):
+        name = problem.get("name", "")
+        if name in DIFFERENCES:
+            differing[name] = f"{cutest_name(name)} ({DIFFERENCES[name]})"
+        for parameter, (cutests, s2mpjs) in CHANGED_DEFAULTS.get(name, {}).items():
+            if problem["params"].get(parameter) == s2mpjs:
+                remedy = f"For CUTEst's, give `params: {{{parameter}: {cutests:g}}}`."
+                found.append(f"{name} has S2MPJ's default {parameter} = {s2mpjs:g}. {remedy}")
+    if differing:
+        remedy = "For CUTEst's own, use `--backend sif` with the SIF files."
+        found.append(f"S2MPJ differs from CUTEst on {', '.join(differing.values())}. {remedy}")
+    return list(dict.fromkeys(found))
+
+
+@cache
+def _optima() -> dict[str, list[tuple[dict[str, float], int, float]]]:
+    found = defaultdict(list)
+    with OPTIMA_FILE.open() as stream:
+        for row in csv.DictReader(stream):
+            params = {name: float(value) for name, value in (pair.split("=") for pair in row["params"].split())}
+            found[key(row["problem"])].append((params, int(row["n"]), float(row["f"])))
+    return dict(found)
+
+
+def optimum(problem: dict[str, Any], n: float) -> float | None:
+    """For a problem of an experiment's description, if it is one whose stated value we have reached."""
+    if problem.get("ignore_bounds") or problem.get("is_own_file"):
+        return None
+    for params, size, f in _optima().get(key(problem.get("name", "")), ()):
+        given = problem.get("params", {})
+        # pycutest's defaults are not recorded. One size parameter shows in n, but more could hide.
+        if size == n and given.items() <= params.items() and (len(params) <= 1 or len(given) == len(params)):
+            return f
+    return None

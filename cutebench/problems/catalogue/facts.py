@@ -1,1 +1,0 @@
-DIFFERENCES: dict[str, str] = {}

@@ -1,0 +1,52 @@
+"""The SIF reader's first loads beside pycutest's, and its cost at a million variables.
+
+    python scripts/benchmark_sif.py [loading] [scaling]
+
+MASTSIF must be a checkout of optimizers/mastsif-mirror, and `loading` needs Fortran CUTEst. Times are CPU times.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+
+from check_reference_values import reference_rows
+from fresh_load import Load, fresh_load
+from targets import Targets
+
+from cutebench.problems.backends import pycutest
+
+
+def _first_load(name: str, params: dict[str, int], backend: str) -> Load:
+    with tempfile.TemporaryDirectory() as cache:
+        return fresh_load(name, params, backend, cache)
+
+
+def loading(targets: Targets) -> None:
+    pycutest.require()
+    ratios = {}
+    for name, _ in reference_rows("mastsif-2015"):
+        try:
+            ours, theirs = (_first_load(name, {}, backend).cpu for backend in ("sif", "pycutest"))
+        except subprocess.CalledProcessError:
+            print(f"{name:10} does not load on both", flush=True)
+            continue
+        ratios[name] = ours / theirs
+        print(f"{name:10} {ours:6.2f} s against {theirs:6.2f} s", flush=True)
+    worst = max(ratios, key=ratios.__getitem__)
+    targets.at_most(
+        f"first load, ours over pycutest's, median of {len(ratios)}", statistics.median(ratios.values()), 0.5
+    )
+    targets.at_most(f"the same, worst ({worst})", ratios[worst], 3)
+
+
+def scaling(targets: Targets) -> None:
+    small, large = (_first_load("GENROSE", {"N": size}, "sif") for size in (100_000, 1_000_000))
+    print(f"GENROSE loads in {small.cpu:.1f} s at N = 100,000, and in {large.cpu:.1f} s at 1,000,000")
+    targets.at_most("time at ten times the size", large.cpu / small.cpu, 15)
+    targets.at_most("memory at ten times the size", (large.peak - large.before) / (small.peak - small.before), 15)
+    targets.at_most("peak in GB at N = 1,000,000", large.peak / 1e9, 1.5)
+
+
+if __name__ == "__main__":
+    Targets().run([scaling, loading], sys.argv[1:])
