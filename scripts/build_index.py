@@ -3,17 +3,21 @@
 import json
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
+from functools import partial
 
 from cutebench.problems.catalogue import INDEX_FILE
 from cutebench.problems.catalogue.classify import describe_formula, describe_s2mpj
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sizes import measured
+from cutebench.problems.catalogue.sizes import measured, sizes_up_to
 from cutebench.problems.sources.formula.collection import FORMULAS
 from cutebench.problems.sources.s2mpj.files import problem_names
 
+LARGEST_INDEXED = 20_000  # sizes beyond the first with this n are measured when someone asks for them
+
 
 def with_sizes(entry: Entry) -> Entry:
-    entry.listed_sizes = [measured(entry, choice) for choice in entry.listed]
+    choices = [entry.defaults | choice for choice in entry.listed]
+    entry.listed_sizes = sizes_up_to(LARGEST_INDEXED, choices, partial(measured, entry))
     return entry
 
 

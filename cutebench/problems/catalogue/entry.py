@@ -28,7 +28,7 @@ class Entry:
     defaults: Params = field(default_factory=dict)  # in S2MPJ's positional order
     known: dict[str, list[float]] = field(default_factory=dict)
     listed: list[Params] = field(default_factory=list)  # the file's choices of size, the default first
-    listed_sizes: list[list[int]] = field(default_factory=list, compare=False)  # n and m of each, if known
+    listed_sizes: list[list[int] | None] = field(default_factory=list, compare=False)  # n and m of each, if known
     checksum: int = 0
     sif_file: Path | None = None
     refusal: str = ""  # why our reader cannot load the file

@@ -1,5 +1,7 @@
 """Choose among the sizes that a problem's file lists."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -32,8 +34,9 @@ def size_at(entry: Entry, params: Params) -> list[int]:
     changes = {name: value for name, value in params.items() if value != entry.defaults[name]}
     if not changes and entry.n is not None and entry.m is not None:
         return [entry.n, entry.m]
-    if entry.listed_sizes and changes in entry.listed:
-        return entry.listed_sizes[entry.listed.index(changes)]
+    for choice, size in zip(entry.listed, entry.listed_sizes, strict=False):
+        if choice == changes and size is not None:
+            return size
     if entry.source == "formula":
         return []
     origin = (
@@ -42,6 +45,17 @@ def size_at(entry: Entry, params: Params) -> list[int]:
         else (entry.name, entry.checksum, code_version("sources/s2mpj/*.py"))
     )
     return cached("size", (entry.source, origin, sorted(changes.items())), partial(measured, entry, changes))
+
+
+def sizes_up_to(target: int, choices: list[Params], size_of: Callable[[Params], list[int]]) -> list[list[int] | None]:
+    """None for a choice that is larger in every way than one that reaches the target. Measuring it could take long."""
+    whole = [[value for value in choice.values() if isinstance(value, int)] for choice in choices]
+    sizes: list[list[int] | None] = [None] * len(choices)
+    for position in sorted(range(len(choices)), key=lambda position: sum(whole[position])):
+        reaching = [other for other, size in zip(whole, sizes, strict=True) if size and size[0] >= target]
+        if not any(all(map(operator.ge, whole[position], other)) for other in reaching):
+            sizes[position] = size_of(choices[position])
+    return sizes
 
 
 def at_size(entry: Entry, target: int, given: Params) -> Entry:
@@ -56,15 +70,9 @@ def at_size(entry: Entry, target: int, given: Params) -> Entry:
     ]
     if not choices:
         raise InputError(f"{entry.label} lists no size with {given}. Give `size` or those `params`, not both")
-    sizes: dict[int, list[int]] = {}
-    whole = [[value for value in choice.values() if isinstance(value, int)] for choice in choices]
-    for position in sorted(range(len(choices)), key=lambda position: sum(whole[position])):
-        # Measuring takes time, and a choice that is larger in every way than one beyond the target is no nearer.
-        beyond = [whole[other] for other, (n, _) in sizes.items() if n >= target]
-        is_farther = any(all(a >= b for a, b in zip(whole[position], other, strict=True)) for other in beyond)
-        if (entry.listed_sizes or not is_farther) and (size := size_at(entry, choices[position])) and size[0]:
-            sizes[position] = size
-    best = min(sorted(sizes), key=lambda position: abs(sizes[position][0] - target), default=None)
+    found = sizes_up_to(target, choices, partial(size_at, entry))
+    sizes = {position: size for position, size in enumerate(found) if size and size[0]}
+    best = min(sizes, key=lambda position: abs(sizes[position][0] - target), default=None)
     if best is None:
         return entry
     n, m = sizes[best]
