@@ -91,7 +91,7 @@ def profile(
     PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
     """
     from cutebench.report import figures
-    from cutebench.report.style import FORMATS
+    from cutebench.report.drawing import FORMATS
 
     kinds = [choose("format", kind.strip(), (*FORMATS, "csv")) for kind in formats.split(",")]
     sets, options = _load(given)

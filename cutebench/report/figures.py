@@ -15,9 +15,9 @@ from cutebench.analysis.profiles import data_profile, performance_profile, work
 from cutebench.files import safe_name
 from cutebench.known.names import choose_problem
 from cutebench.report import plots
+from cutebench.report.drawing import rendered, styled
 from cutebench.report.options import Options
 from cutebench.report.run_tables import frame_csv
-from cutebench.report.style import rendered, styled
 from cutebench.store.sources import ResultSet
 
 DATA_TOLERANCES = (1e-3, 1e-7)

@@ -15,10 +15,10 @@ from cutebench.analysis import summaries
 from cutebench.analysis.costs import chosen_metrics
 from cutebench.analysis.flags import flags
 from cutebench.report import figures
+from cutebench.report.drawing import rendered, styled
 from cutebench.report.options import Options
 from cutebench.report.reproduction import Reproduction
 from cutebench.report.run_tables import summary_tables
-from cutebench.report.style import rendered, styled
 from cutebench.report.table import Best, Table
 from cutebench.store.sources import ResultSet
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cutebench.report.style import USUAL_SIZE, finish, line_style, new_axes, plain_log_labels
+from cutebench.report.drawing import USUAL_SIZE, finish, line_style, new_axes, plain_log_labels
 from cutebench.report.table import printable
 
 _MARKERS_PER_CURVE = 7

@@ -11,8 +11,8 @@ import pytest
 from helpers import HOSTILE_LABEL, ROOT, cli, runs
 
 from cutebench.report import figures
+from cutebench.report.drawing import line_style, styled
 from cutebench.report.options import Options
-from cutebench.report.style import line_style, styled
 from cutebench.store.sources import ResultSet
 
 OTHERS = ["_hidden\\frac{", "[1]* ~^#α--", "</script>|x"]
