@@ -11,7 +11,7 @@ problems:
   - {name: CURLY10, params: {N: 10000}}
   - {name: CURLY20, params: {N: 10000}}
   - DECONVU
-  - {name: DIXMAANA1, params: {M: 1000}}
+  - {name: DIXMAANA, params: {M: 1000}}
   - {name: DIXMAANF, params: {M: 1000}}
   - {name: DIXMAANH, params: {M: 1000}}
   - DJTL

@@ -19,7 +19,6 @@ from cutebench.known.facts import CHANGED_DEFAULTS, DIFFERENCES
 from cutebench.problems import catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.parameters import parameter_lines
-from cutebench.problems.catalogue.sizes import measured
 from cutebench.problems.sources.s2mpj.files import problem_names
 
 
@@ -59,15 +58,15 @@ def differences(folder: Path, name: str) -> list[str]:
 
 
 def changed_defaults(folder: Path, entry: Entry) -> dict[str, tuple[float, float]]:
-    """S2MPJ's files mark the defaults that it changed, each after the original. Sizes are left out."""
+    """Its files mark each default that S2MPJ changed, after the original. Sizes, which it shrinks, are left out."""
     path, found = folder / f"{entry.name}.SIF", dict[str, tuple[float, float]]()
     pattern = re.compile(r"^(\*.*\$-PARAMETER.*)\n( .*\$-PARAMETER +modified for S2X.*)", re.MULTILINE)
     for pair in pattern.findall(path.read_text("latin-1")) if path.is_file() else ():
         lines = parameter_lines("\n".join(pair))
-        if len(lines) == 2 and lines[0].name == lines[1].name and lines[0].value != lines[1].value:
-            original = {lines[0].name: lines[0].value}
-            if isinstance(lines[0].value, float) or measured(entry, original) == [entry.n, entry.m]:
-                found[lines[0].name] = lines[0].value, lines[1].value
+        if len(lines) == 2 and lines[0].name == lines[1].name:
+            original, changed = lines[0].value, lines[1].value
+            if changed > original or (changed < original and isinstance(original, float)):
+                found[lines[0].name] = original, changed
     return found
 
 

@@ -21,7 +21,7 @@
 - DENSCHND
 - DENSCHNE
 - DENSCHNF
-- {name: DIXMAANA1, params: {M: 30}}
+- {name: DIXMAANA, params: {M: 30}}
 - {name: DIXMAANB, params: {M: 30}}
 - {name: DIXMAANF, params: {M: 30}}
 - {name: DIXMAANH, params: {M: 30}}

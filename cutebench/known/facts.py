@@ -17,9 +17,14 @@ DIFFERENCES = {
     **dict.fromkeys(("HAIFAS", "TAX13322"), "constraints"),
     **dict.fromkeys(("MATRIX2", "TARGUS"), "bounds"),
     **dict.fromkeys(("ACOPR14", "ACOPR30", "HS101", "HS102", "HS103"), "ranges"),
+    **dict.fromkeys(("PDE1", "PDE2"), "the direction of some inequalities"),
 }
 # Parameters that are no sizes: CUTEst's default, and S2MPJ's.
-CHANGED_DEFAULTS: dict[str, dict[str, tuple[float, float]]] = {"WACHBIEG": {"A": (-1, 3)}}
+CHANGED_DEFAULTS: dict[str, dict[str, tuple[float, float]]] = {
+    "WACHBIEG": {"A": (-1, 3)},
+    **{f"MOSARQP{k}": {"COND": (3, 2)} for k in (1, 2)},
+    **{f"LISWET{k}": {"K": (2, 3)} for k in range(1, 13) if k != 9},
+}
 
 
 def warnings(problems: list[dict[str, Any]]) -> list[str]:

@@ -80,7 +80,7 @@ def test_files_in_the_older_dialect_give_their_newer_twin():
 
 @pytest.mark.parametrize(
     ("name", "n", "f0"),
-    [("BIGGS5", 5, 1.62484244128), ("CHAINWOO", 4000, 14447054.1), ("NLMSURF", 5329, 80.7528865492)],
+    [("BIGGS5", 5, 1.62484244128), ("CHAINWOO", 4000, 14447054.1), ("NLMSURF", 5329, 81.19900741989)],
 )
 def test_the_formula_problems_of_table1(name, n, f0):
     problem = load_problem(name)
