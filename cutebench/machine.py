@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -36,9 +37,18 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def provenance() -> dict[str, Any]:
+@cache
+def _distributions() -> Mapping[str, list[str]]:
+    return metadata.packages_distributions()
+
+
+def provenance(modules: Iterable[str] = ()) -> dict[str, Any]:
+    """`modules` are further ones whose versions matter, by the names that they are imported under."""
+    further = [
+        name for module in sorted(set(modules) - {"cutebench", *_PACKAGES}) for name in _distributions().get(module, ())
+    ]
     versions = {"cutebench": __version__, "python": platform.python_version()}
-    for package in _PACKAGES:
+    for package in (*_PACKAGES, *further):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     kind = {"system": platform.system(), "architecture": platform.machine(), "processor": processor()}

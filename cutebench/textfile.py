@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_log = logging.getLogger("cutebench")
 
 
 def read_text(path: Path, max_bytes: int | None = None, encoding: str | None = None) -> str:
@@ -30,14 +31,25 @@ def read_text(path: Path, max_bytes: int | None = None, encoding: str | None = N
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
-        if marked:
+        if encoding or marked not in (None, "utf-8-sig"):
             raise InputError(f"{path} is not valid {marked}: {error}") from None
-        text = content.decode("cp1252", errors="replace")
-        advice = "if names look wrong, save it as UTF-8 or, for results, give --encoding"
-        logging.getLogger("cutebench").warning("%s is not UTF-8, so it was read as Windows-1252; %s", path, advice)
+        text = _not_quite_utf8(content, path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _not_quite_utf8(content: bytes, path: Path) -> str:
+    """Text in a code page hardly ever holds a valid sequence of UTF-8, so those show what the file is."""
+    text = content.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) - stray >= stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        _log.warning("%s, line %d: a byte is not UTF-8, and was replaced (%d in all)", path, line, stray)
+        return text
+    advice = "if names look wrong, save it as UTF-8 or, for results, give --encoding"
+    _log.warning("%s is not UTF-8, so it was read as Windows-1252; %s", path, advice)
+    return content.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str | None:

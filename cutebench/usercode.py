@@ -6,6 +6,8 @@ import importlib.util
 import linecache
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from importlib.machinery import ModuleSpec
@@ -32,10 +34,23 @@ class UserCode:
         content = (self.module, self.attribute, sorted(self.sources.items()), self.installed_digest)
         return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 
+    def packages(self) -> set[str]:
+        """The top-level modules that it imports or is part of, without the user's own files and Python's."""
+        names, texts = {self.module}, list[str | bytes](self.sources.values())
+        stem = Path(self.folder, *self.module.split("."))
+        for path in () if self.sources else (stem.with_suffix(".py"), stem / "__init__.py"):
+            with suppress(OSError):
+                texts.append(path.read_bytes())
+        for text in texts:
+            with suppress(SyntaxError, ValueError):
+                names.update(_imports(ast.parse(text)))
+        return {name.partition(".")[0] for name in names} - set(self.sources) - sys.stdlib_module_names
+
     def load(self) -> Any:
         """Execute the user's files anew, so that no state survives from an earlier run."""
         if self.sources:
             _IMPORTER.serve(self)
+            _IMPORTER.write_stand_ins()
             module = _IMPORTER.execute(self.module)
         else:
             if self.folder and self.folder not in sys.path:
@@ -93,14 +108,18 @@ def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:
         raise InputError(f"{path.name}, line {error.lineno}: {error.msg}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path.name}: {error}") from None
+    for name in _imports(tree):
+        neighbour = path.with_name(f"{name}.py")
+        if name not in sources and neighbour.is_file():
+            _read_with_neighbours(neighbour, sources)
+
+
+def _imports(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom) and node.module:
-            names = [node.module]
-        for name in names:
-            neighbour = path.with_name(f"{name}.py")
-            if name not in sources and neighbour.is_file():
-                _read_with_neighbours(neighbour, sources)
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
 
 
 @lru_cache(maxsize=64)
@@ -114,6 +133,7 @@ class _CapturedImporter:
     def __init__(self) -> None:
         self.code = UserCode("", "")
         self.loaded: list[str] = []
+        self.scratch: Path | None = None
 
     def serve(self, code: UserCode) -> None:
         for name in self.loaded:
@@ -124,9 +144,24 @@ class _CapturedImporter:
         if code.folder not in sys.path:
             sys.path.append(code.folder)
 
+    def write_stand_ins(self) -> None:
+        """A process that is spawned and not forked imports by name. It finds files that bring it back here."""
+        if self.scratch is None:
+            return
+        folder = self.scratch / self.code.digest
+        if not folder.exists():
+            folder.mkdir()
+            for stem in self.code.sources:
+                lines = ["from cutebench.usercode import UserCode, stand_in", f"stand_in({self.code!r}, {stem!r})"]
+                (folder / f"{self._name(stem)}.py").write_text("\n".join(lines), encoding="utf-8")
+        sys.path[:] = [str(folder), *(path for path in sys.path if not path.startswith(str(self.scratch)))]
+
+    def _name(self, stem: str) -> str:
+        """The main file's is private, because it may be called random.py or solver.v2.py."""
+        return f"_cutebench_user_{stem.replace('.', '_')}" if stem == self.code.module else stem
+
     def execute(self, stem: str) -> ModuleType:
-        # A private name, because the file may be called random.py or solver.v2.py.
-        name = f"_cutebench_user_{stem.replace('.', '_')}"
+        name = self._name(stem)
         module = sys.modules[name] = importlib.util.module_from_spec(self._spec(name, stem))
         self.exec_module(module)
         return module
@@ -152,6 +187,18 @@ class _CapturedImporter:
 
 
 _IMPORTER = _CapturedImporter()
+
+
+def share_with_children(scratch: Path) -> None:
+    """From now on, let the processes that a user's code starts import that code."""
+    _IMPORTER.scratch = scratch
+
+
+def stand_in(code: UserCode, stem: str) -> None:
+    """In such a process, put the captured file in the place of the module that is being imported."""
+    if _IMPORTER.code != code:
+        _IMPORTER.serve(code)
+    _IMPORTER.execute(stem)
 
 
 def describe_failure(error: BaseException) -> str:

@@ -20,6 +20,8 @@ def explain(error: ValidationError, model: type[BaseModel], noun: str = "key") -
         return location, unknown(noun, location[-1], _fields(model, names[:-1]))
     if fault["type"] == "missing":
         return location, f"{subject} is missing"
+    if value is None and names:
+        return location, f"{subject} is empty. Give it a value, or remove it"
     if fault["type"] == "too_short" and not value:
         return location, f"{subject} is empty; it needs at least one entry"
     if fault["type"] == "literal_error":

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError, choose
+from cutebench.store.schema import NOT_COSTS
 
-TIME_FLOOR = 1e-6  # seconds; nothing shorter can be timed from Python
 METRIC_NAMES = {
     "iterations": "iterations",
     "nfev": "function evaluations",
@@ -21,8 +21,7 @@ METRIC_NAMES = {
     "ncev": "constraint evaluations",
     "njev": "Jacobian evaluations",
 }
-_USUAL = ("iterations", "nfev", "ngev", "cg_iterations", "cpu_time")
-_NOT_COSTS = {"n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue"}
+_USUAL = ("iterations", "nfev", "ngev", "ncev", "njev", "cg_iterations", "cpu_time")
 
 
 def is_time(metric: str) -> bool:
@@ -33,13 +32,18 @@ def metric_name(metric: str) -> str:
     return METRIC_NAMES.get(metric, metric)
 
 
+def _is_usual(runs: pd.DataFrame, name: str) -> bool:
+    is_constrained = "m" in runs and (runs["m"] > 0).any()
+    return bool((runs[name] > 0).any() and (is_constrained or name not in ("ncev", "njev")))
+
+
 def chosen_metrics(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> list[str]:
-    """The metrics asked for; by default the usual five of our results, or every cost of other people's."""
-    numeric = [name for name in runs.select_dtypes("number") if name not in _NOT_COSTS]
+    """The metrics asked for; by default the usual ones that our results use, or every cost of other people's."""
+    numeric = [name for name in runs.select_dtypes("number") if name not in NOT_COSTS]
     if wanted:
         return list(dict.fromkeys(choose("metric", name.replace(" ", "_"), numeric) for name in wanted))
     if "run_id" in runs:
-        return [name for name in _USUAL if name in numeric and runs[name].notna().any()] or ["cpu_time"]
+        return [name for name in _USUAL if name in numeric and _is_usual(runs, name)] or ["cpu_time"]
     if not (
         usable := [name for name in numeric if (runs[name] >= 0).any() and not (runs[name][runs["solved"]] < 0).any()]
     ):
@@ -73,14 +77,20 @@ def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
     raw = by_pair(runs, values.where(runs["solved"])).fillna(np.inf)
     notes = []
     # A solver that fails everywhere is a result. One that succeeds and gives no figure is not.
-    reports, solves = (flags.groupby(runs["solver"]).any() for flags in (values.notna(), runs["solved"]))
+    reports, uses, solves = (
+        flags.groupby(runs["solver"]).any() for flags in (values.notna(), values > 0, runs["solved"])
+    )
     if silent := [solver for solver in raw.columns if solves[solver] and not reports[solver]]:
         raw = raw.drop(columns=silent)
         notes.append(f"Left out, not reporting {metric_name(metric)}: {', '.join(silent)}.")
+    if idle := [solver for solver in raw.columns if solves[solver] and not uses[solver]]:
+        raw = raw.drop(columns=idle)  # or it would be the best at something that it never does
+        notes.append(f"Left out, using no {metric_name(metric)}: {', '.join(idle)}.")
+    if unreported := int((runs["solved"] & values.isna() & runs["solver"].isin(raw.columns)).sum()):
+        notes.append(f"{unreported} solved runs do not report {metric_name(metric)}, and are charged as failures.")
     finite = raw.to_numpy()[np.isfinite(raw.to_numpy())]
     if floor is None:
-        is_count = (finite == np.round(finite)).all()
-        floor = TIME_FLOOR if is_time(metric) else 1.0 if is_count else finite[finite > 0].min() / 2
+        floor = finite[finite > 0].min() / 2 if finite.any() else 1.0  # from the costs alone, so that it has their unit
     if raised := int((finite < floor).sum()):
         notes.append(f"{raised} costs below the floor of {floor:g} were raised to it.")
     if is_time(metric) and "processor" in runs and len(kinds := runs["processor"].dropna().unique()) > 1:

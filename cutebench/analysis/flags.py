@@ -40,5 +40,5 @@ def flags(runs: pd.DataFrame) -> pd.Series:
 def same_value_only(runs: pd.DataFrame) -> pd.DataFrame:
     """Without the problems on which solvers succeeded at different values."""
     if "f" not in runs:
-        raise InputError("comparing only runs that reached the same value needs a column `f`")
+        raise InputError("comparing only runs that reached the same value needs a column `f`. Try --column f=NAME")
     return runs[~runs["problem"].isin(runs.loc[ends_higher(runs, than_optimum=False), "problem"])]

@@ -20,6 +20,11 @@ def performance_profile(costs: pd.DataFrame) -> pd.DataFrame:
     return _steps(costs.div(costs.min(axis=1), axis=0).fillna(np.inf), 1.0, "tau")
 
 
+def log_ratios(costs: pd.DataFrame) -> pd.Series:
+    """Of two solvers: log₂ of the first's cost over the second's, sorted, on the problems that either solves."""
+    return (np.log2(costs.iloc[:, 0]) - np.log2(costs.iloc[:, 1])).dropna().sort_values(kind="stable")
+
+
 def work(evaluations: pd.DataFrame, n: pd.Series, charge_derivatives: bool) -> pd.Series:
     """Evaluations of f; a derivative is charged what differences would cost."""
     derivatives = n * (evaluations["ngev"] + evaluations["nhvp"]) + n * (n + 1) / 2 * evaluations["nhev"]

@@ -10,6 +10,7 @@ import click
 from cutebench import __version__
 from cutebench.cli import analyse, inspect, run
 from cutebench.errors import InputError, WorkError
+from cutebench.terminal import complaint
 
 INTERRUPTED = 130
 
@@ -22,7 +23,7 @@ class _Commands(click.Group):
             raise  # Click ends quietly when the reader of a pipe has gone
         except (InputError, WorkError, OSError) as error:
             message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-            click.echo(f"Error: {message}", err=True)
+            click.echo(complaint(f"Error: {message}"), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
             is_running = ctx.invoked_subcommand in ("run", "reproduce")
@@ -30,6 +31,11 @@ class _Commands(click.Group):
                 "\nInterrupted." + " Finished runs are saved; the same command carries on." * is_running, err=True
             )
             ctx.exit(INTERRUPTED)
+
+
+class _Warnings(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return complaint(f"Warning: {record.getMessage()}")
 
 
 def _interrupt_on_signals() -> None:
@@ -52,7 +58,9 @@ def main() -> None:
 
     Start with `cutebench run quick`, or with `cutebench init` for a solver of your own.
     """
-    logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Warnings())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
     _interrupt_on_signals()
 
 

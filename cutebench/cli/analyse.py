@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from cutebench.errors import InputError, choose
+from cutebench.terminal import complaint, printable, say
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 _PATH = click.Path(path_type=Path)
@@ -20,7 +23,20 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable."),
         click.option("--merge", is_flag=True, help="Compare all the result sets as one."),
         click.option("--same-value", is_flag=True, help="Leave out problems solved at different values of f."),
-        click.option("--floor", type=_POSITIVE, help="Least cost.  [default: 1 for counts, 1e-6 for times]"),
+        click.option("--floor", type=_POSITIVE, help="Least cost.  [default: half the least positive one]"),
+        click.option("--gtol", type=_POSITIVE, help="Judge the stored final points again at this tolerance."),
+        click.option("--ctol", type=_POSITIVE, help="The same, for the violation."),
+        click.option(
+            "--problems",
+            "subset",
+            multiple=True,
+            metavar="NAMES",
+            help="Only these: patterns with commas between, or a file of names.",
+        ),
+        click.option("--rename", multiple=True, metavar="LABEL=NAME", help="Show a solver under another name."),
+        click.option("--column", "columns", multiple=True, metavar="OURS=THEIRS", help="Read their column as ours."),
+        click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Only these rows; repeatable."),
+        click.option("--success", multiple=True, metavar="VALUE", help="The status that means solved; repeatable."),
         click.option(
             "--decimal", type=click.Choice([".", ","]), help="The decimal mark of a CSV file, if it is ambiguous."
         ),
@@ -31,7 +47,7 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-_shift = click.option("--shift", type=click.FloatRange(min=0), help="Of geometric means.  [default: 10, or 0.01 s]")
+_shift = click.option("--shift", type=click.FloatRange(min=0), help="Add this to each cost in means.  [default: 0]")
 _tie_band = click.option(
     "--tie-band", type=click.FloatRange(0, 1), default=0.05, show_default=True, help="Costs this close tie."
 )
@@ -39,20 +55,26 @@ _tie_band = click.option(
 
 def _load(given: dict[str, Any]) -> tuple[list[Any], Any]:
     """The result sets and the options of analysis, from the options of `_reads_results`."""
+    from cutebench.report import narrowing
     from cutebench.report.options import Options
+    from cutebench.store.layout import Reading
     from cutebench.store.sources import read_sources
 
-    sets = read_sources(*(given.pop(key) for key in ("paths", "merge", "solvers", "decimal", "encoding")))
+    def taken(*keys: str) -> list[Any]:
+        return [given.pop(key) for key in keys]
+
+    reading = Reading(*taken("columns", "where", "success", "decimal", "encoding"))
+    judge = partial(narrowing.at_tolerances, gtol=given.pop("gtol"), ctol=given.pop("ctol"))
+    sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge)
+    sets = narrowing.renamed(narrowing.on_problems(sets, given.pop("subset")), given.pop("rename"))
     for results in sets:
         _note(results.notes)
     return sets, Options(**given)
 
 
 def _note(notes: Iterable[str]) -> None:
-    from cutebench.report.table import printable
-
     for note in notes:
-        click.echo(printable(note if note.startswith("Warning") else f"Note: {note}"), err=True)
+        click.echo(complaint(printable(note if note.startswith("Warning") else f"Note: {note}")), err=True)
 
 
 def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]:
@@ -69,9 +91,22 @@ def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]
 @_reads_results
 @click.option("--out", type=_PATH, metavar="DIR", help="[default: figures/ beside the results]")
 @click.option(
-    "--format", "formats", default="png,pdf", show_default=True, help="Any of png, pdf and svg. CSV is always written."
+    "--format",
+    "formats",
+    default="png,pdf",
+    show_default=True,
+    help="Any of png, pdf, svg and pgfplots. CSV is always written.",
 )
 @click.option("--pairwise", is_flag=True, help="Also draw every pair of solvers alone.")
+@click.option("--log-ratio", is_flag=True, help="Also draw each pair's log-ratio profile, as two solvers get anyway.")
+@click.option("--size", help="one-column, two-column, or inches such as 5x3.")
+@click.option("--title/--no-title", default=True)
+@click.option("--notes/--no-notes", default=True, help="Below the figure. They are printed either way.")
+@click.option("--legend", type=click.Choice(["inside", "outside", "none"], False), help="[default: inside if narrow]")
+@click.option("--min-tau", type=float, default=1.0)
+@click.option("--max-tau", type=float)
+@click.option("--linear", is_flag=True, help="A linear axis for τ and for budgets.")
+@click.option("--style", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="A Matplotlib style file.")
 @click.option("--problem", "problems", multiple=True, metavar="LABEL", help="Draw this problem's history; repeatable.")
 @click.option(
     "--data-tolerance", "tolerances", multiple=True, type=_POSITIVE, help="Of data profiles.  [default: 1e-3 and 1e-7]"
@@ -81,6 +116,7 @@ def profile(
     out: Path | None,
     formats: str,
     pairwise: bool,
+    log_ratio: bool,
     problems: tuple[str, ...],
     tolerances: tuple[float, ...],
     free_derivatives: bool,
@@ -92,21 +128,28 @@ def profile(
     """
     from cutebench.report import figures
     from cutebench.report.drawing import FORMATS
+    from cutebench.report.look import Look
 
-    kinds = [choose("format", kind.strip(), (*FORMATS, "csv")) for kind in formats.split(",")]
-    sets, options = _load(given)
+    look = Look(**{field.name: given.pop(field.name) for field in fields(Look)})
+    kinds = [choose("format", kind.strip(), (*FORMATS, "pgfplots", "csv")) for kind in formats.split(",")]
+    sets, options = _load(given | {"look": look})
     for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
         drawings = [figures.performance_profiles(results, options)]
         drawings += [figures.pairwise_profiles(results, options)] * pairwise
+        drawings += [figures.log_ratio_profiles(results, options)] * (
+            log_ratio or results.runs["solver"].nunique() == 2
+        )
         # Naming metrics asks for those profiles alone.
-        drawings += [figures.data_profiles(results, tolerances, not free_derivatives)] * bool(
+        drawings += [figures.data_profiles(results, look, tolerances, not free_derivatives)] * bool(
             tolerances or not options.metrics
         )
         drawings += [figures.histories(results, problems)] * bool(problems or not options.metrics)
         drawings += [figures.filter_use(results)] * (not options.metrics)
-        names, notes = figures.write(itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"])
+        names, notes = figures.write(
+            itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look
+        )
         _note(notes)
-        click.echo(f"{folder}: {', '.join(names) or 'nothing to draw'}")
+        say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
 
 
 @click.command()

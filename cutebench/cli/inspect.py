@@ -5,15 +5,17 @@ from typing import Any
 import click
 
 from cutebench.errors import InputError
+from cutebench.terminal import say, wrapped
 
 _backend = click.option("--backend", default="auto", show_default=True, help="auto, embedded, sif or pycutest.")
 _sif_folder = click.option("--sif-folder", multiple=True, metavar="DIR", help="SIF files.  [default: MASTSIF]")
 
 
 def _echo_table(*args: Any, **options: Any) -> None:
-    from cutebench.report.table import Table, as_text
+    from cutebench.report.table import Table
+    from cutebench.report.text import as_text
 
-    click.echo(as_text(Table(*args, **options)))
+    click.echo(as_text(Table(*args, **options)), nl=False)
 
 
 @click.command()
@@ -58,23 +60,30 @@ def problems(
             listing.COLUMNS,
             [listing.row(entry) for entry in entries],
             [f"{len(entries)} problems", *hints],
-            text_columns=7,
+            text_columns=len(listing.COLUMNS),
         )
 
 
 @click.command()
 @click.argument("names", nargs=-1, metavar="[NAME]...")
-def solvers(names: tuple[str, ...]) -> None:
-    """List the solvers and explain their parameters."""
+@click.option("--details", is_flag=True, help="Explain every solver, as naming it does.")
+def solvers(names: tuple[str, ...], details: bool) -> None:
+    """List the solvers, or explain those named."""
     from cutebench.solvers import listing
 
     chosen = listing.chosen(names)
-    _echo_table(
-        "", ["solver", "needs", "handles", "method"], [listing.overview(name) for name in chosen], text_columns=4
-    )
+    if not (names or details):
+        rows = [[name, listing.summary(name)] for name in chosen]
+        _echo_table("", ["solver", "method"], rows, ["`cutebench solvers NAME` gives the details."], text_columns=2)
+        return
     for name in chosen:
-        if rows := listing.parameters(name):
-            _echo_table(f"Parameters of {name}", ["parameter", "default", "range", "meaning"], rows, text_columns=4)
+        say(f"{name}: {listing.summary(name)}")
+        for fact in listing.facts(name):
+            click.echo(wrapped(fact, indent="  "))
+        for parameter, default, allowed, meaning in listing.parameters(name):
+            click.echo(wrapped(f"{parameter} = {default}  ({allowed})", indent="  "))
+            click.echo(wrapped(meaning, indent="      ", hanging=""))
+        click.echo()
 
 
 def _parameter(text: str) -> tuple[str, float]:
@@ -123,10 +132,10 @@ def check(
                 raise
             raise InputError(f"{spec.name} failed: {describe_failure(error)}") from None
         results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
-        click.echo(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
+        say(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
         wrong += [spec.label] * any(finding.verdict == "wrong" for finding in findings)
     if wrong:
-        click.echo(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
+        say(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
         raise SystemExit(1)
 
 
@@ -136,7 +145,7 @@ def doctor() -> None:
     from cutebench.doctor import examine
 
     findings, is_usable = examine()
-    click.echo("\n".join(f"{name + ':':10} {finding}" for name, finding in findings.items()))
+    click.echo("\n".join(wrapped(f"{name + ':':10} {finding}", hanging=" " * 11) for name, finding in findings.items()))
     raise SystemExit(0 if is_usable else 1)
 
 

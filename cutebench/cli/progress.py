@@ -1,26 +1,53 @@
 """Show a run's progress: a bar on a terminal, and one plain line a run in a log."""
 
+import json
+import os
 from collections import Counter
+from typing import Any
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.report.table import printable
+from cutebench.problems.sources.sif.files import default_folders
 from cutebench.runner.experiment import Observer
 from cutebench.runner.plan import Plan
 from cutebench.store.schema import RETRIED, Row
+from cutebench.terminal import printable, say, wrapped
 
 
 def describe_plan(plan: Plan, total: int, to_do: int) -> None:
     experiment = plan.experiment
     sizes = f"{len(plan.problems)} problems × {len(plan.solvers)} solvers"
-    click.echo(f"{printable(experiment.name)}: {sizes}; {total - to_do} runs already done, {to_do} to do")
+    say(f"{experiment.name}: {sizes}; {total - to_do} runs already done, {to_do} to do")
     used = Counter(listed.spec.backend for listed in plan.problems)
     chosen = ", ".join(f"{name} for {count}" if len(used) > 1 else name for name, count in used.most_common())
-    reason = fortran.why_unavailable() if experiment.backend == "auto" else None
-    click.echo(f"Back end: {chosen}" + (f" (pycutest is not available: {reason})" if reason else ""))
+    # Only for someone who seems to expect Fortran: a folder of SIF files alone is what the back end sif is for.
+    expects_fortran = "CUTEST" in os.environ or (os.environ.get("MASTSIF") and not default_folders())
+    reason = fortran.why_unavailable() if experiment.backend == "auto" and expects_fortran else None
+    say(f"Back end: {chosen}" + (f" (pycutest is not available: {reason})" if reason else ""))
+
+
+def describe_settings(plan: Plan) -> None:
+    """The file as it was read, defaults included."""
+
+    def listed(values: dict[str, Any]) -> str:
+        texts = (
+            f"{value:.12g}" if isinstance(value, float) else json.dumps(value).strip('"') for value in values.values()
+        )
+        return ", ".join(f"{key}={text}" for key, text in zip(values, texts, strict=True))
+
+    experiment = plan.experiment
+    say(f"stop: {listed(experiment.stop.model_dump() | {'ctol': experiment.stop.ctol or 'gtol'})}")
+    say(f"limits: {listed(experiment.limits.model_dump() | {'load_seconds': experiment.limits.loading_seconds})}")
+    say(f"repeats: {experiment.repeats}; histories of {len(experiment.recorded)} problems")
+    for solver in plan.solvers:
+        say(f"solver {solver.label}: {listed(solver.spec.params) or 'no parameters given'}")
+    for problem in plan.problems:
+        changes = {"x0": problem.spec.x0, "ignore_bounds": problem.spec.ignore_bounds}
+        if text := listed(problem.spec.params | {key: value for key, value in changes.items() if value}):
+            say(f"problem {problem.label}: {text}")
 
 
 class ProgressDisplay(Observer):
@@ -50,7 +77,7 @@ class ProgressDisplay(Observer):
         pair = printable(f"{row['problem']}  {row['solver']}")
         seconds = f"  {row['cpu_time']:.3g} s" if row.get("cpu_time") is not None else ""
         reason = "" if row["solved"] else "  " + printable(row["message"].partition("\n")[0])[:200]
-        line = f"[{self._done}/{self._to_do}] {pair}  {row['status']}{seconds}{reason}"
+        line = wrapped(f"[{self._done}/{self._to_do}] {pair}  {row['status']}{seconds}{reason}", hanging="    ")
         if self._bar is None:
             click.echo(line)
             return

@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from cutebench.terminal import complaint, printable, say
+
 _backend = click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
 _jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: all cores]")
 _fresh = click.option("--fresh", is_flag=True, help="Discard the stored runs and make them again.")
@@ -24,8 +26,8 @@ def _command(from_anywhere: bool = False) -> str:
 def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
     """Run and print the summary. False if nothing but errors came of it."""
     from cutebench.cli.progress import ProgressDisplay
-    from cutebench.report.run_tables import outcome_table
-    from cutebench.report.table import as_text
+    from cutebench.report.summary_tables import outcome_table
+    from cutebench.report.text import as_text
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
     from cutebench.store.sources import with_optima
@@ -34,10 +36,10 @@ def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
         runs = carry_out(plan, folder, observer=display, **options)
     click.echo("\n" + as_text(outcome_table(with_optima(runs, plan.description()), f"Results in {folder}")))
     if (folder / LOG_FOLDER).is_dir():
-        click.echo(f"What the solvers printed is in {folder / LOG_FOLDER}")
+        say(f"What the solvers printed is in {folder / LOG_FOLDER}")
     asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
     if asked["status"].isin(RETRIED).all():
-        click.echo(f"Error: every run ended in an error. The first: {asked['message'].iloc[0]}", err=True)
+        click.echo(complaint(f"Error: every run ended in an error. The first: {asked['message'].iloc[0]}"), err=True)
         return False
     return True
 
@@ -51,7 +53,7 @@ def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
 @click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable.")
 @_cpu_seconds
 @_fresh
-@click.option("--dry-run", is_flag=True, help="Check the file and list the runs still to do.")
+@click.option("--dry-run", is_flag=True, help="Check the file, show it as read, and list the runs to do.")
 @_scheduler
 def run(
     config: str,
@@ -67,7 +69,7 @@ def run(
 
     CONFIG is a YAML file, or the name of a shipped one such as quick or table1.
     """
-    from cutebench.cli.progress import describe_plan
+    from cutebench.cli.progress import describe_plan, describe_settings
     from cutebench.config.experiment import read_experiment
     from cutebench.runner.experiment import results_folder, still_to_do
     from cutebench.runner.plan import Plan
@@ -78,8 +80,9 @@ def run(
         tasks = still_to_do(plan, folder, options["fresh"])
         describe_plan(plan, len(plan.tasks()), len(tasks))
         for warning in plan.warnings():
-            click.echo(f"Warning: {warning}", err=True)
-        click.echo("".join(f"{task.problem_label}  {task.solver_label}\n" for task in tasks), nl=False)
+            click.echo(complaint(f"Warning: {warning}"), err=True)
+        describe_settings(plan)
+        click.echo("".join(printable(f"{task.problem_label}  {task.solver_label}") + "\n" for task in tasks), nl=False)
     elif _carry_out(plan, folder, **options):
         where = shlex.quote(str(folder))
         click.echo(f"Next: {_command()} profile {where}\n  or: {_command()} report {where}")
@@ -133,7 +136,7 @@ def init(folder: Path) -> None:
     """Write a starter solver and its experiment."""
     from cutebench.config.shipped import write_starter
 
-    click.echo("Wrote " + " and ".join(map(str, write_starter(folder))))
+    say("Wrote " + " and ".join(map(str, write_starter(folder))))
     click.echo("Edit the solver, then:" + f"\n  cd {shlex.quote(str(folder))}" * (folder != Path()))
     command = _command(from_anywhere=True)
     click.echo(f"  {command} run experiment.yaml\n  {command} report results/experiment")

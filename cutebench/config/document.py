@@ -21,7 +21,16 @@ Model = TypeVar("Model", bound=BaseModel)
 _TAG = "tag:yaml.org,2002:"
 _WHOLE_NUMBER = re.compile(r"[-+]?\d[\d_]{0,99}")
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*\.?[\d_]*|\.\d[\d_]*)([eE][-+]?\d+)?")
+_FENCE = re.compile(r"^ *(```|~~~)+ *[\w-]* *$", re.MULTILINE)
+# Quoted text, which stays, or non-breaking spaces anywhere but between two letters of a label.
+_ODD_SPACE = re.compile(r"""\"[^"\n]*"|'[^'\n]*'|(?<!\w)[\xa0\u202f\u2007]+|[\xa0\u202f\u2007]+(?!\w)""")
 _Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+def _unpasted(text: str) -> str:
+    """Without what pasting from a page or a chat brings along. Every line keeps its number."""
+    text = _FENCE.sub("", text.replace("\u200b", ""))
+    return _ODD_SPACE.sub(lambda match: match[0] if match[0][0] in "\"'" else " " * len(match[0]), text)
 
 
 class Document:
@@ -29,7 +38,7 @@ class Document:
         self.path = path
         self._lines: dict[Location, int] = {}
         self._constructor = yaml.SafeLoader("")
-        text = read_text(path, MAX_BYTES)
+        text = _unpasted(read_text(path, MAX_BYTES))
         try:
             self._check_size(text)
             root = yaml.compose(text, _Loader)

@@ -1,8 +1,10 @@
 """A problem's two spellings. Results show CUTEst's; S2MPJ's stays in the identity of a run."""
 
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cutebench.errors import choose
 
@@ -48,3 +50,8 @@ def choose_problem(what: str, name: object, labels: Iterable[str]) -> str:
 def absent_from_s2mpj() -> frozenset[str]:
     """The keys of the problems of CUTEst's collection of 2015 that S2MPJ does not translate."""
     return frozenset(map(key, Path(__file__).with_name("absent.txt").read_text().split()))
+
+
+def natural_key(name: str) -> tuple[Any, ...]:
+    """HS9 before HS10, in any case."""
+    return tuple(int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]{1,100})", name.casefold())))

@@ -23,7 +23,8 @@ from cutebench.problems.base import Params, Problem
 from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sizes import at_size
+from cutebench.problems.catalogue.sif_index import header_entry
+from cutebench.problems.catalogue.sizes import at_size, size_at
 from cutebench.problems.compiler import jit
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.s2mpj import files as s2mpj_files
@@ -100,6 +101,10 @@ def require_n(expected: int | None, spec: ProblemSpec, n: int) -> None:
         raise InputError(f"`n` is {expected}, but {spec.label} has {n} free variables{hint}")
 
 
+def _no_variables(spec: ProblemSpec) -> InputError:
+    return InputError(f"{spec.label} has no free variables with the parameters {spec.params}")
+
+
 def load(spec: ProblemSpec) -> Problem:
     if spec.code is not None:
         problem = _from_definition(spec.name, _user_definition(spec.code.load(), spec))
@@ -107,11 +112,14 @@ def load(spec: ProblemSpec) -> Problem:
         fortran.require()
         path = None if spec.file else Catalogue("pycutest", [fortran.sif_folder()]).find(spec.name).sif_file
         file = spec.file or SifFile.at(path or fortran.sif_folder() / f"{spec.name}.SIF")
+        entry = header_entry(file.path) if spec.params and file.path.is_file() else None
+        if entry and spec.params.keys() <= entry.defaults.keys() and size_at(entry, spec.params)[:1] == [0]:
+            raise _no_variables(spec)  # Fortran would end the process, as if all were well
         problem = fortran.load(spec.label, file.text(), spec.params)
     else:
         problem = _from_file(spec, spec.file) if spec.file else _embedded(spec)
     if problem.n == 0:
-        raise InputError(f"{spec.label} has no free variables with the parameters {spec.params}")
+        raise _no_variables(spec)
     problem.adjust(spec.x0, spec.ignore_bounds)
     return problem
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from cutebench.analysis.compare import changes
 from cutebench.errors import InputError
-from cutebench.report.table import Table, as_text
+from cutebench.report.table import Table
+from cutebench.report.text import as_text
 from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import ResultSet, read_sources
 

@@ -1,124 +1,125 @@
-"""How figures look. Curves differ in dash and marker as well as in colour, so they survive greyscale."""
+"""Draw a plot with Matplotlib."""
 
 import io
 import logging
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from cutebench.report.table import printable
+from cutebench.errors import InputError
+from cutebench.report.look import Look, pen
+from cutebench.report.plots import Plot, Series
+from cutebench.terminal import printable
 
 FORMATS = ("png", "pdf", "svg")
-USUAL_SIZE = (6.0, 4.2)  # inches
-# Okabe and Ito's palette for colour-blind readers, without its yellow. The three cycles have coprime lengths.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-_DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
-_MARKERS = "os^vDPX*<>phd"
-_SETTINGS: Any = {
-    "text.parse_math": False,  # a label such as $x_1$ shows as typed
-    "text.usetex": False,
-    "font.size": 10,
-    "axes.titlesize": 11,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.9",
+_USUAL: Any = {
+    **{"font.size": 10, "axes.titlesize": "medium", "legend.fontsize": "small", "legend.frameon": False},
+    **{"lines.linewidth": 1.5, "lines.markersize": 5.5, "savefig.dpi": 150},
+    **{"axes.spines.top": False, "axes.spines.right": False},
+    **{"axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9"},
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "cutebench",
 }
+_FOR_A_PAGE = {"font.size": 8, "lines.linewidth": 1.1, "lines.markersize": 4, "savefig.dpi": 300}
+_AS_TYPED = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Arial Unicode MS")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def line_style(index: int) -> dict[str, Any]:
-    colour = _COLOURS[index % len(_COLOURS)]
-    return {
-        "color": colour,
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "linewidth": 1.5,
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markersize": 5.5,
-        "markerfacecolor": "white" if index % 2 else colour,
-    }
+_log = logging.getLogger("cutebench")
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(look: Look) -> Iterator[None]:
+    """A style file overrides all but one thing: a label such as $x_1$ shows as typed."""
     installed = set(font_manager.get_font_names())
-    fonts = {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
-    with matplotlib.rc_context(_SETTINGS | fonts), warnings.catch_warnings(record=True) as caught:
+    settings = _USUAL | {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
+    try:
+        theirs = dict(matplotlib.rc_params_from_file(look.style, True, False)) if look.style else {}
+    except (ValueError, OSError) as error:
+        raise InputError(f"{look.style} is not a Matplotlib style file: {error}") from None
+    settings |= (_FOR_A_PAGE if look.size else {}) | theirs | _AS_TYPED | {"savefig.bbox": None}
+    with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    glyphs = (re.match(r"Glyph (\d+)", str(warning.message)) for warning in caught)
-    if missing := "".join(sorted({chr(int(glyph[1])) for glyph in glyphs if glyph})):
-        logging.getLogger("cutebench").warning("no installed font has %s, so figures show boxes instead", missing)
+    messages = [str(warning.message) for warning in caught]
+    if missing := {chr(int(glyph[1])) for message in messages if (glyph := re.match(r"Glyph (\d+)", message))}:
+        _log.warning("no installed font has %s, so figures show boxes instead", "".join(sorted(missing)))
+    if any("constrained_layout" in message for message in messages):
+        _log.warning("the labels do not fit a figure of this size. Try --legend inside, --no-notes or --rename")
 
 
-def new_axes(title: str, xlabel: str, ylabel: str, size: tuple[float, float] = USUAL_SIZE) -> Axes:
-    axes = Figure(figsize=size).add_subplot()
-    axes.set(title=textwrap.fill(printable(title), 70), xlabel=xlabel, ylabel=ylabel)
-    return axes
+def figure_of(plot: Plot, look: Look) -> Figure:
+    is_crowded = len(plot.series) > 7
+    natural = (
+        (max(6.0, 0.19 * len(plot.categories)), 3.6) if plot.categories else (7.5, 5.8) if is_crowded else (6.0, 4.2)
+    )
+    figure = Figure(figsize=look.inches or natural, layout="constrained" if look.size else None)
+    axes = figure.add_subplot(xlabel=plot.xlabel, ylabel=plot.ylabel)
+    letters = int(figure.get_figwidth() * 110 / matplotlib.rcParams["font.size"])  # across the figure
+    if look.title:
+        axes.set_title(textwrap.fill(printable(plot.title), letters))
+    handles = [_draw(axes, series) for series in plot.series]
+    _set_axes(axes, plot)
+    labels = [textwrap.fill(printable(series.label), min(40, letters // 2)) for series in plot.series]
+    shape = {"handlelength": 3.0, "ncols": -(-len(labels) // 20)}
+    if look.legend_place == "outside":
+        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), **shape)
+    elif look.legend_place == "inside":
+        corner: Any = plot.free_corner
+        axes.legend(handles, labels, loc=corner, frameon=True, edgecolor="none", labelspacing=0.3, **shape)
+    if look.notes and plot.notes:
+        text = "\n".join(textwrap.fill(printable(note), int(1.2 * letters)) for note in plot.notes)
+        place: Any = {"xycoords": ("axes fraction", axes.xaxis.label), "textcoords": "offset points"}
+        axes.annotate(text, (0, 0), (0, -6), va="top", fontsize="small", color="0.3", **place)
+    return figure
 
 
-def plain_log_labels(axis: Any) -> None:
-    """Matplotlib's own labels of a log axis are mathematical text, which is switched off."""
-
-    def label(value: float, _: object) -> str:
-        if value == 0 or 0.01 <= abs(value) <= 1000:
-            return f"{value:g}"
-        mantissa, exponent = f"{value:.0e}".split("e")
-        return {"1": "", "-1": "−"}.get(mantissa, f"{mantissa}×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-
-    axis.set_major_formatter(FuncFormatter(label))
-    axis.set_minor_formatter(NullFormatter())
+def _draw(axes: Axes, series: Series) -> Any:
+    colour, dashes, marker, is_filled = pen(series.index)
+    if series.kind == "bars":
+        bars = axes.bar(series.x, series.y, series.bar_width, color=colour, linewidth=0)
+        return bars if len(bars) else matplotlib.patches.Patch(color=colour)
+    style: Any = {"color": colour, "linestyle": (0, dashes) if dashes else "-", "marker": marker}
+    style |= {"markerfacecolor": colour if is_filled else "white", "markevery": series.marked}
+    return axes.plot(series.x, series.y, drawstyle="steps-post" if series.kind == "steps" else "default", **style)[0]
 
 
-def finish(axes: Axes, entries: Sequence[tuple[Any, str]], notes: Sequence[str] = ()) -> Figure:
-    """Put the legend beside the plot, where it hides no curve, and the notes below."""
-    if entries:
-        handles, labels = (
-            [handle for handle, _ in entries],
-            [textwrap.fill(printable(label), 40) for _, label in entries],
-        )
-        columns = -(-len(entries) // 20)
-        axes.legend(
-            handles,
-            labels,
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            handlelength=3.6,
-            fontsize=9,
-            ncols=columns,
-        )
-    if notes:
-        text = "\n".join(textwrap.fill(printable(note), 100) for note in notes)
-        axes.annotate(
-            text,
-            (0, 0),
-            (0, -6),
-            xycoords=("axes fraction", axes.xaxis.label),
-            textcoords="offset points",
-            va="top",
-            fontsize=8,
-            color="0.3",
-        )
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
+def _set_axes(axes: Axes, plot: Plot) -> None:
+    for axis, set_scale, base in ((axes.xaxis, axes.set_xscale, plot.xbase), (axes.yaxis, axes.set_yscale, plot.ybase)):
+        if base:  # Matplotlib's own labels of a log axis are mathematical text, which is switched off
+            set_scale("log", base=base)
+            axis.set_major_formatter(FuncFormatter(_power_of_two if base == 2 else _power_of_ten))
+            axis.set_minor_formatter(NullFormatter())
+    if plot.categories:
+        axes.set_xticks(range(len(plot.categories)), map(printable, plot.categories), rotation=90, fontsize="x-small")
+        axes.grid(False, axis="x")
+    elif not plot.xbase:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.set(**{name: limits for name, limits in (("xlim", plot.xlim), ("ylim", plot.ylim)) if limits})
 
 
-def rendered(figure: Figure, format: str) -> bytes:
+def _power_of_two(value: float, _: object) -> str:
+    return f"{value:g}" if value < 1e4 else "2" + f"{np.log2(value):.0f}".translate(_SUPERSCRIPTS)
+
+
+def _power_of_ten(value: float, _: object) -> str:
+    if 0.01 <= value <= 1000:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"{mantissa}×" * (mantissa != "1") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+
+
+def rendered(figure: Figure, format: str, look: Look) -> bytes:
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(format)
     stream = io.BytesIO()
-    figure.savefig(stream, format=format, dpi=150, bbox_inches="tight", metadata=undated)
+    figure.savefig(stream, format=format, bbox_inches=None if look.size else "tight", metadata=undated)
     return stream.getvalue()

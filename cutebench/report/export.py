@@ -1,5 +1,6 @@
 """What `cutebench table` writes, in each format."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,9 +9,13 @@ from cutebench.analysis.summaries import outcomes
 from cutebench.errors import InputError
 from cutebench.report import run_tables
 from cutebench.report.options import Options
-from cutebench.report.table import RENDERERS, latex_document
+from cutebench.report.summary_tables import summary_tables
+from cutebench.report.table import Table, as_latex, as_markdown, latex_document
+from cutebench.report.text import as_text
 from cutebench.store.perprof import write_perprof
 from cutebench.store.sources import ResultSet
+
+RENDERERS: dict[str, Callable[[Table], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
 
 
 def tables(sets: list[ResultSet], options: Options, form: str, summary_only: bool, standalone: bool) -> str:
@@ -24,7 +29,7 @@ def tables(sets: list[ResultSet], options: Options, form: str, summary_only: boo
     parts = []
     for results in sets:
         found = [] if summary_only else run_tables.problem_tables(options.applied_to(results).runs, options)
-        for table in found + run_tables.summary_tables(results.runs, options):
+        for table in found + summary_tables(results.runs, options):
             parts.append(
                 RENDERERS[form](replace(table, title=f"{results.name}. {table.title}") if len(sets) > 1 else table)
             )

@@ -1,22 +1,23 @@
 """Which figures a result set gets, and writing them."""
 
 import itertools
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cutebench.analysis.costs import chosen_metrics, costs, metric_name
 from cutebench.analysis.flags import same_value_only
-from cutebench.analysis.profiles import data_profile, performance_profile, work
+from cutebench.analysis.profiles import data_profile, log_ratios, performance_profile, work
 from cutebench.files import safe_name
-from cutebench.known.names import choose_problem
+from cutebench.known.names import choose_problem, natural_key
 from cutebench.report import plots
-from cutebench.report.drawing import rendered, styled
+from cutebench.report.drawing import figure_of, rendered, styled
+from cutebench.report.look import Look
 from cutebench.report.options import Options
+from cutebench.report.pgfplots import as_pgfplots
 from cutebench.report.run_tables import frame_csv
 from cutebench.store.sources import ResultSet
 
@@ -26,8 +27,10 @@ MOST_OF_A_KIND = 6
 
 @dataclass(frozen=True)
 class Drawing:
+    """There is no plot where it would be empty, and then a note says why."""
+
     name: str
-    figure: Figure
+    plot: plots.Plot | None
     data: pd.DataFrame
     notes: Sequence[str] = ()
 
@@ -35,26 +38,35 @@ class Drawing:
 def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawing]:
     results = options.applied_to(results)
     for metric in chosen_metrics(results.runs, options.metrics):
-        if results.runs[metric].isna().all() and results.runs["solved"].any():
-            logging.getLogger("cutebench").warning(
-                "%s: no solver reports %s, so it has no profile", results.name, metric
-            )
-            continue
-        yield _profile(
-            f"performance_{safe_name(metric)}", results.runs, metric, options, _order(results), results.notes
-        )
+        yield _profile(f"performance_{safe_name(metric)}", results.runs, metric, options, results.order, results.notes)
 
 
-def pairwise_profiles(results: ResultSet, options: Options, solvers: Sequence[str] = ()) -> Iterator[Drawing]:
-    """Two solvers at a time, because a third distorts who seems second."""
-    runs, order = results.runs, _order(results)
+def _pairs(results: ResultSet, options: Options, solvers: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """The end of a file name, the metric, and the runs of two solvers."""
+    runs = results.runs
     for metric in chosen_metrics(runs, options.metrics):
         reporting = [solver for solver in costs(runs, metric).table.columns if not solvers or solver in solvers]
         for pair in itertools.combinations(reporting, 2):
             two = runs[runs["solver"].isin(pair)]
-            name = "_".join(["pairwise", *map(safe_name, (metric, pair[0], "vs", pair[1]))])
             if len(two := same_value_only(two) if options.same_value else two):
-                yield _profile(name, two, metric, options, order, ())
+                yield "_".join(map(safe_name, (metric, pair[0], "vs", pair[1]))), metric, two
+
+
+def pairwise_profiles(results: ResultSet, options: Options, solvers: Sequence[str] = ()) -> Iterator[Drawing]:
+    """Two solvers at a time, because a third distorts who seems second."""
+    for name, metric, two in _pairs(results, options, solvers):
+        yield _profile(f"pairwise_{name}", two, metric, options, results.order, ())
+
+
+def log_ratio_profiles(results: ResultSet, options: Options) -> Iterator[Drawing]:
+    for name, metric, two in _pairs(results, options, ()):
+        table = costs(two, metric, options.floor).table
+        if len(table.columns) == 2 and (ratios := log_ratios(table)).any():
+            title = f"Log-ratio profile: {metric_name(metric)}, {len(ratios)} problems"
+            neither = len(table) - len(ratios)
+            notes = [f"Left out: {neither} problem{'s' * (neither != 1)} that neither solves."] * bool(neither)
+            plot = plots.log_ratio_plot(ratios, list(table.columns), title, results.order, notes)
+            yield Drawing(f"log_ratio_{name}", plot, ratios.rename_axis("problem").reset_index(name="log2_ratio"))
 
 
 def _profile(
@@ -62,12 +74,16 @@ def _profile(
 ) -> Drawing:
     found = costs(runs, metric, options.floor)
     curves = performance_profile(found.table)
+    if not curves["fraction"].any():
+        return Drawing(name, None, curves, [*found.notes, f"No solved run has {metric_name(metric)} to draw."])
     title = f"Performance profile: {metric_name(metric)}, {len(found.table)} problems"
-    return Drawing(name, plots.performance_figure(curves, title, order, [*notes, *found.notes]), curves, found.notes)
+    return Drawing(
+        name, plots.performance_plot(curves, title, order, [*notes, *found.notes], options.look), curves, found.notes
+    )
 
 
 def data_profiles(
-    results: ResultSet, tolerances: Sequence[float] = (), charge_derivatives: bool = True
+    results: ResultSet, look: Look, tolerances: Sequence[float] = (), charge_derivatives: bool = True
 ) -> Iterator[Drawing]:
     # A profile of one problem says less than its convergence plot, so it has to be asked for.
     if results.evaluations.empty or (results.evaluations["problem"].nunique() == 1 and not tolerances):
@@ -80,12 +96,19 @@ def data_profiles(
     for tolerance in tolerances or DATA_TOLERANCES:
         curves, count = data_profile(results.runs, results.evaluations, tolerance, charge_derivatives)
         title = f"Data profile: tolerance {tolerance:g}, {count} recorded problem{'s' * (count != 1)}"
-        yield Drawing(f"data_{tolerance:.0e}", plots.data_figure(curves, title, _order(results), [note]), curves)
+        if curves["fraction"].any():
+            yield Drawing(f"data_{tolerance:.0e}", plots.data_plot(curves, title, results.order, [note], look), curves)
+
+
+def _gaps(f: pd.Series) -> pd.Series:
+    """f − the least f. The best point itself needs a place on a log axis."""
+    gaps = f - f.min()
+    return gaps.clip(lower=gaps[gaps > 0].min() / 10)
 
 
 def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Drawing]:
     """f against iteration, and the best f against work, for the first few recorded problems or those named."""
-    history, order = results.history, _order(results)
+    history, order = results.history, results.order
     recorded = list(history["problem"].unique()) if len(history) else []
     chosen = [choose_problem("recorded problem", name, recorded) for name in problems] or recorded[:MOST_OF_A_KIND]
     notes = [f"Histories are drawn for {len(chosen)} of {len(recorded)} problems; --problem picks others."] * (
@@ -93,56 +116,60 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
     )
     for problem in chosen:
         # A solver that never calls stop.report has only its start on record.
-        own = history[history["problem"] == problem].groupby("solver", sort=False).filter(lambda rows: len(rows) > 1)
-        if len(own):
-            points = own.assign(x=own["iteration"], y=own["f"])
-            figure = plots.progress_figure(
-                points, f"{problem}: f at each iteration", "iteration", "f", order, steps=False
+        own = history[(history["problem"] == problem) & np.isfinite(history["f"])]
+        own = own.groupby("solver", sort=False).filter(lambda rows: len(rows) > 1)
+        if own["f"].nunique() > 1:
+            f, gaps = own["f"], _gaps(own["f"])
+            # f itself shows it all if it falls towards zero, or if the last steps are as large as the first.
+            is_plain = 0 < f.min() <= 100 * gaps.min() or gaps.max() <= 1000 * gaps.min()
+            points, label = (
+                own.assign(x=own["iteration"], y=f if is_plain else gaps),
+                "f" if is_plain else "f − least f found",
             )
-            yield Drawing(
-                f"history_{safe_name(problem)}", figure, own[["solver", "iteration", "f", "grad_norm"]], notes
+            plot = plots.progress_plot(
+                points, f"{problem}: f at each iteration", "iteration", label, order, steps=False
             )
-        if len(results.evaluations) and len(own := results.evaluations[results.evaluations["problem"] == problem]):
+            yield Drawing(f"history_{safe_name(problem)}", plot, own[["solver", "iteration", "f", "grad_norm"]], notes)
+        own = results.evaluations[results.evaluations["problem"] == problem] if len(results.evaluations) else None
+        if own is not None and own["f"].nunique() > 1:
             n = results.runs.loc[results.runs["problem"] == problem, "n"].max()
-            gaps = own["f"] - own["f"].min()
-            least = (
-                gaps[gaps > 0].min() / 10 if gaps.any() else 1.0
-            )  # the best point itself needs a place on a log axis
-            points = own.assign(x=work(own, n, True), y=gaps.clip(lower=least))
+            points = own.assign(x=work(own, n, True), y=_gaps(own["f"]))
             labels = "evaluations, with derivatives charged as differences", "best f so far − least f found"
-            figure = plots.progress_figure(points, f"{problem}: convergence", *labels, order, steps=True)
-            yield Drawing(
-                f"convergence_{safe_name(problem)}",
-                figure,
-                points[["solver", "x", "f"]].rename(columns={"x": "work"}),
-                notes,
-            )
+            plot = plots.progress_plot(points, f"{problem}: convergence", *labels, order, steps=True)
+            data = points[["solver", "x", "f"]].rename(columns={"x": "work"})
+            yield Drawing(f"convergence_{safe_name(problem)}", plot, data, notes)
 
 
 def filter_use(results: ResultSet) -> Iterator[Drawing]:
     columns = ["problem", "filter_iterations", "max_filter_size"]
     if set(columns) <= set(results.runs):
-        groups = results.runs.dropna(subset=columns).groupby("solver", sort=False)
+        runs = results.runs.dropna(subset=columns).sort_values("problem", key=lambda names: names.map(natural_key))
+        used = runs[runs[columns[1:]].any(axis=1)].reset_index(drop=True)
+        solvers = [solver for solver in results.order if solver in set(used["solver"])]
         notes = [f"Filters are drawn for {MOST_OF_A_KIND} solvers; --solver picks others."] * (
-            len(groups) > MOST_OF_A_KIND
+            len(solvers) > MOST_OF_A_KIND
         )
-        for solver, runs in itertools.islice(groups, MOST_OF_A_KIND):
-            yield Drawing(f"filter_{safe_name(solver)}", plots.filter_figure(runs, solver), runs[columns], notes)
+        for solver in solvers[:MOST_OF_A_KIND]:
+            plot = plots.filter_plot(used[used["solver"] == solver], solver)
+            yield Drawing(f"filter_{safe_name(solver)}", plot, runs.loc[runs["solver"] == solver, columns], notes)
 
 
-def _order(results: ResultSet) -> list[str]:
-    return list(results.runs["solver"].unique())
-
-
-def write(drawings: Iterator[Drawing], folder: Path, formats: Sequence[str]) -> tuple[list[str], list[str]]:
+def write(drawings: Iterator[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:
     """Returns the figures' names and their notes."""
     names, notes = [], dict[str, None]()
-    with styled():
+    with styled(look):
         for drawing in drawings:
-            folder.mkdir(parents=True, exist_ok=True)
-            for format in formats:
-                (folder / f"{drawing.name}.{format}").write_bytes(rendered(drawing.figure, format))
-            (folder / f"{drawing.name}.csv").write_text(frame_csv(drawing.data), encoding="utf-8")
-            names.append(drawing.name)
             notes |= dict.fromkeys(drawing.notes)
+            if len(drawing.data):
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / f"{drawing.name}.csv").write_text(frame_csv(drawing.data), encoding="utf-8")
+            if drawing.plot is None:
+                continue
+            names.append(drawing.name)
+            if "pgfplots" in formats:
+                (folder / f"{drawing.name}.tex").write_text(as_pgfplots(drawing.plot, look), encoding="utf-8")
+            if pictures := [format for format in formats if format != "pgfplots"]:
+                figure = figure_of(drawing.plot, look)
+                for format in pictures:
+                    (folder / f"{drawing.name}.{format}").write_bytes(rendered(figure, format, look))
     return names, list(notes)

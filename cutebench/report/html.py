@@ -12,30 +12,38 @@ import pandas as pd
 
 from cutebench import __version__
 from cutebench.analysis import summaries
-from cutebench.analysis.costs import chosen_metrics
+from cutebench.analysis.costs import chosen_metrics, is_time
 from cutebench.analysis.flags import flags
+from cutebench.known.names import natural_key
 from cutebench.report import figures
-from cutebench.report.drawing import rendered, styled
+from cutebench.report.drawing import figure_of, rendered, styled
+from cutebench.report.look import Look
 from cutebench.report.options import Options
 from cutebench.report.reproduction import Reproduction
-from cutebench.report.run_tables import summary_tables
+from cutebench.report.summary_tables import summary_tables
 from cutebench.report.table import Best, Table
+from cutebench.store.schema import OPTIMUM
 from cutebench.store.sources import ResultSet
 
 _MOST_FAILURES = 1000
 _MOST_PAIRED_SOLVERS = 4
 _HIDDEN = (
-    "solved",
-    "x",
-    "recorded",
-    "run_id",
-    "version",
-    "processor",
-    "host",
-    "message",
-    "f0",
-    "gtol",
-    "max_eigenvalue",
+    *("solved", "x", "recorded", "run_id", "version", "processor", "host", "message"),
+    *("f0", "gtol", "max_eigenvalue", OPTIMUM),
+)
+_RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")
+_FIRST = (
+    "problem",
+    "solver",
+    "status",
+    "f",
+    "grad_norm",
+    "violation",
+    "flags",
+    "cpu_time",
+    "iterations",
+    "nfev",
+    "ngev",
 )
 
 
@@ -43,17 +51,21 @@ def report_html(results: ResultSet, options: Options) -> str:
     runs = results.runs
     leaders = summaries.outcomes(runs)["solved"].nlargest(_MOST_PAIRED_SOLVERS).index.tolist()
     first_metric = replace(options, metrics=chosen_metrics(runs, options.metrics)[:1])
-    with styled():
+    with styled(options.look):
         galleries = {
             "Performance profiles": _images(figures.performance_profiles(results, options)),
             "Pairwise profiles of the most robust solvers": _images(
                 figures.pairwise_profiles(results, first_metric, leaders) if len(leaders) > 2 else iter(())
             ),
-            "Data profiles": _images(figures.data_profiles(results)),
+            "Log-ratio profiles": _images(
+                figures.log_ratio_profiles(results, options) if len(leaders) == 2 else iter(())
+            ),
+            "Data profiles": _images(figures.data_profiles(results, options.look)),
             "Histories": _images(figures.histories(results)),
             "Filters": _images(figures.filter_use(results)),
         }
     failures = runs[~runs["solved"]].reindex(columns=["problem", "solver", "status", "message"]).fillna("")
+    failures = failures.sort_values("problem", key=lambda names: names.map(natural_key), kind="stable")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
@@ -75,15 +87,23 @@ def report_html(results: ResultSet, options: Options) -> str:
 
 
 def _images(drawings: Iterator[figures.Drawing]) -> list[tuple[str, str]]:
-    return [(d.figure.axes[0].get_title(), base64.b64encode(rendered(d.figure, "svg")).decode()) for d in drawings]
+    plots, look = [drawing.plot for drawing in drawings if drawing.plot], Look()
+    return [(plot.title, base64.b64encode(rendered(figure_of(plot, look), "svg", look)).decode()) for plot in plots]
 
 
 def _run_data(runs: pd.DataFrame) -> dict[str, Any]:
     shown = runs.drop(columns=[name for name in _HIDDEN if name in runs]).dropna(axis=1, how="all")
-    shown = shown.drop(columns=[name for name in shown.select_dtypes("number") if not shown[name].any()])
-    first = ["problem", "solver", "status"]
-    shown = shown[[*first, *shown.columns.difference([*first, "flags"], sort=False)]]
-    shown.insert(len(first), "flags", flags(runs))
+    shown = shown.drop(
+        columns=[name for name in shown.select_dtypes("number") if name != "f" and not shown[name].any()]
+    )
+    shown = shown.assign(flags=flags(runs)).sort_values(
+        "problem", key=lambda names: names.map(natural_key), kind="stable"
+    )
+    first = [name for name in _FIRST if name in shown]
+    shown = shown[[*first, *shown.columns.difference(first, sort=False)]]
+    for name in shown.select_dtypes("float"):
+        digits = 7 if name == "f" else 3 if is_time(name) or name in _RESIDUALS else 17
+        shown[name] = shown[name].map(f"{{:.{digits}g}}".format).astype(float)
     cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
     # JSON has no infinity, so anything but a finite number travels as text.
     rows = [

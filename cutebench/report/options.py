@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.summaries import TIE_BAND
 from cutebench.errors import InputError
+from cutebench.report.look import Look
 from cutebench.store.sources import ResultSet
 
 
@@ -17,6 +18,7 @@ class Options:
     floor: float | None = None
     shift: float | None = None
     tie_band: float = TIE_BAND
+    look: Look = field(default_factory=Look)
 
     def __post_init__(self) -> None:
         for name in ("floor", "shift", "tie_band"):

@@ -1,99 +1,125 @@
-"""Each kind of figure. `order` lists all the solvers, so that each keeps its look across figures."""
+"""What each kind of figure shows, apart from how it is drawn."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cutebench.report.drawing import USUAL_SIZE, finish, line_style, new_axes, plain_log_labels
-from cutebench.report.table import printable
+from cutebench.report.look import Look
 
 _MARKERS_PER_CURVE = 7
 _MOST_BARS = 120
 
 
-def _size_for(curves: pd.DataFrame) -> tuple[float, float]:
-    return (7.5, 5.8) if curves["solver"].nunique() > 7 else USUAL_SIZE
+@dataclass
+class Series:
+    """`index` is its place among all the solvers of the result set, which fixes its colour, dash and marker."""
+
+    label: str
+    index: int
+    x: np.ndarray
+    y: np.ndarray
+    kind: str = "steps"  # or line, or bars
+    marked: list[int] = field(default_factory=list)
+    bar_width: float = 1.0
 
 
-def _step_curves(axes: Axes, curves: pd.DataFrame, column: str, left: float, right: float, order: list[str]) -> list:
-    """Draw on a log axis. Returns the legend's entries, from the highest end downwards."""
-    entries = []
+@dataclass
+class Plot:
+    """An axis has the base of its logarithm, or 0 if it is linear."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    series: list[Series]
+    notes: Sequence[str] = ()
+    xbase: int = 0
+    ybase: int = 0
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    categories: Sequence[str] = ()  # labels of x = 0, 1, …
+    free_corner: str = "lower right"
+
+
+def _step_curves(
+    curves: pd.DataFrame, column: str, limits: tuple[float, float], order: list[str], is_log: bool
+) -> list[Series]:
+    """From the highest end downwards, as the legend lists them."""
+    found, (left, right) = [], limits
     for solver, curve in curves.groupby("solver", sort=False):
-        index = order.index(str(solver))
-        corners, fractions = curve[column].to_numpy().clip(min=left), curve["fraction"].to_numpy()
+        index, corners = order.index(str(solver)), curve[column].to_numpy().clip(min=left)
         # Markers at even distances, staggered between solvers, whatever the number of steps.
-        spots = left * (right / left) ** (
-            (np.arange(_MARKERS_PER_CURVE) + (index + 0.5) / len(order)) / _MARKERS_PER_CURVE
-        )
-        x = np.unique(np.concatenate([corners, spots, [right]]))
-        y = fractions[np.searchsorted(corners, x, side="right") - 1]
-        marked = np.searchsorted(x, spots).tolist()
-        (line,) = axes.plot(x, y, drawstyle="steps-post", markevery=marked, **line_style(index))
-        entries.append((-y[-1], index, line, str(solver)))
-    axes.set(xlim=(left, right), ylim=(-0.01, 1.02))
-    return [(line, label) for _, _, line, label in sorted(entries)]
+        shares = (np.arange(_MARKERS_PER_CURVE) + (index + 0.5) / len(order)) / _MARKERS_PER_CURVE
+        spots = left * (right / left) ** shares if is_log else left + (right - left) * shares
+        x = np.unique(np.concatenate([corners[corners < right], spots, [right]]))
+        y = curve["fraction"].to_numpy()[np.searchsorted(corners, x, side="right") - 1]
+        found.append(Series(str(solver), index, x, y, marked=np.searchsorted(x, spots).tolist()))
+    return sorted(found, key=lambda series: (-series.y[-1], series.index))
 
 
-def performance_figure(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str]) -> Figure:
-    axes = new_axes(
-        title,
-        "τ: cost relative to the best solver (log₂ scale)",
-        "fraction of problems solved within τ",
-        _size_for(curves),
-    )
-    axes.set_xscale("log", base=2)
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:g}" if value < 1e5 else f"2^{np.log2(value):.0f}")
-    )
-    right = max(2.0, curves["tau"].to_numpy().max(initial=1.0)) ** 1.06
-    return finish(axes, _step_curves(axes, curves, "tau", 1.0, right, order), notes)
+def performance_plot(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str], look: Look) -> Plot:
+    largest = max(2 * look.min_tau, curves["tau"].to_numpy().max(initial=1.0))
+    limits = look.min_tau, look.max_tau or (1.04 * largest if look.linear else largest**1.06)
+    series = _step_curves(curves, "tau", limits, order, not look.linear)
+    labels = "τ: cost relative to the best solver", "fraction solved within τ"
+    return Plot(title, *labels, series, notes, 0 if look.linear else 2, xlim=limits, ylim=(-0.01, 1.02))
 
 
-def data_figure(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str]) -> Figure:
-    axes = new_axes(title, "budget, in units of n + 1 evaluations", "fraction of problems", _size_for(curves))
-    axes.set_xscale("log")
-    plain_log_labels(axes.xaxis)
+def data_plot(curves: pd.DataFrame, title: str, order: list[str], notes: Sequence[str], look: Look) -> Plot:
     budgets = curves["budget"].to_numpy()
-    left, right = budgets[budgets > 0].min(initial=1.0) / 1.5, budgets.max(initial=10.0) * 1.5
-    return finish(axes, _step_curves(axes, curves, "budget", left, right, order), notes)
+    right = budgets.max(initial=10.0)
+    limits = (0.0, 1.04 * right) if look.linear else (budgets[budgets > 0].min(initial=1.0) / 1.5, 1.5 * right)
+    series = _step_curves(curves, "budget", limits, order, not look.linear)
+    labels = "budget, in units of n + 1 evaluations", "fraction of problems"
+    return Plot(title, *labels, series, notes, 0 if look.linear else 10, xlim=limits, ylim=(-0.01, 1.02))
 
 
-def progress_figure(
-    points: pd.DataFrame, title: str, xlabel: str, ylabel: str, order: list[str], steps: bool
-) -> Figure:
+def log_ratio_plot(ratios: pd.Series, pair: Sequence[str], title: str, order: list[str], notes: Sequence[str]) -> Plot:
+    """Morales's (2002) profile: `ratios` are log₂ of the first's cost over the second's, sorted."""
+    edge = 1.1 * max(1.0, ratios.abs()[np.isfinite(ratios)].to_numpy().max(initial=0.0))
+    x, y = np.arange(1.0, len(ratios) + 1), ratios.clip(-edge, edge).to_numpy()
+    series = [
+        Series(f"{solver} is better ({keep.sum()})", order.index(solver), x[keep], y[keep], "bars")
+        for solver, keep in zip(pair, (y < 0, y > 0), strict=True)
+    ]
+    notes = [*notes, *["A bar that reaches the edge is a failure of the other solver."] * bool(np.isinf(ratios).any())]
+    labels, limits = ("problems, sorted", "log₂ of the ratio of costs"), ((0.5, len(x) + 0.5), (-edge, edge))
+    return Plot(title, *labels, series, notes, 0, 0, *limits, free_corner="upper left")
+
+
+def progress_plot(points: pd.DataFrame, title: str, xlabel: str, ylabel: str, order: list[str], steps: bool) -> Plot:
     """`points` has the columns solver, x and y. Steps are for a best value so far, against a log axis of work."""
-    axes, entries = new_axes(title, xlabel, ylabel), []
-    points = points[np.isfinite(points["y"])]
+    series = []
     for solver, curve in points.groupby("solver", sort=False):
-        style = line_style(order.index(str(solver)))
-        style["drawstyle"] = "steps-post" if steps else "default"
-        (line,) = axes.plot(curve["x"], curve["y"], markevery=max(1, len(curve) // _MARKERS_PER_CURVE), **style)
-        entries.append((line, str(solver)))
-    if len(points) and (points["y"] >= 0).all() and points["y"].max() > 100 * points["y"].min():
-        axes.set_yscale("log")
-        plain_log_labels(axes.yaxis)
-    if steps:
-        axes.set_xscale("log")
-        plain_log_labels(axes.xaxis)
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(axes, entries)
+        marked = list(range(0, len(curve), max(1, len(curve) // _MARKERS_PER_CURVE)))
+        x, y = curve["x"].to_numpy(float), curve["y"].to_numpy(float)
+        series.append(Series(str(solver), order.index(str(solver)), x, y, "steps" if steps else "line", marked))
+    is_log = (points["y"] > 0).all() and points["y"].max() > 100 * points["y"].min()
+    return Plot(title, xlabel, ylabel, series, (), 10 * steps, 10 * bool(is_log), free_corner="upper right")
 
 
-def filter_figure(runs: pd.DataFrame, solver: str) -> Figure:
+def filter_plot(runs: pd.DataFrame, solver: str) -> Plot:
+    """Of the problems on which the filter was used."""
     notes = [f"The {_MOST_BARS} problems with the most filter iterations."] * (len(runs) > _MOST_BARS)
     runs = runs.nlargest(_MOST_BARS, "filter_iterations").sort_index()
-    axes = new_axes(f"Filter use by {solver}", "", "count", (max(6.0, 0.19 * len(runs)), 3.6))
-    positions = np.arange(len(runs))
-    iterations = axes.bar(positions - 0.2, runs["filter_iterations"], 0.4, color="#0072B2")
-    sizes = axes.bar(positions + 0.2, runs["max_filter_size"], 0.4, color="#F5C766", edgecolor="black", linewidth=0.4)
-    axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-    plain_log_labels(axes.yaxis)
-    axes.set_xticks(positions, [printable(label) for label in runs["problem"]], rotation=90, fontsize=7.5)
-    axes.set(xlim=(-0.8, len(runs) - 0.2), ylim=(0, max(10.0, 1.5 * runs["filter_iterations"].max())))
-    axes.grid(False, axis="x")
-    return finish(axes, [(iterations, "filter iterations"), (sizes, "largest filter")], notes)
+    series = [
+        Series(
+            label,
+            index,
+            np.flatnonzero(runs[name] > 0) + offset,
+            runs[name][runs[name] > 0].to_numpy(float),
+            "bars",
+            [],
+            0.4,
+        )
+        for label, index, name, offset in [
+            ("filter iterations", 0, "filter_iterations", -0.2),
+            ("largest filter", 5, "max_filter_size", 0.2),
+        ]
+    ]
+    top = max(10.0, 1.5 * runs[["filter_iterations", "max_filter_size"]].to_numpy().max())
+    limits = (-0.8, len(runs) - 0.2), (0.5, top)
+    return Plot(
+        f"Filter use by {solver}", "", "count", series, notes, 0, 10, *limits, list(runs["problem"]), "upper right"
+    )

@@ -1,12 +1,13 @@
 """Published beside measured, as tables."""
 
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
 from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts
-from cutebench.report.table import Table, as_markdown, as_text, csv_text, printable
+from cutebench.report.table import Table, as_markdown, csv_text
+from cutebench.report.text import as_text
 from cutebench.store.sources import ResultSet
+from cutebench.terminal import width, wrapped
 
 
 @dataclass
@@ -50,12 +51,11 @@ class Reproduction:
         return Table(title, columns, rows, [note], groups, text_columns=3)
 
     def as_text(self) -> str:
-        lines = [printable(self.title), "=" * min(len(self.title), 100), "", *map(as_text, self.cell_tables())]
+        lines = [wrapped(self.title), "=" * min(len(self.title), width()), "", *map(as_text, self.cell_tables())]
         for verdict in self.verdicts:
-            lines += textwrap.wrap(f"[{_verdict(verdict)}] {verdict.claim}", 100, subsequent_indent="    ")
-            for detail in filter(None, [*verdict.evidence, verdict.note]):
-                lines += textwrap.wrap(printable(detail), 100, initial_indent="    - ", subsequent_indent="      ")
-        return "\n".join([*lines, *(textwrap.fill(note, 100) for note in self.fitted_notes)]) + "\n"
+            lines.append(wrapped(f"[{_verdict(verdict)}] {verdict.claim}", hanging="    "))
+            lines += [wrapped(f"- {detail}", indent="    ") for detail in [*verdict.evidence, verdict.note] if detail]
+        return "\n".join([*lines, *map(wrapped, self.fitted_notes)]) + "\n"
 
     def save(self, folder: Path) -> Path:
         rows: list[list[object]] = [

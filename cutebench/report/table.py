@@ -1,13 +1,14 @@
-"""A table of text, and its forms as plain text, Markdown, LaTeX and CSV. Users' text stays text in each."""
+"""A table of text, and its forms as Markdown, LaTeX and CSV. Users' text stays text in each."""
 
 import csv
 import io
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from rich.cells import cell_len
+from cutebench.terminal import printable
 
 
 class Best(str):
@@ -31,35 +32,10 @@ class Table:
         return [f"{group} {column}".strip() for group, column in zip(above, self.columns, strict=True)]
 
 
-def printable(text: str) -> str:
-    """One line, without codes that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
-
-
-def as_text(table: Table) -> str:
-    lines = [[printable(cell) for cell in row] for row in (table.columns, *table.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    above, first = [], 0
-    for name, span in table.groups:
-        room = sum(widths[first : first + span]) + 2 * (span - 1)
-        widths[first] += max(0, cell_len(name) - room)
-        above.append(
-            f" {printable(name)} ".center(room, "-")
-            if name and cell_len(name) + 2 <= room
-            else printable(name).center(room)
-        )
-        first += span
-
-    def line(cells: list[str]) -> str:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
-        padded = [
-            cell + gap if i < table.text_columns else gap + cell
-            for i, (cell, gap) in enumerate(zip(cells, gaps, strict=True))
-        ]
-        return "  ".join(padded).rstrip()
-
-    body = ["  ".join(above).rstrip(), line(lines[0]), line(["-" * width for width in widths]), *map(line, lines[1:])]
-    return "\n".join(filter(None, [printable(table.title), *body, *map(printable, table.notes)])) + "\n"
+def number(value: float) -> str:
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:.0f}" if (value == round(value) or abs(value) >= 1000) and abs(value) < 1e9 else f"{value:.3g}"
 
 
 def markdown_text(text: str) -> str:
@@ -152,6 +128,3 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
     return stream.getvalue()
-
-
-RENDERERS: dict[str, Callable[[Table], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}

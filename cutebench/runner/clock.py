@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cutebench.config.schema import Limits
+from cutebench.runner import children
 from cutebench.runner.excused import Excused
 from cutebench.solvers.stop import Stop
 
@@ -18,8 +19,9 @@ class OutOfTime(BaseException):
 
 
 def _cpu() -> float:
-    times = os.times()  # processes that the solver started and waited for count too
-    return time.process_time() + times.children_user + times.children_system
+    """Processes that the solver started count too, ended or not."""
+    running, times = children.cpu_seconds(children.own_descendants()), os.times()
+    return time.process_time() + times.children_user + times.children_system + running
 
 
 class Clock:

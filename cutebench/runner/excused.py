@@ -1,8 +1,8 @@
 """How long the harness has spent on its own work inside the current run, shared by a worker and its supervisor."""
 
 import mmap
-import os
 import time
+from pathlib import Path
 
 _SIZE = 16
 
@@ -10,10 +10,10 @@ _SIZE = 16
 class Excused:
     """Two numbers in a mapped file: the seconds of all finished pauses, and when the present one began, if any."""
 
-    def __init__(self, descriptor: int | None = None) -> None:
-        if descriptor is not None:
-            os.ftruncate(descriptor, _SIZE)
-        self._numbers = memoryview(mmap.mmap(-1 if descriptor is None else descriptor, _SIZE)).cast("d")
+    def __init__(self, folder: Path) -> None:
+        with (folder / "excused").open("a+b") as file:
+            file.truncate(_SIZE)
+            self._numbers = memoryview(mmap.mmap(file.fileno(), _SIZE)).cast("d")
 
     def reset(self) -> None:
         self._numbers[0] = self._numbers[1] = 0.0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cutebench import machine
+from cutebench import __version__, machine
 from cutebench.config.experiment import read_experiment
 from cutebench.errors import InputError, WorkError
 from cutebench.runner.local import LocalPool
@@ -67,7 +67,7 @@ def carry_out(
         tasks, rows = plan.tasks(), {} if fresh else stored_rows(folder)
         to_do = pending(tasks, rows)
         observer.starting(plan, len(tasks), len(to_do), pool.summary)
-        for warning in plan.warnings():
+        for warning in plan.warnings() + _mixed_versions(tasks, to_do, rows):
             logging.getLogger("cutebench").warning(warning)
         unloadable = _probe(plan, pool, to_do, rows)
         # With --problem or --solver, --fresh discards only the runs that it will make again.
@@ -90,6 +90,16 @@ def carry_out(
             raise
         store.close()
     return read_table(folder, "runs")
+
+
+def _mixed_versions(tasks: list[Task], to_do: list[Task], rows: dict[str, Row]) -> list[str]:
+    kept = rows.keys() & {task.run_id for task in tasks} - {task.run_id for task in to_do}
+    others = sorted({str(rows[run_id]["version"]) for run_id in kept} - {__version__})
+    warning = (
+        f"cutebench {__version__} is adding runs to those of {' and '.join(others)}. Verdicts and baselines have been "
+        "corrected between versions, so use --fresh before you compare them"
+    )
+    return [warning] * bool(others and to_do)
 
 
 def _pool(jobs: int | None, scheduler: str | None) -> "LocalPool | DaskPool":

@@ -96,11 +96,15 @@ class Plan:
             | ({"source_digest": listed.spec.code.digest} if listed.spec.code else {})
             for listed in experiment.solvers
         ]
+        used = [listed.spec.code for listed in experiment.problems] + [
+            listed.spec.code for listed in experiment.solvers
+        ]
+        codes = {code.digest: code for code in used if code}
         return {
             "format_version": FORMAT_VERSION,
             "name": experiment.name,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            **machine.provenance(),
+            **machine.provenance(name for code in codes.values() for name in code.packages()),
             "stop": experiment.stop.model_dump(exclude_none=True),
             "limits": experiment.limits.model_dump(),
             "backend": experiment.backend,

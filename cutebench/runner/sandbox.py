@@ -6,6 +6,7 @@ solving, and a watch on memory from outside, the same way locally and under Dask
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from typing import Any
 import psutil
 
 from cutebench.errors import WorkError
+from cutebench.runner import children
 from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
 
@@ -77,7 +79,8 @@ class Sandbox:
     def _start(self) -> None:
         self._channel, far_end = multiprocessing.Pipe()
         lifeline, self._lifeline = os.pipe()
-        self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115  (closed in close)
+        self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-worker-"))
+        self._output = (self._scratch / "output").open("a+b", buffering=0)  # appending, so that it can be emptied
         self._kept_output = b""
         self._first_resident: int | None = None
         environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
@@ -85,11 +88,10 @@ class Sandbox:
         # The worker imports what this process would, and not a stray file of the working directory.
         paths = [str(Path(path).absolute()) for path in sys.path[1:] if path]
         environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
-        shared = tempfile.TemporaryFile()  # noqa: SIM115  (closed below)
-        self._excused = Excused(shared.fileno())
-        descriptors = far_end.fileno(), lifeline, shared.fileno()
+        self._excused = Excused(self._scratch)
+        descriptors = far_end.fileno(), lifeline
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "cutebench.runner.worker", *map(str, descriptors)],
+            [sys.executable, "-P", "-u", "-m", "cutebench.runner.worker", *map(str, descriptors), self._scratch],
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._output,
@@ -99,7 +101,6 @@ class Sandbox:
         )
         self._watched = psutil.Process(self._process.pid)
         far_end.close()
-        shared.close()
         os.close(lifeline)
 
     def close(self) -> None:
@@ -109,6 +110,7 @@ class Sandbox:
             self._channel.close()
             self._output.close()
             os.close(self._lifeline)
+            shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _kill(self) -> int:
         assert self._process is not None
@@ -160,8 +162,9 @@ class Sandbox:
             row |= {"status": spike[0], "message": spike[1], "solved": False}
         self._first_resident = self._first_resident or resident
         has_grown = resident > self._first_resident + _RECYCLE_GROWTH_MB * MEGABYTE
-        # An interruption can strike anywhere, so that worker is no longer trusted.
-        return record, not (has_grown or record.get("was_interrupted") or row["status"] == "memory_limit")
+        # An interruption can strike anywhere, and processes left behind would be charged to the next run.
+        is_spoilt = record.get("was_interrupted") or record.get("left_processes") or row["status"] == "memory_limit"
+        return record, not (has_grown or is_spoilt)
 
     def _breach(self, task: Task, phase: _Phase, known: dict[str, Any]) -> Record | None:
         limits, wall = task.limits, time.monotonic() - phase.began
@@ -169,10 +172,13 @@ class Sandbox:
             if wall > _STARTUP_SECONDS:
                 raise WorkError(f"a worker process did not start within {_STARTUP_SECONDS} s")
             return None
-        breach = _memory_breach(task, phase, self._watched.memory_info().rss)
+        resident = self._watched.memory_info().rss
+        started = self._watched.children(recursive=True) if phase.name == "solving" else []
+        room = limits.memory_mb * MEGABYTE - (resident - phase.resident)
+        breach = _memory_breach(task, phase, resident + children.added_bytes(started, room))
         if phase.name == "solving":
             testing = self._excused.seconds
-            cpu, wall = sum(self._watched.cpu_times()[:2]) - phase.cpu - testing, wall - testing
+            cpu, wall = children.cpu_seconds([self._watched, *started]) - phase.cpu - testing, wall - testing
             known = known | {"cpu_time": max(cpu, 0.0), "wall_time": wall}
             if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS or testing > 2 * limits.testing_seconds:
                 breach = "time_limit", f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"

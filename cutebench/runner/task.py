@@ -8,7 +8,8 @@ from cutebench.config.schema import Limits, StopTest
 from cutebench.problems.load import ProblemSpec
 from cutebench.solvers.registry import SolverSpec
 
-# `runs` holds the row; there may also be `history`, `evaluations`, `log`, `bad_input` and `was_interrupted`.
+# `runs` holds the row; there may also be `history`, `evaluations`, `log`, and the flags `bad_input`,
+# `was_interrupted` and `left_processes`.
 Record = dict[str, Any]
 
 

@@ -1,26 +1,30 @@
-"""The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE EXCUSED`, three file descriptors."""
+"""The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE SCRATCH`, two descriptors and a folder."""
 
 import faulthandler
 import os
 import resource
+import shutil
 import signal
 import sys
-import time
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
-from cutebench.runner.excused import Excused
 
-
-def _die_with_supervisor(lifeline: int, channel: int) -> None:
+def _die_with_supervisor(lifeline: int, channel: int, scratch: Path) -> None:
     """Fork a watchdog that kills our process group once the supervisor is gone, however it went.
 
-    A thread would not do: native code that spins can hold the interpreter for ever.
+    A thread would not do: native code that spins can hold the interpreter for ever. It is forked twice, so that
+    every child of ours is a solver's.
     """
-    if os.fork() == 0:
+    if (child := os.fork()) == 0:
+        if os.fork():
+            os._exit(0)
         os.close(channel)
         os.read(lifeline, 1)
+        shutil.rmtree(scratch, ignore_errors=True)
         os.killpg(0, signal.SIGKILL)
+    os.waitpid(child, 0)
     os.close(lifeline)
 
 
@@ -28,9 +32,12 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def serve(channel: Connection, excused: Excused) -> None:
+def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
+    from cutebench import usercode
+    from cutebench.runner.children import own_descendants
+    from cutebench.runner.excused import Excused
     from cutebench.runner.execute import Executor
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
@@ -38,21 +45,22 @@ def serve(channel: Connection, excused: Excused) -> None:
     def announce(phase: str, details: dict[str, Any]) -> None:
         if os.getpid() != process.pid:  # a solver forked, and its child returned here
             os._exit(0)
-        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), time.process_time()))
+        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), sum(os.times()[:4])))
 
-    executor = Executor(announce, excused)
+    executor = Executor(announce, Excused(scratch))
+    usercode.share_with_children(scratch)
     while True:
         task = channel.recv()
         announce("loading", {})
         record = executor.execute(task)
         os.chdir(home)
         sys.stdout, sys.stderr = streams
-        announce("done", record)
+        announce("done", record | {"left_processes": bool(own_descendants())})
 
 
 if __name__ == "__main__":
-    channel_descriptor, lifeline_descriptor, excused_descriptor = map(int, sys.argv[1:])
-    _die_with_supervisor(lifeline_descriptor, channel_descriptor)
+    channel_descriptor, lifeline_descriptor = map(int, sys.argv[1:3])
+    _die_with_supervisor(lifeline_descriptor, channel_descriptor, Path(sys.argv[3]))
     faulthandler.enable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    serve(Connection(channel_descriptor), Excused(excused_descriptor))
+    serve(Connection(channel_descriptor), Path(sys.argv[3]))

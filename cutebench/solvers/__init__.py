@@ -8,9 +8,7 @@ _NEWTON = frozenset({"fun", "grad", "hess"})
 
 dfls = Method("dfls", "Dwindling filter line search (Chen and Sun 2011)", "dfls:dfls", settings.Dfls, _MATRIX_FREE)
 als = Method("als", "Adaptive line search (Gould et al. 2000)", "dfls:als", settings.Als, _MATRIX_FREE)
-nms = Method(
-    "nms", "Nonmonotone curvilinear search (Ferris, Lucidi and Roma 1995)", "nms:nms", settings.Nms, _NEWTON, 5
-)
+nms = Method("nms", "Nonmonotone curvilinear search (Ferris et al. 1995)", "nms:nms", settings.Nms, _NEWTON, 5)
 gll = Method("gll", "Nonmonotone Newton method on Gill–Murray factors", "nms:gll", settings.Stabilised, _NEWTON, 5)
 more_sorensen = Method(
     "more-sorensen",
@@ -26,7 +24,7 @@ nfcls = Method(
 nla = Method("nla", "Nonmonotone line search, the baseline of Gu and Zhu", "nfcls:nla", settings.Nla, _NEWTON, 6)
 gnbbfgs = Method(
     "gnbbfgs",
-    "Gauss–Newton-based BFGS with a filter (Krejić, Lužanin and Stojkovska 2008)",
+    "Gauss–Newton-based filter BFGS (Krejić et al. 2008)",
     "gnbbfgs:gnbbfgs",
     settings.Gnbbfgs,
     frozenset({"grad"}),
@@ -34,7 +32,7 @@ gnbbfgs = Method(
 )
 trifilter = Method(
     "trifilter",
-    "QP-free method with a three-component filter (Gao, Su and Rong 2015, repaired)",
+    "QP-free three-component filter (Gao et al. 2015, repaired)",
     "trifilter:trifilter",
     settings.Trifilter,
     frozenset({"fun", "grad", "jac"}),

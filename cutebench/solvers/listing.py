@@ -1,4 +1,4 @@
-"""The rows of `cutebench solvers`."""
+"""The content of `cutebench solvers`."""
 
 import typing
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from pydantic.fields import FieldInfo
 from cutebench.errors import choose
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
+from cutebench.solvers.baselines.baseline import Baseline
 from cutebench.solvers.registry import plugins
 
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -18,18 +19,29 @@ def chosen(names: Sequence[str]) -> list[str]:
     return [choose("solver", name, known) for name in names] or known
 
 
-def overview(name: str) -> list[str]:
+def summary(name: str) -> str:
+    solver = METHODS.get(name) or BASELINES.get(name)
+    return solver.summary if solver else f"plug-in {plugins()[name]}"
+
+
+def facts(name: str) -> list[str]:
     solver = METHODS.get(name) or BASELINES.get(name)
     if solver is None:
-        return [name, "", "", f"plug-in {plugins()[name]}"]
-    return [name, ", ".join(sorted(solver.needs)), ", ".join(sorted(solver.handles)) or "unconstrained", solver.summary]
+        return []
+    found = [
+        f"Needs: {', '.join(sorted(solver.needs))}",
+        f"Handles: {', '.join(['unconstrained', *sorted(solver.handles)])}",
+    ]
+    if isinstance(solver, Baseline):
+        options = "any of its own" if callable(solver.options) else ", ".join(solver.options) or "none"
+        found.append(f"Options, passed on to the library: {options}")
+        if solver.extra:
+            state = "installed" if solver.extra.installed() else f"run: pip install {solver.extra.package}"
+            found.append(f"Extra: {solver.extra.name} ({state})")
+    return found
 
 
 def parameters(name: str) -> list[list[str]]:
-    if name in BASELINES:
-        options = BASELINES[name].options
-        names = ["any of its own options"] if callable(options) else options
-        return [[option, "the library's", "", "passed on as an option"] for option in names]
     fields = METHODS[name].settings.model_fields if name in METHODS else {}
     return [[key, _yaml(field.default), _range(field), field.description or ""] for key, field in fields.items()]
 

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+import pandas as pd
+
 from cutebench.errors import InputError
 
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -62,3 +64,9 @@ def parse_number(cell: str, decimal: str) -> float:
     ):
         raise ValueError(cell)
     return float(text.replace(grouping, "").replace(decimal, ".").replace("d", "e"))
+
+
+def holds_costs(cells: pd.Series) -> bool:
+    """Numbers, perhaps with blanks or words for failures."""
+    texts = [text for text in cells.dropna().astype(str).unique() if not is_missing(text)]
+    return not pd.api.types.is_bool_dtype(cells) and (not texts or any(map(looks_numeric, texts)))

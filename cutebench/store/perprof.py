@@ -1,6 +1,7 @@
-"""perprof-py's format: one file a solver, a YAML header, then `problem flag cost` on each line."""
+"""perprof-py's format: one file a solver, a YAML header, then `problem flag cost`, and perhaps f, on each line."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ import yaml
 from cutebench.errors import InputError
 from cutebench.files import safe_name
 from cutebench.store.foreign import normalised
+from cutebench.store.layout import Reading
 
 
-def read_perprof(path: Path, text: str) -> pd.DataFrame:
+def read_perprof(path: Path, text: str, reading: Reading, used: set[str]) -> pd.DataFrame:
     header: list[str] = []
     lines, in_header, options = {}, False, {"algname": path.stem}
     for number, line in enumerate(text.split("\n"), start=1):
@@ -30,10 +32,11 @@ def read_perprof(path: Path, text: str) -> pd.DataFrame:
         columns = [
             int(settings.get(f"col_{name}", default)) - 1 for default, name in enumerate(("name", "exit", "time"), 1)
         ]
+        f_column = int(settings.get("col_fval", 4)) - 1
         shortest, longest = float(settings.get("mintime", 0)), float(settings.get("maxtime", np.inf))
     except (yaml.YAMLError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the header between the `---` lines cannot be read: {error}") from None
-    success = settings.get("success", "c")
+    success = list(reading.success) or settings.get("success", "c")
     flags = {str(flag).strip() for flag in (success if isinstance(success, list) else str(success).split(","))}
     rows = {}
     for number, words in lines.items():
@@ -46,11 +49,16 @@ def read_perprof(path: Path, text: str) -> pd.DataFrame:
             ) from None
         if flag not in flags and flag != "d" and not settings.get("free_format"):
             raise InputError(
-                f"{path}, line {number}: the flag {flag!r} is neither `d` nor among `success` in the header"
+                f"{path}, line {number}: the flag {flag!r} is neither `d` nor among `success` in the header. "
+                f"If it means success, give --success {flag}"
             )
         rows[number] = (problem, str(settings["algname"]), flag in flags and cost < longest, flag, max(cost, shortest))
     table = pd.DataFrame(rows.values(), list(rows), ["problem", "solver", "solved", "status", "time"])
-    return normalised(table, path, "line")
+    if f_column not in columns and any(len(words) > f_column for words in lines.values()):
+        table["f"] = pd.to_numeric(
+            [" ".join(words[f_column : f_column + 1]) for words in lines.values()], errors="coerce"
+        )
+    return normalised(table, path, replace(reading, success=()), used, "line")
 
 
 def write_perprof(costs: pd.DataFrame, folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +49,13 @@ def read_description(folder: Path) -> dict[str, Any] | None:
     return description
 
 
-def read_parquet(path: Path) -> pa.Table:
+@contextmanager
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with path.open("rb") as stream:
-            table = pq.ParquetFile(stream, page_checksum_verification=True).read(use_threads=False)
+            file = pq.ParquetFile(stream, page_checksum_verification=True, pre_buffer=False)
+            _require_known_version(int((file.schema_arrow.metadata or {}).get(VERSION_KEY, 0)), path)
+            yield file
     except PermissionError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (pa.ArrowException, OSError):
@@ -59,8 +63,16 @@ def read_parquet(path: Path) -> pa.Table:
             f"{path} is truncated or damaged, or is not a Parquet file. Nothing was changed. Restore it from "
             "a copy, or move it away and run the experiment again"
         ) from None
-    _require_known_version(int((table.schema.metadata or {}).get(VERSION_KEY, 0)), path)
-    return table
+
+
+def read_parquet(path: Path) -> pa.Table:
+    with _opened(path) as file:
+        return file.read(use_threads=False)
+
+
+def parquet_batches(path: Path) -> Iterator[pa.RecordBatch]:
+    with _opened(path) as file:
+        yield from file.iter_batches(use_threads=False)
 
 
 def read_journal(folder: Path) -> Iterator[dict[str, Any]]:

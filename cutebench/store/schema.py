@@ -19,6 +19,7 @@ STATUSES = (
     *("false_convergence", "unsupported", "error", "crashed"),
 )
 OPTIMUM = "known optimum"  # a column that is added when results are read for analysis, and never stored
+NOT_COSTS = ("n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue", OPTIMUM)
 RETRIED = ("error", "crashed")
 SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
 EVALUATION_COUNTS = ("nfev", "ngev", "nhev", "nhvp", "ncev", "njev")

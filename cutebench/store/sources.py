@@ -1,7 +1,7 @@
 """Whatever a user names as results, as one or more result sets."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from cutebench.errors import InputError, choose
 from cutebench.known import facts
 from cutebench.known.names import cutest_name
 from cutebench.store import foreign, reader
+from cutebench.store.layout import Reading, filtered, require_used
 from cutebench.store.perprof import read_perprof
 from cutebench.store.schema import OPTIMUM
 from cutebench.textfile import read_text
@@ -26,12 +27,27 @@ class ResultSet:
     evaluations: pd.DataFrame = field(default_factory=pd.DataFrame)
     descriptions: tuple[dict[str, Any], ...] = ()  # one for each experiment.json behind it
     notes: tuple[str, ...] = ()
+    all_solvers: tuple[str, ...] = ()  # before any were left out
+
+    @property
+    def order(self) -> list[str]:
+        """A solver's place here fixes its look in every figure."""
+        return list(self.all_solvers or self.runs["solver"].unique())
+
+    def keeping(self, runs: pd.DataFrame) -> "ResultSet":
+        """Some of its runs, with their histories."""
+        if len(runs) == len(self.runs):
+            return self
+        pairs = pd.MultiIndex.from_frame(runs[["problem", "solver"]])
+        kept = self._changed(lambda table: table[pd.MultiIndex.from_frame(table[["problem", "solver"]]).isin(pairs)])
+        return replace(kept, all_solvers=tuple(self.order))
 
     def only(self, solvers: Sequence[str]) -> "ResultSet":
-        return self._changed(lambda table: table[table["solver"].isin(solvers)])
+        return self.keeping(self.runs[self.runs["solver"].isin(solvers)])
 
     def relabelled(self, labels: dict[str, str]) -> "ResultSet":
-        return self._changed(lambda table: table.assign(solver=table["solver"].replace(labels)))
+        renamed = self._changed(lambda table: table.assign(solver=table["solver"].replace(labels)))
+        return replace(renamed, all_solvers=tuple(labels.get(label, label) for label in self.order))
 
     def with_cutest_names(self) -> "ResultSet":
         """So that a problem has one name whichever spelling each source used, unless this set tells the two apart."""
@@ -56,7 +72,7 @@ def read_folder(folder: Path) -> ResultSet:
     runs, history, evaluations = (reader.read_table(folder, name) for name in ("runs", "history", "evaluations"))
     notes = []
     if len(runs) and (description is None or "run_id" not in runs):
-        runs = foreign.normalised(runs.set_axis(range(1, len(runs) + 1)), folder / "runs.parquet")
+        runs = foreign.normalised(runs.set_axis(range(1, len(runs) + 1)), folder / "runs.parquet", Reading(), set())
     if description and (planned := len(description["problems"]) * len(description["solvers"])) > len(runs):
         notes.append(f"Only {len(runs)} of the experiment's {planned} runs are done.")
     descriptions = (description,) if description else ()
@@ -70,42 +86,68 @@ def read_sources(
     paths: Sequence[Path],
     merge: bool = False,
     solvers: Sequence[str] = (),
-    decimal: str | None = None,
-    encoding: str | None = None,
+    reading: Reading | None = None,
+    prepare: Callable[[ResultSet], ResultSet] = lambda results: results,
 ) -> list[ResultSet]:
-    sets: list[ResultSet] = []
-    perprof: list[ResultSet] = []  # each such file is one solver, so they belong together
-    for path in dict.fromkeys(paths):
-        if path.is_dir():
-            found = [results for folder in reader.results_folders(path) if len((results := read_folder(folder)).runs)]
-            tables = [] if found else sorted(path.glob("*.table"))
-            if not found and not tables:
-                raise InputError(f"there are no results under {path}. Make some with `cutebench run`")
-            sets += found
-            perprof += [ResultSet("perprof", path, read_perprof(file, read_text(file))) for file in tables]
-        elif path.name == "runs.parquet" and path.is_file():
-            sets.append(read_folder(path.parent))
-        elif not path.exists():
-            raise InputError(f"{path} does not exist")
-        elif path.suffix.lower() in (".parquet", ".pq"):
-            table = reader.read_parquet(path).to_pandas()
-            table = table.reset_index(drop=not any(table.index.names))
-            sets.append(
-                ResultSet(path.stem, path.parent, foreign.normalised(table.set_axis(range(1, len(table) + 1)), path))
-            )
-        else:
-            text = read_text(path, encoding=encoding)
-            if path.suffix.lower() in (".csv", ".tsv") or foreign.find_header(text):
-                sets.append(ResultSet(path.stem, path.parent, foreign.read_csv(path, text, decimal)))
-            else:
-                perprof.append(ResultSet(path.stem, path.parent, read_perprof(path, text)))
-    sets += [replace(merged(perprof), name="perprof", folder=perprof[0].folder)] if perprof else []
+    """`prepare` is applied to each set before any are merged."""
+    reader = _Reader(reading or Reading())
+    sets = [prepare(results) for results in reader.read(paths)]
     sets = [merged(sets)] if merge else sets
     if not solvers:
         return sets
     labels = dict.fromkeys(label for results in sets for label in results.runs["solver"].unique())
     chosen = [choose("solver", label, labels) for label in solvers]
     return [narrowed for results in sets if len((narrowed := results.only(chosen)).runs)]
+
+
+class _Reader:
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._used = reading, set[str]()
+
+    def read(self, paths: Sequence[Path]) -> list[ResultSet]:
+        sets: list[ResultSet] = []
+        perprof: list[ResultSet] = []  # each such file is one solver, so they belong together
+        for path in dict.fromkeys(paths):
+            if path.is_dir():
+                found = [
+                    results for folder in reader.results_folders(path) if len((results := self._ours(folder)).runs)
+                ]
+                tables = [] if found else sorted(path.glob("*.table"))
+                if not found and not tables:
+                    raise InputError(f"there are no results under {path}. Make some with `cutebench run`")
+                sets += found
+                perprof += [ResultSet("perprof", path, self._perprof(file, read_text(file))) for file in tables]
+            elif path.name == "runs.parquet" and path.is_file():
+                sets.append(self._ours(path.parent))
+            elif not path.exists():
+                raise InputError(f"{path} does not exist")
+            elif path.suffix.lower() in (".parquet", ".pq"):
+                sets.append(ResultSet(path.stem, path.parent, self._parquet(path)))
+            else:
+                text = read_text(path, encoding=self._reading.encoding)
+                if path.suffix.lower() in (".csv", ".tsv") or foreign.find_header(text, self._reading):
+                    sets.append(
+                        ResultSet(path.stem, path.parent, foreign.read_csv(path, text, self._reading, self._used))
+                    )
+                else:
+                    perprof.append(ResultSet(path.stem, path.parent, self._perprof(path, text)))
+        sets += [replace(merged(perprof), name="perprof", folder=perprof[0].folder)] if perprof else []
+        require_used(self._reading, self._used, {column for results in sets for column in results.runs})
+        return sets
+
+    def _ours(self, folder: Path) -> ResultSet:
+        if reader.read_description(folder) is None and (self._reading.columns or self._reading.success):
+            return ResultSet(folder.resolve().name, folder, self._parquet(folder / "runs.parquet"))
+        results = read_folder(folder)
+        return results.keeping(filtered(results.runs, self._reading.filters, folder, self._used))
+
+    def _parquet(self, path: Path) -> pd.DataFrame:
+        table = reader.read_parquet(path).to_pandas()
+        table = table.reset_index(drop=not any(table.index.names))
+        return foreign.normalised(table.set_axis(range(1, len(table) + 1)), path, self._reading, self._used)
+
+    def _perprof(self, path: Path, text: str) -> pd.DataFrame:
+        return read_perprof(path, text, self._reading, self._used)
 
 
 def distinct_names(sets: Sequence[ResultSet]) -> list[str]:
@@ -140,6 +182,7 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
         evaluations,
         descriptions,
         tuple(notes),
+        tuple(dict.fromkeys(label for results in sets for label in results.order)),
     )
 
 

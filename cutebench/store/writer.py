@@ -5,12 +5,13 @@ the journal is removed after they hold all of it. Runs that the experiment no lo
 to `superseded/`, and come back if it asks again.
 """
 
+import itertools
 import json
 import os
 import re
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,15 @@ from filelock import FileLock, Timeout
 
 from cutebench.errors import InputError, WorkError
 from cutebench.files import PARTIAL_SUFFIX, replacing, safe_name, sync_folder
-from cutebench.store.reader import among, journalled, labelled, read_description, read_parquet
+from cutebench.store.histories import Histories, require_columns, stored_files
+from cutebench.store.reader import among, journalled, labelled, parquet_batches, read_description, read_parquet
 from cutebench.store.schema import (
     DESCRIPTION_FILE,
     FORMAT_VERSION,
     JOURNAL_FILE,
     LOCK_FILE,
     LOG_FOLDER,
+    RUN_COLUMNS,
     SCHEMAS,
     SUPERSEDED_FOLDER,
     VERSION_KEY,
@@ -37,6 +40,8 @@ from cutebench.store.schema import (
 )
 
 _OUR_LOG = re.compile(r".*-[0-9a-f]{24}\.log")
+_HISTORIES = ("history", "evaluations")
+_Parts = Iterable[pa.Table] | None  # of a file; None for no file
 
 
 def require_own_folder(folder: Path) -> None:
@@ -52,25 +57,21 @@ def require_own_folder(folder: Path) -> None:
             )
 
 
-def everything_stored(folder: Path, name: str) -> pa.Table:
-    """One table's rows from the journal and both Parquet files, each run once, the newest winning."""
-    recent, seen = journalled(folder, name)
+def _stored_runs(folder: Path) -> pa.Table:
+    """From the journal and both Parquet files, each run once, the newest winning."""
+    recent, seen = journalled(folder, "runs")
     tables = [recent]
-    for path in (folder / f"{name}.parquet", folder / SUPERSEDED_FOLDER / f"{name}.parquet"):
-        if path.is_file():
-            table = read_parquet(path).replace_schema_metadata()
-            if not set(SCHEMAS[name].names) <= set(table.column_names):
-                raise InputError(f"{path} lacks columns that cutebench writes. Move it away and run again")
-            # Two labels for one computation have the same rows twice.
-            labels = table.select(["run_id", "problem", "solver"]).to_pandas()
-            is_first = (labels[["problem", "solver"]] == labels.groupby("run_id").transform("first")).all(axis=1)
-            tables.append(table.filter(pc.and_(pa.array(is_first, pa.bool_()), pc.invert(among(table, seen)))))
-            seen += labels["run_id"].unique().tolist()
+    for path in stored_files(folder, "runs"):
+        table = read_parquet(path).replace_schema_metadata()
+        require_columns(table.column_names, "runs", path)
+        run_ids = table["run_id"].to_pandas()  # two labels for one computation have the same row twice
+        tables.append(table.filter(pa.array(~run_ids.duplicated() & ~run_ids.isin(seen), pa.bool_())))
+        seen += run_ids.tolist()
     return pa.concat_tables(tables, promote_options="permissive")
 
 
 def stored_rows(folder: Path) -> dict[str, Row]:
-    return {row["run_id"]: row for row in everything_stored(folder, "runs").to_pylist()}
+    return {row["run_id"]: row for row in _stored_runs(folder).to_pylist()}
 
 
 @contextmanager
@@ -116,8 +117,11 @@ class Store:
                 partial.unlink()
             if fresh:
                 self._remove_results()
-            tables = {name: everything_stored(folder, name) for name in SCHEMAS}  # damage stops us before any change
-            self.rows = {row["run_id"]: row for row in tables["runs"].to_pylist()}
+            self.rows = stored_rows(folder)
+            for name in _HISTORIES:  # damage stops us before any change
+                for path in stored_files(folder, name):
+                    for batch in parquet_batches(path):
+                        require_columns(batch.schema.names, name, path)
             previous = read_description(folder) or {}
             content = json.dumps(description, indent=1)
             # Compared as JSON, which has no tuples. The date and the machine alone are no change.
@@ -172,7 +176,7 @@ class Store:
             self._is_behind = False
             rows = (self.rows[key] | {"problem": problem, "solver": solver} for problem, solver, key in self._listed())
             with _writing(self.folder):
-                _write(runs_table(rows), self.folder / "runs.parquet")
+                _write([runs_table(rows)], self.folder / "runs.parquet")
             self._next_refresh = started + max(0.5, 20 * (time.monotonic() - started))
 
     def close(self) -> None:
@@ -180,22 +184,36 @@ class Store:
             if (self.folder / JOURNAL_FILE).exists():
                 self._consolidate()
 
-    def _consolidate(self, discard: list[str] | None = None) -> None:
-        wanted = [run_id for _, _, run_id in self._plan]
-        for name in SCHEMAS:
-            table = everything_stored(self.folder, name)
-            table = table.filter(pc.invert(among(table, discard or [])))
-            is_wanted = among(table, wanted)
-            current, aside = (self.folder / f"{name}.parquet", self.folder / SUPERSEDED_FOLDER / f"{name}.parquet")
-            leaving = table.filter(pc.invert(is_wanted))
-            if len(leaving):  # rows that change files are in both for a moment, and never in neither
-                aside.parent.mkdir(exist_ok=True)
-                _write(table, aside)
-            _write_or_remove(labelled(table, self._plan), current, keep_empty=name == "runs")
-            _write_or_remove(leaving, aside)
+    def _consolidate(self, discard: Collection[str] = ()) -> None:
+        self._merge_runs(list(discard))
+        for name in _HISTORIES:
+            with closing(Histories(self.folder, name)) as histories:
+                self._merge_histories(name, histories, set(discard))
         (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
-        for run_id in discard or []:
+        for run_id in discard:
             self.rows.pop(run_id, None)
+
+    def _merge_runs(self, discard: list[str]) -> None:
+        table = _stored_runs(self.folder)
+        table = table.filter(pc.invert(among(table, discard)))
+        leaving = table.filter(pc.invert(among(table, [run_id for _, _, run_id in self._plan])))
+        parts = [[_without_empty_extras(part)] for part in (table, labelled(table, self._plan), leaving)]
+        self._replace("runs", parts[0], parts[1], parts[2] if len(leaving) else None)
+
+    def _merge_histories(self, name: str, histories: Histories, discard: set[str]) -> None:
+        kept = [run for run in histories.runs() if run[2] not in discard]
+        have, wanted = ({run_id for _, _, run_id in runs} for runs in (kept, self._plan))
+        current, leaving = [run for run in self._plan if run[2] in have], [run for run in kept if run[2] not in wanted]
+        self._replace(name, *(histories.tables(runs) if runs else None for runs in (kept, current, leaving)))
+
+    def _replace(self, name: str, everything: _Parts, current: _Parts, leaving: _Parts) -> None:
+        """Rows that change files are in both for a moment, and never in neither."""
+        aside = self.folder / SUPERSEDED_FOLDER / f"{name}.parquet"
+        if leaving is not None:
+            aside.parent.mkdir(exist_ok=True)
+            _write(everything, aside)
+        _write(current, self.folder / f"{name}.parquet")
+        _write(leaving, aside)
 
     def _write_log(self, row: Row, text: str) -> None:
         path = self.folder / LOG_FOLDER / f"{safe_name(row['problem'])}-{safe_name(row['solver'])}-{row['run_id']}.log"
@@ -213,17 +231,23 @@ class Store:
                 (self.folder / name).rmdir()
 
 
-def _write(table: pa.Table, path: Path) -> None:
-    table = table.replace_schema_metadata({VERSION_KEY: str(FORMAT_VERSION)})
-    with replacing(path) as stream:
-        pq.write_table(table, stream, compression="zstd", write_page_checksum=True)
-
-
-def _write_or_remove(table: pa.Table, path: Path, keep_empty: bool = False) -> None:
-    # A column of a solver that is no longer there would be all nulls.
-    known = set().union(*(schema.names for schema in SCHEMAS.values()))
-    table = table.select([name for name in table.column_names if name in known or table[name].null_count < len(table)])
-    if len(table) or keep_empty:
-        _write(table, path)
-    else:
+def _write(parts: _Parts, path: Path) -> None:
+    if parts is None:
         path.unlink(missing_ok=True)
+        return
+    tables = iter(parts)
+    first = next(tables)
+    schema = first.schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+    with (
+        replacing(path) as stream,
+        pq.ParquetWriter(stream, schema, compression="zstd", write_page_checksum=True) as file,
+    ):
+        for table in itertools.chain([first], tables):
+            file.write_table(table)
+
+
+def _without_empty_extras(table: pa.Table) -> pa.Table:
+    """A column of a solver that is no longer there would be all nulls."""
+    return table.select(
+        [name for name in table.column_names if name in RUN_COLUMNS or table[name].null_count < len(table)]
+    )

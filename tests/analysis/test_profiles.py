@@ -5,7 +5,7 @@ from helpers import runs
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cutebench.analysis import flags, summaries
+from cutebench.analysis import flags, ranking, summaries
 from cutebench.analysis.costs import costs
 from cutebench.analysis.profiles import data_profile, performance_profile
 
@@ -28,10 +28,10 @@ def test_a_nan_or_a_missing_row_costs_that_solver_alone():
     assert profile(table) == {"a": [[1, 0.75]], "b": [[1, 0.75]]}
 
 
-@pytest.mark.parametrize(("metric", "floor"), [("iterations", 1), ("cpu_time", 1e-6)])
-def test_zero_gets_a_stated_floor_and_nothing_is_shifted(metric, floor):
+@pytest.mark.parametrize("metric", ["iterations", "cpu_time"])
+def test_zero_gets_a_stated_floor_and_nothing_is_shifted(metric):
     found = costs(runs({"a": [0, 2], "b": [4, 8]}, metric), metric)
-    assert found.table.to_numpy().tolist() == [[floor, 4], [2, 8]] and f"floor of {floor:g}" in found.notes[0]
+    assert found.table.to_numpy().tolist() == [[1, 4], [2, 8]] and "floor of 1 " in found.notes[0]
 
 
 def test_an_unreported_metric_is_no_failure_but_failing_everywhere_is():
@@ -86,10 +86,11 @@ def test_the_bootstrap_tells_a_lead_from_noise_and_repeats():
     table = pd.DataFrame(
         {"a": base, "noisy": base * np.concatenate([noise, 1.02 / noise]), "slow": base * 1.2, "never": np.inf}
     )
-    means, count = summaries.shifted_geometric_means(table, 10)
-    assert count == 60 and means.at["a", "mean"] == pytest.approx(np.exp(np.log(base + 10).mean()) - 10)
-    assert means.at["noisy", "ratio_low"] < 1 < means.at["slow", "ratio_low"] and means.loc["never"].isna().all()
-    pd.testing.assert_frame_equal(means, summaries.shifted_geometric_means(table, 10)[0])
+    common = ranking.commonly_solved(table)
+    means = ranking.geometric_means(common, 10)
+    assert len(common) == 60 and means.at["a", "mean"] == pytest.approx(np.exp(np.log(base + 10).mean()) - 10)
+    assert means.at["noisy", "low"] < 1 < means.at["slow", "low"] and "never" not in means.index
+    pd.testing.assert_frame_equal(means, ranking.geometric_means(common, 10))
 
 
 def test_flags():

@@ -6,10 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, cli
+from helpers import COMMAND, ROOT, cli, write
 
 import cutebench
 from cutebench.solvers import METHODS
+from cutebench.solvers.baselines import BASELINES
 
 
 def test_help_imports_nothing_heavy():
@@ -53,7 +54,8 @@ def test_a_terminal_gets_a_progress_bar(here):
 
 
 def test_every_parameter_is_explained():
-    output = cli("solvers")
+    assert len(cli("solvers").splitlines()) == len(METHODS) + len(BASELINES) + 3
+    output = " ".join(cli("solvers", "--details").split())
     fields = [field for method in METHODS.values() for field in method.settings.model_fields.values()]
     assert all(field.description and field.description in output for field in fields) and "> 0, < 1" in output
 
@@ -74,3 +76,34 @@ def test_every_parameter_is_explained():
 )
 def test_bad_input_exits_2_and_writes_nothing(here, arguments, message):
     assert message in cli(*arguments, status=2) and not os.listdir()
+
+
+REFERENCE = ROOT / "results" / "reference"
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["solvers", "--details"],
+        ["problems"],
+        ["check", "HS71"],
+        ["profile", "--help"],
+        ["run", "e.yaml"],
+        ["run", "table1", "--dry-run"],
+        ["table", REFERENCE / "versus_scipy"],
+        ["table", REFERENCE / "table1"],
+        ["compare", REFERENCE / "nms", REFERENCE / "nms_galahad"],
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_everything_reads_at_80_columns(here, arguments):
+    write("e.yaml", "problems: [HS84]\nsolvers: [scipy:SLSQP]")
+    output = cli(*arguments, env={"COLUMNS": "80"}, status=int(arguments[0] == "compare"))
+    assert 0 < max(map(len, output.splitlines())) <= 80 and "pycutest is not" not in output
+
+
+def test_a_dry_run_shows_the_file_as_read(here):
+    problems, solvers = "[{name: GENROSE, params: {N: 1_000}}]", "[{name: nms, params: {memory: 010}}]"
+    write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\nstop: {{gtol: 1e-7}}\nlimits: {{cpu_seconds: 5}}")
+    output = cli("run", "e.yaml", "--dry-run")
+    assert all(text in output for text in ("gtol=1e-07", "cpu_seconds=5,", "memory=10,", "GENROSE: N=1000"))

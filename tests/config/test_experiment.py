@@ -136,3 +136,20 @@ def test_faults_that_need_loading_also_stop_before_any_run(here, entry, message)
     write("broken.py", "import not_installed")
     assert message in cli("run", write("e.yaml", entry), status=2)
     assert not list(here.rglob("*.parquet"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "problems:\xa0[ROSENBR]\nsolvers:\xa0[als]\nstop:\n\xa0\xa0gtol\xa0: 1e-3",
+        "```yaml\nproblems: [ROSENBR]\nsolvers: [als]\nstop: {gtol: 1e-3}\n```\n",
+    ],
+)
+def test_pasted_files_are_read(here, text):
+    experiment = read_experiment(write("e.yaml", text))
+    assert (experiment.problems[0].label, experiment.solvers[0].label, experiment.stop.gtol) == ("ROSENBR", "als", 1e-3)
+
+
+def test_an_empty_value_is_named(here):
+    with pytest.raises(InputError, match="line 4: `norm` is empty"):
+        read_experiment(write("e.yaml", "problems: [ROSENBR]\nsolvers: [als]\nstop:\n  norm:\n"))

@@ -81,3 +81,8 @@ for get in (lambda p: [*p.lower, *p.upper, *p.cons_lower, *p.cons_upper], lambda
 """
     path = ROOT / "tests" / "data" / "sif" / "QPS.SIF"
     subprocess.run([sys.executable, "-c", script, path], env=os.environ | FORTRAN, check=True, cwd=here)
+
+
+@needs_fortran
+def test_a_size_that_leaves_no_variables_is_bad_input(here):
+    assert "no free variables" in cli("check", "GENROSE", "-p", "N=0", "--backend", "pycutest", status=2, env=FORTRAN)

@@ -39,7 +39,7 @@ def test_patterns_know_both_spellings(here):
     select = {"name": ["*3PK", "DIXMAANA*", "ROSENBR"], "exclude": ["3PK", "DIXMAANA"]}
     assert [problem.label for problem in listed([{"select": select}])] == ["ROSENBR"]
     assert cli("problems", "BA-L1*", "n3pk", "DIXMAANA1", "--names").split() == [
-        *("BA-L1SP", "BA-L1SPLS", "DIXMAANA", "3PK")
+        *("3PK", "BA-L1SP", "BA-L1SPLS", "DIXMAANA")
     ]
 
 

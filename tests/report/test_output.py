@@ -11,7 +11,8 @@ import pytest
 from helpers import HOSTILE_LABEL, ROOT, cli, runs
 
 from cutebench.report import figures
-from cutebench.report.drawing import line_style, styled
+from cutebench.report.drawing import figure_of, styled
+from cutebench.report.look import Look, pen
 from cutebench.report.options import Options
 from cutebench.store.sources import ResultSet
 
@@ -47,9 +48,9 @@ def test_the_reference_figures_come_from_parquet_alone(here):
 
 
 def test_profiles_are_true_steps_on_a_log2_axis_with_labels_as_typed(hostile):
-    with styled():
+    with styled(Look()):
         (drawing,) = figures.performance_profiles(ResultSet("r", Path(), pd.read_parquet(hostile)), Options())
-    axes = drawing.figure.axes[0]
+        axes = figure_of(drawing.plot, Look()).axes[0]
     assert axes.xaxis.get_transform().base == 2 and {line.get_drawstyle() for line in axes.lines} == {"steps-post"}
     texts = axes.get_legend().get_texts()
     assert {text.get_text() for text in texts} == {HOSTILE_LABEL, *OTHERS} and not any(
@@ -58,7 +59,7 @@ def test_profiles_are_true_steps_on_a_log2_axis_with_labels_as_typed(hostile):
 
 
 def test_fifteen_curves_differ_without_colour():
-    assert len({(str(line_style(i)["linestyle"]), line_style(i)["marker"]) for i in range(15)}) == 15
+    assert len({(pen(i).dashes, pen(i).marker) for i in range(15)}) == 15
 
 
 def test_pairwise_figures_have_safe_names(hostile):

@@ -126,3 +126,31 @@ def test_a_journal_cut_short_loses_only_its_last_line(here):
     assert len(cutebench.load_results(folder)) == 2
     Store(folder, plan.description()).add([plan.tasks()[5].record("stalled", "")])
     assert len(cutebench.load_results(folder)) == 3
+
+
+def test_adding_to_another_versions_runs_is_told(stored):
+    Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("ROSENBR", "ROSENBR, BEALE", 1))
+    before = cutebench.load_history(stored)
+    assert f"{cutebench.__version__} is adding runs to those of 0.1.0" in cli("run", "experiment.yaml", "--out", stored)
+    assert "adding runs" not in cli("run", "experiment.yaml", "--out", stored)
+    after = cutebench.load_history(stored)
+    pd.testing.assert_frame_equal(after[after["problem"] != "BEALE"].reset_index(drop=True), before)
+
+
+def test_long_histories_survive_merging_relabelling_and_moving_aside(here):
+    def merged(solvers, new_runs=False):
+        plan = Plan(read_experiment(write("e.yaml", f"problems: [ROSENBR, BARD]\nsolvers: {solvers}")))
+        store = Store(here, plan.description())
+        for k, task in enumerate(plan.tasks() if new_runs else ()):
+            history = {name: list(range(40_000)) for name in ("iteration", "nfev", "ngev", "f")}
+            history["grad_norm"] = [k] * 40_000
+            store.add([task.record("stalled", "") | {"history": history}])
+        store.close()
+        table = pd.read_parquet("history.parquet")
+        assert (table["iteration"] == table.index % 40_000).all()
+        return table[["solver", "grad_norm"]][::40_000].values.tolist()
+
+    first = merged("[als, nms]", new_runs=True)
+    assert first == [["als", 0], ["nms", 1], ["als", 2], ["nms", 3]]
+    assert merged("[nms, {name: nms, label: twin}]") == [["nms", 1], ["twin", 1], ["nms", 3], ["twin", 3]]
+    assert merged("[als, nms]") == first and not Path("superseded/history.parquet").exists()

@@ -1,12 +1,17 @@
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from helpers import cli, runs, write
 
 from cutebench import InputError
 from cutebench.analysis.costs import costs
+from cutebench.cli import main
+from cutebench.store.layout import Reading
 from cutebench.store.sources import read_sources
 
 PLAIN = "problem,solver,solved,time\nA,é,true,1.5\nA,b,false,2\nB,é,true,1250.25\nB,b,true,0.5\n"
@@ -16,7 +21,7 @@ SEMICOLONS = PLAIN.replace(",", ";").replace(".", ",")
 
 def read(text, encoding="utf-8", **options):
     Path("r.csv").write_bytes(text.encode(encoding))
-    return costs(read_sources([Path("r.csv")], **options)[0].runs, "time").table.to_dict()
+    return costs(read_sources([Path("r.csv")], reading=Reading(**options))[0].runs, "time").table.to_dict()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -54,8 +59,8 @@ def test_csv_as_people_save_it(here, text):
         (PLAIN.replace("1.5", "-1"), "negative"),
         (PLAIN.replace("false", "perhaps"), "line 3: `solved` is 'perhaps'"),
         ("problem,solver,status,time\nA,a,0,1\n", "status '0' is ambiguous"),
-        ("problem,solver,time\nA,a,1\n", "`solved` or `status`"),
-        ("name,method\nA,a\n", "no header row"),
+        ("problem,solver,note\nA,a,b\n", "`solved` or `status`"),
+        ("just words\n", "no header row"),
         ("problem,solver,solved,time\n", "no rows"),
     ],
 )
@@ -107,3 +112,73 @@ def test_merging_warns_of_what_differs(here):
     assert all(f"the {what}" in output for what in ("sizes (n) differ", "stopping tests", "machines"))
     solvers = pd.read_csv("results/merged/figures/performance_nfev.csv")["solver"]
     assert set(solvers) == {"scipy:BFGS (a)", "scipy:BFGS (b)"}
+
+
+def table_of(*arguments):
+    cli("table", *arguments, "--format", "csv", "--out", "out.csv")
+    return pd.read_csv("out.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "runs_read", "solved"),
+    [
+        ("problem,solver,settings,runtime,found\nP,a,default,1.5,True\nP,a,high acc,2.5,False\n", 1, 1),
+        ("problem,solver,runtime,found\nP,a,1.5,True\nQ,a,2.5,False\n", 2, 1),
+        ("Instance;Algorithm;Exit;Time\nP;a;0;1\nP;b;1;2\nQ;a;0;5\n", 3, 2),
+        ("problem,solver,status,time\nP,a,0,1\nP,b,3,2\n", 2, 1),
+    ],
+)
+def test_a_refusal_shows_the_option_that_reads_the_file(here, text, runs_read, solved):
+    write("r.csv", text)
+    options = []
+    for _ in range(4):
+        result = CliRunner().invoke(main, ["table", "r.csv", *options])
+        if result.exit_code == 0:
+            break
+        options += shlex.split(re.search(r"--(column|where|success) .*?(?=, or |$)", result.stderr, re.MULTILINE)[0])
+    table = table_of("r.csv", *options)
+    assert options and (len(table), table["solved"].sum()) == (runs_read, solved)
+
+
+def test_columns_can_be_joined_and_a_misspelt_one_is_named(here):
+    write("r.csv", "problem,solver,settings,runtime,found\nP,a,low,1.5,True\nP,a,high,2.5,False\n")
+    options = ["--column", "solver=solver+settings", "--column", "solved=found", "--column", "time=runtime"]
+    assert table_of("r.csv", *options)[["solver", "solved", "time"]].values.tolist() == [
+        *(["a low", True, 1.5], ["a high", False, 2.5])
+    ]
+    assert "unknown column 'seting'" in cli("table", "r.csv", *options, "--where", "seting=low", status=2)
+    assert "It has low, high" in cli("table", "r.csv", *options, "--where", "settings=mid", status=2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "problem,n,A,My B\nP,2,1.5,\nQ,3,2,4\n",
+        "Problem;A;My B\nP;1,5;fail\nQ;2;4\n",
+        "problem,solver,cost\nP,A,1.5\nQ,A,2\nP,My B,\nQ,My B,4\n",
+    ],
+)
+def test_wide_tables_and_blanks_for_failures(here, text):
+    (results,) = read_sources([write("r.csv", text)])
+    assert costs(results.runs, "cost").table.to_dict() == {"A": {"P": 1.5, "Q": 2}, "My B": {"P": np.inf, "Q": 4}}
+
+
+def test_perprofs_fourth_field_is_f(here):
+    for name, line in [("a", "p2 ok 1.0 9.0 0 0"), ("b", "p2 ok 2.0 3.0 0 0")]:
+        write(f"{name}.table", f"---\nsuccess: ok\n---\np1 ok 1.0 5.0 0 0\n{line}\n")
+    assert table_of("a.table", "b.table", "--same-value")["problem"].tolist() == ["p1", "p1"]
+
+
+def test_a_subset_of_problems(here):
+    write("r.csv", "problem,A,B\nHS1,1,2\nHS2,1,2\n3PK,1,2\nBARD,1,2\n")
+    write("names.txt", "BARD  # one of two\nABSENT\n")
+    for subset, expected in [("hs*,n3PK", {"HS1", "HS2", "3PK"}), ("names.txt", {"BARD"})]:
+        assert set(table_of("r.csv", "--problems", subset)["problem"]) == expected
+    assert "Did you mean BARD" in cli("table", "r.csv", "--problems", "BART", status=2)
+
+
+def test_one_stray_byte_is_replaced_alone(here, caplog):
+    Path("r.csv").write_bytes(PLAIN.encode().replace(b"A,b", b"A\xff,b"))
+    (results,) = read_sources([Path("r.csv")])
+    assert results.runs[["problem", "solver"]].values.tolist()[:2] == [["A", "é"], ["A\ufffd", "b"]]
+    assert "line 3: a byte is not UTF-8" in caplog.text

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cutebench.errors import InputError
+from cutebench.known.names import natural_key
 from cutebench.problems.catalogue import Catalogue, sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
@@ -13,8 +14,8 @@ from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.sources.sif.files import is_sif_path
 from cutebench.validation import explain
 
-COLUMNS = ["problem", "n", "m", "objective", "constraints", "evaluation", "parameters (known values)"]
-_EVALUATION = {"s2mpj": "compiled", "formula": "formula", "sif": "SIF file"}
+COLUMNS = ["problem", "n", "m", "objective", "constraints", "parameters (known values)"]
+_EVALUATION = {"s2mpj": "", "formula": "formula", "sif": "SIF file"}
 
 
 def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) -> tuple[list[Entry], list[str]]:
@@ -30,6 +31,7 @@ def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) ->
     entries = catalogue.select(selection, size) if names or not paths else []
     own = sif_index.full_entries([catalogue.find(str(path)).sif_file or path for path in paths])
     entries += [at_size(entry, size, {}) if size else entry for entry in own]
+    entries.sort(key=lambda entry: natural_key(entry.label))
     if size is not None or not selection.min_n:
         return entries, []
     smaller = catalogue.select(selection.model_copy(update={"min_n": None, "max_n": selection.min_n - 1}))
@@ -49,11 +51,11 @@ def row(entry: Entry) -> list[str]:
         f"{name}={default}" + f" ({', '.join(map(str, entry.known[name]))})" * (len(entry.known[name]) > 1)
         for name, default in entry.defaults.items()
     ]
+    remark = _evaluation(entry)
     return [
         entry.label,
         *("?" if size is None else str(size) for size in (entry.n, entry.m)),
         "sum_of_squares" if entry.sum_of_squares and entry.objective == "other" else entry.objective,
         entry.constraints,
-        _evaluation(entry),
-        "  ".join(parameters),
+        "  ".join([f"[{remark}]"] * bool(remark) + parameters),
     ]

@@ -1,0 +1,59 @@
+"""How figures look: what the user may choose, and each solver's colour, dash and marker."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from cutebench.errors import InputError
+
+SIZES = {"one-column": (3.4, 2.6), "two-column": (7.0, 3.6)}  # inches, of a page with two columns
+# Okabe and Ito's palette for colour-blind readers, without its yellow. The three cycles have coprime lengths, so
+# curves differ in dash and marker as well, and survive greyscale.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ((), (5, 2), (1, 1.3), (6, 1.5, 1, 1.5), (3, 1, 1, 1, 1, 1))
+_MARKERS = "os^vDPX*<>phd"
+
+
+class Pen(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...]  # lengths on and off, in line widths
+    marker: str
+    is_filled: bool
+
+
+def pen(index: int) -> Pen:
+    return Pen(
+        _COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)], _MARKERS[index % len(_MARKERS)], index % 2 == 0
+    )
+
+
+@dataclass(frozen=True)
+class Look:
+    """With a `size` the figure has exactly that size. Without, it grows to hold its legend and notes."""
+
+    size: str | None = None
+    title: bool = True
+    notes: bool = True
+    legend: str | None = None  # inside, outside or none
+    min_tau: float = 1.0
+    max_tau: float | None = None
+    linear: bool = False
+    style: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.min_tau < (math.inf if self.max_tau is None else self.max_tau) or self.max_tau == math.inf:
+            raise InputError("the range of τ needs 1 ≤ --min-tau < --max-tau, both finite")
+        if self.size and not (self.inches and all(1 <= side <= 50 for side in self.inches)):
+            raise InputError(f"--size takes {', '.join(SIZES)}, or inches from 1 to 50 such as 5x3, not {self.size!r}")
+
+    @property
+    def inches(self) -> tuple[float, float] | None:
+        text = (self.size or "").lower()
+        match = re.fullmatch(r"(\d+\.?\d*) *[x×] *(\d+\.?\d*)", text)
+        return (float(match[1]), float(match[2])) if match else SIZES.get(text)
+
+    @property
+    def legend_place(self) -> str:
+        return self.legend or ("inside" if self.inches and self.inches[0] < 5 else "outside")

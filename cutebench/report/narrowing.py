@@ -1,0 +1,65 @@
+"""Change result sets as the options ask, before anything is made of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from cutebench.analysis.tolerances import rejudged
+from cutebench.errors import InputError, choose, unknown
+from cutebench.known.names import key, spellings
+from cutebench.store.sources import ResultSet
+from cutebench.textfile import read_text
+
+
+def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) -> ResultSet:
+    given = {name: value for name, value in (("gtol", gtol), ("ctol", ctol)) if value is not None}
+    if not all(map(math.isfinite, given.values())):
+        raise InputError("--gtol and --ctol must be finite numbers")
+    if not given:
+        return results
+    runs = rejudged(results.runs, next(iter(results.descriptions), {}), gtol, ctol)
+    gained, lost = ((a["solved"] & ~b["solved"]).sum() for a, b in ((runs, results.runs), (results.runs, runs)))
+    note = (
+        f"The final points are judged again at {' and '.join(f'{name} {value:g}' for name, value in given.items())}: "
+        f"{gained} more runs pass, and {lost} no longer do. Costs are those of the whole runs."
+    )
+    return replace(results, runs=runs, notes=(*results.notes, note))
+
+
+def on_problems(sets: list[ResultSet], given: Sequence[str]) -> list[ResultSet]:
+    """Each of `given` is a file with a name on each line, a label, or patterns with commas between."""
+    labels = {label for results in sets for label in results.runs["problem"].unique()}
+    chosen = set[str]()
+    for text in given:
+        is_file = text not in labels and Path(text).is_file()
+        lines = [line.partition("#")[0] for line in read_text(Path(text)).split("\n")] if is_file else text.split(",")
+        for pattern in [text] if text in labels else filter(None, map(str.strip, lines)):
+            found = {name for name in labels if _matches(name, pattern)}
+            if not found and not is_file:
+                raise InputError(unknown("problem", pattern, labels))
+            chosen |= found
+    if given and not chosen:
+        raise InputError("the results have none of the problems of --problems")
+    narrowed = [results.keeping(results.runs[results.runs["problem"].isin(chosen or labels)]) for results in sets]
+    return [results for results in narrowed if len(results.runs)]
+
+
+def _matches(label: str, pattern: str) -> bool:
+    return key(label) == key(pattern) or any(fnmatchcase(name, pattern.upper()) for name in spellings(label))
+
+
+def renamed(sets: list[ResultSet], given: Sequence[str]) -> list[ResultSet]:
+    labels, names = list(dict.fromkeys(label for results in sets for label in results.order)), {}
+    for text in given:
+        # A label such as `nms memory=5` has the sign itself.
+        label = max(
+            (label for label in labels if text.startswith(f"{label}=")), key=len, default=text.partition("=")[0]
+        )
+        if not (name := text[len(label) + 1 :].strip()):
+            raise InputError(f"--rename takes LABEL=NAME, not {text!r}")
+        names[choose("solver", label, labels)] = name
+    if len({names.get(label, label) for label in labels}) < len(labels):
+        raise InputError("--rename would give two solvers one name")
+    return [results.relabelled(names) for results in sets] if names else sets

@@ -1,0 +1,70 @@
+"""Write a plot as pgfplots code, which takes the fonts of the document that includes it."""
+
+import numpy as np
+
+from cutebench.report.look import Look, pen
+from cutebench.report.plots import Plot, Series
+from cutebench.report.table import latex_text
+
+_MOST_POINTS = 600  # a curve; TeX has little memory
+_CORNERS = {"lower right": "south east", "upper right": "north east", "upper left": "north west"}
+# Matplotlib's marker -> the nearest of pgfplots, and its rotation.
+_MARKS = {
+    **{"o": ("*", 0), "s": ("square*", 0), "D": ("square*", 45), "d": ("diamond*", 0), "p": ("pentagon*", 0)},
+    **{marker: ("triangle*", 90 * turns) for turns, marker in enumerate("^<v>")},
+    **{"P": ("+", 0), "X": ("x", 0), "*": ("star", 0), "h": ("pentagon*", 180)},
+}
+
+
+def as_pgfplots(plot: Plot, look: Look) -> str:
+    width, height = look.inches or (6.0, 4.0)
+    is_beside = look.legend_place == "outside"
+    options = [
+        f"width={width * (0.75 if is_beside else 1):.3g}in, height={height:g}in, font=\\footnotesize",
+        f"xlabel={{{latex_text(plot.xlabel)}}}, ylabel={{{latex_text(plot.ylabel)}}}",
+        "grid=major, grid style={black!10}, axis lines*=left, axis on top=false",
+        f"legend pos={'outer north east' if is_beside else _CORNERS[plot.free_corner]}",
+        "legend cell align=left, legend style={draw=none, font=\\scriptsize}",
+    ]
+    if look.title:
+        options.append(
+            f"title={{{latex_text(plot.title)}}}, title style={{align=center, text width={0.8 * width:.3g}in}}"
+        )
+    for axis, base, limits in (("x", plot.xbase, plot.xlim), ("y", plot.ybase, plot.ylim)):
+        options += [f"{axis}mode=log, log basis {axis}={base}, log origin=infty"] * bool(base)
+        options += [f"{axis}min={limits[0]:.6g}, {axis}max={limits[1]:.6g}"] if limits else []
+    if plot.categories:
+        labels = ",".join(f"{{{latex_text(label)}}}" for label in plot.categories)
+        options.append(f"xtick={{{','.join(map(str, range(len(plot.categories))))}}}, xticklabels={{{labels}}}")
+        options.append("xticklabel style={rotate=90, font=\\tiny}, xmajorgrids=false")
+    lines = ["% Needs \\usepackage{pgfplots} and \\pgfplotsset{compat=1.16}", "\\begin{tikzpicture}"]
+    lines += [f"\\definecolor{{pen{s.index}}}{{HTML}}{{{pen(s.index).colour[1:]}}}" for s in plot.series]
+    lines += ["\\begin{axis}[", *(f"  {option}," for option in options), "]"]
+    for series in plot.series:
+        if len(series.x):
+            lines += [
+                _curve(series),
+                *[f"\\addlegendentry{{{latex_text(series.label)}}}"] * (look.legend_place != "none"),
+            ]
+    lines.append("\\end{axis}")
+    if look.notes and plot.notes:
+        style = f"anchor=north, font=\\scriptsize, inner xsep=0pt, text width={0.9 * width:.3g}in"
+        lines.append(f"\\node[{style}] at (current bounding box.south) {{{latex_text(' '.join(plot.notes))}}};")
+    return "\n".join([*lines, "\\end{tikzpicture}\n"])
+
+
+def _curve(series: Series) -> str:
+    _, dashes, marker, is_filled = pen(series.index)
+    colour, kept = f"pen{series.index}", np.linspace(0, len(series.x) - 1, min(len(series.x), _MOST_POINTS))
+    points = np.union1d(kept.round(), series.marked).astype(int)
+    if series.kind == "bars":
+        width = series.bar_width * np.ceil(len(series.x) / len(points))
+        style = f"ybar, bar width={width:g}, bar shift=0pt, fill={colour}, draw=none, area legend"
+    else:
+        pattern = " ".join(f"{('on', 'off')[k % 2]} {0.8 * length:g}pt" for k, length in enumerate(dashes))
+        marks = ",".join(str(place + 1) for place in np.searchsorted(points, series.marked))
+        style = f"{colour}, thick, {f'dash pattern={pattern}' if dashes else 'solid'}, mark={_MARKS[marker][0]}"
+        style += f", mark size=1.6pt, mark indices={{{marks}}}" + ", const plot" * (series.kind == "steps")
+        style += f", mark options={{solid, thin, rotate={_MARKS[marker][1]}, fill={colour if is_filled else 'white'}}}"
+    coordinates = "\n".join(f"({series.x[k]:.7g},{series.y[k]:.7g})" for k in points)
+    return f"\\addplot[{style}] coordinates {{\n{coordinates}\n}};"

@@ -1,0 +1,38 @@
+"""The processes that a solver starts. Their time and their memory are the solver's."""
+
+import os
+from contextlib import suppress
+
+import psutil
+
+
+def own_descendants() -> list[psutil.Process]:
+    if hasattr(os, "waitid"):  # listing all processes is slow, and there is seldom a child
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return []
+    return psutil.Process().children(recursive=True)
+
+
+def cpu_seconds(processes: list[psutil.Process]) -> float:
+    """With that of the children they have waited for, which is how a fork server's workers are seen."""
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])
+    return total
+
+
+def added_bytes(processes: list[psutil.Process], negligible: float) -> int:
+    """A forked process shares pages with its parent. Telling those apart is slow, so it is done only if it matters."""
+    resident = unique = 0
+    for process in processes:
+        with suppress(psutil.Error):
+            resident += process.memory_info().rss
+    if resident <= negligible:
+        return 0
+    for process in processes:
+        with suppress(psutil.Error):
+            unique += process.memory_full_info().uss
+    return unique

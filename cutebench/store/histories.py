@@ -1,0 +1,88 @@
+"""Merge the tables that have many rows a run. They pass through a scratch file, one run at a time."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cutebench.errors import InputError
+from cutebench.store.reader import parquet_batches, read_journal
+from cutebench.store.schema import SCHEMAS, SUPERSEDED_FOLDER
+
+_LABELS = ("problem", "solver", "run_id")
+_ROWS_AT_ONCE = 50_000
+
+
+def stored_files(folder: Path, name: str) -> list[Path]:
+    """The current one first."""
+    return [path for place in (".", SUPERSEDED_FOLDER) if (path := folder / place / f"{name}.parquet").is_file()]
+
+
+def require_columns(columns: Iterable[str], name: str, path: Path) -> None:
+    if not set(SCHEMAS[name].names) <= set(columns):
+        raise InputError(f"{path} lacks columns that cutebench writes. Move it away and run again")
+
+
+class Histories:
+    """One table's rows from the journal and both Parquet files, each run once, the newest winning."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._schema = SCHEMAS[name]
+        self._numbers = pa.schema([field for field in self._schema if field.name not in _LABELS])
+        self._scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (closed in close)
+        self._pieces: dict[str, list[tuple[int, int]]] = {}  # by run: the offset and the size of each
+        self._origins: dict[str, tuple[Any, ...]] = {}  # by run: its problem, its solver and its file
+        for record in read_journal(folder):
+            row, columns = record["runs"], record.get(name)
+            self._origins[row["run_id"]], self._pieces[row["run_id"]] = (row["problem"], row["solver"], None), []
+            if columns:
+                self._keep(row["run_id"], pa.record_batch(columns, schema=self._numbers))
+        for path in stored_files(folder, name):
+            for batch in parquet_batches(path):
+                require_columns(batch.schema.names, name, path)
+                for (problem, solver, run_id), rows in _stretches(batch):
+                    # Two labels for one computation have the same rows twice.
+                    if self._origins.setdefault(run_id, (problem, solver, path)) == (problem, solver, path):
+                        self._keep(run_id, rows.select(self._numbers.names).cast(self._numbers))
+
+    def _keep(self, run_id: str, rows: pa.RecordBatch) -> None:
+        content = rows.serialize()
+        self._pieces.setdefault(run_id, []).append((self._scratch.tell(), len(content)))
+        self._scratch.write(content)
+
+    def runs(self) -> list[tuple[str, str, str]]:
+        """Those that have rows, under the labels that they were stored with."""
+        return [(problem, solver, key) for key, (problem, solver, _) in self._origins.items() if self._pieces.get(key)]
+
+    def tables(self, runs: Iterable[tuple[str, str, str]]) -> Iterator[pa.Table]:
+        """The rows of these runs, in this order and under these labels, in parts of a bounded size."""
+        batches, count = [], 0
+        for labels in runs:
+            for offset, size in self._pieces.get(labels[2], ()):
+                self._scratch.seek(offset)
+                rows = pa.ipc.read_record_batch(pa.py_buffer(self._scratch.read(size)), self._numbers)
+                columns = {name: pa.repeat(label, len(rows)) for name, label in zip(_LABELS, labels, strict=True)}
+                batches.append(
+                    pa.record_batch(columns | {n: rows[n] for n in self._numbers.names}, schema=self._schema)
+                )
+                count += len(rows)
+                if count >= _ROWS_AT_ONCE:
+                    yield pa.Table.from_batches(batches)
+                    batches, count = [], 0
+        if batches:
+            yield pa.Table.from_batches(batches)
+
+    def close(self) -> None:
+        self._scratch.close()
+
+
+def _stretches(batch: pa.RecordBatch) -> Iterator[tuple[tuple[str, ...], pa.RecordBatch]]:
+    """Consecutive rows with the same labels."""
+    ends = {end for name in _LABELS for end in pc.run_end_encode(batch[name]).run_ends.to_pylist()}
+    start = 0
+    for end in sorted(ends):
+        yield tuple(batch[name][start].as_py() for name in _LABELS), batch.slice(start, end - start)
+        start = end

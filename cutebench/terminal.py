@@ -1,0 +1,40 @@
+"""Text that reads in the terminal at hand, or at 80 columns where there is none."""
+
+import os
+import re
+import shutil
+import sys
+import textwrap
+
+import click
+
+
+def width() -> int:
+    return max(40, shutil.get_terminal_size((80, 24)).columns)
+
+
+def printable(text: str) -> str:
+    """One line, without codes that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def wrapped(text: str, columns: int | None = None, indent: str = "", hanging: str = "  ") -> str:
+    """Paths and names are never broken, so that they can be copied."""
+    lines = textwrap.wrap(
+        printable(text),
+        columns or width(),
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines)
+
+
+def say(text: str) -> None:
+    click.echo(wrapped(text))
+
+
+def complaint(text: str) -> str:
+    """For the error stream. In a log a message stays on one line, where a search finds it."""
+    return "\n".join(map(wrapped, text.split("\n"))) if sys.stderr.isatty() or "COLUMNS" in os.environ else text
