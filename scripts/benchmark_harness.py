@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow.parquet as pq
 from targets import Targets
 
 from cutebench import load_results
@@ -24,12 +25,22 @@ from cutebench.problems import catalogue
 
 COMMAND = [sys.executable, "-m", "cutebench"]
 _COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhev", "nhvp", "f"]
+KILLS = 200
+_SOLVERS = """
+def solve(problem, stop, k=0):
+    return problem.x0
+
+def linger(problem, stop):
+    for iteration in range(1, 3001):
+        stop.report(problem.x0, 1 / iteration)
+    return problem.x0
+"""
 
 
 @contextmanager
 def scratch() -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        Path("trivial.py").write_text("def solve(problem, stop, k=0):\n    return problem.x0\n")
+        Path("trivial.py").write_text(_SOLVERS)
         yield
 
 
@@ -78,18 +89,54 @@ def memory(targets: Targets) -> None:
     random.Random(0).shuffle(names)
     samples = []
     with scratch():
-        Path("e.yaml").write_text(f"problems: {names}\nsolvers: [trivial.py:solve]\nbackend: embedded")
+        Path("e.yaml").write_text(f"problems: {names}\nsolvers: [trivial.py:linger]\nbackend: embedded\nhistory: true")
         process = start("run", "e.yaml")
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                samples.append(sum(p.memory_info().rss for p in (process, *process.children())) / 2**20)
+                samples.append([p.memory_info().rss / 2**20 for p in (process, *process.children())])
             time.sleep(0.1)
-    early, late = (float(np.percentile(part, 90)) for part in np.array_split(samples, 3)[::2])
+        rows = pq.read_metadata("results/e/history.parquet").num_rows
+    print(f"the histories have {rows:,} rows")
+    targets.at_least("rows of history", rows, 10**6)
+    early, late = (float(np.percentile(part, 90)) for part in np.array_split(list(map(sum, samples)), 3)[::2])
     targets.at_most(f"memory in the last third of 1,000 problems ({late:.0f} MB) over the first", late / early, 1.5)
+    main = [sample[0] for sample in samples]
+    growth = max(main) / max(main[: len(main) // 3])
+    targets.at_most(
+        f"the main process's peak ({max(main):.0f} MB), merging included, over the first third's", growth, 1.5
+    )
+
+
+def _kill_after(process: psutil.Popen, seconds: float) -> int | None:
+    """The number of workers left behind, or None if it ended first."""
+    with suppress(psutil.TimeoutExpired):
+        process.wait(seconds)
+        return None
+    workers = process.children(recursive=True)
+    process.kill()
+    process.wait()
+    deadline = time.monotonic() + 3
+    while (workers := list(filter(_is_alive, workers))) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return len(workers)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def _differs(out: str) -> bool:
+    return not load_results(out)[_COUNTS].equals(load_results("undisturbed")[_COUNTS]) or not all(
+        pd.read_parquet(f"{out}/{name}").equals(pd.read_parquet(f"undisturbed/{name}"))
+        for name in ("history.parquet", "evaluations.parquet")
+    )
 
 
 def kills(targets: Targets) -> None:
-    rng, differing, survivors, interrupted = random.Random(0), 0, 0, 0
+    """Each folder is killed and resumed until it is done, so that kills also fall on resuming and on merging."""
+    rng, rounds, folders, differing, survivors, interrupted = random.Random(0), 0, 0, 0, 0, 0
     with scratch():
         problems = "[{select: {constraints: unconstrained, max_n: 3, name: ['B*', 'D*', 'HA*']}}]"
         Path("e.yaml").write_text(
@@ -97,22 +144,16 @@ def kills(targets: Targets) -> None:
         )
         timed("run", "e.yaml", "--out", "warm")
         duration = timed("run", "e.yaml", "--out", "undisturbed")
-        for out in map(str, range(20)):
-            process = start("run", "e.yaml", "--out", out)
-            time.sleep(rng.uniform(0.2, 1) * duration)
-            with suppress(psutil.NoSuchProcess):
-                workers = process.children(recursive=True)
-                process.kill()
-                process.wait()
-                survivors += sum(p.status() != psutil.STATUS_ZOMBIE for p in psutil.wait_procs(workers, 3)[1])
-            interrupted += Path(out, "journal.jsonl").exists()
-            timed("run", "e.yaml", "--out", out)
-            differing += not load_results(out)[_COUNTS].equals(load_results("undisturbed")[_COUNTS])
-            differing += not pd.read_parquet(f"{out}/history.parquet").equals(
-                pd.read_parquet("undisturbed/history.parquet")
-            )
-    print(f"{interrupted} of 20 kills came between the first run's end and the last's")
-    targets.at_most("resumed experiments that differ from the undisturbed one, of 20", differing, 0)
+        while rounds < KILLS:
+            out, folders = str(folders), folders + 1
+            while (
+                left := _kill_after(start("run", "e.yaml", "--out", out), rng.uniform(0.3, 0.9) * duration)
+            ) is not None:
+                rounds, survivors = rounds + 1, survivors + left
+                interrupted += Path(out, "journal.jsonl").exists()
+            differing += _differs(out)
+    print(f"{interrupted} of {rounds} kills left finished runs in the journal")
+    targets.at_most(f"resumed experiments that differ from the undisturbed one, of {folders}", differing, 0)
     targets.at_most("workers left behind", survivors, 0)
 
 
