@@ -57,7 +57,7 @@ if __name__ == "__main__":
             lowest[label] = min(f, lowest.get(label, f))
             # A stated value that a run has beaten is no optimum.
             if is_stated(f, problems[int(label)]["name"]) and f <= lowest[label] + 1e-6 * max(1, abs(f)):
-                reached[label] = n, f
+                reached[label] = int(n), f
     with OPTIMA_FILE.open("w", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(["problem", "params", "n", "f"])
