@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
+from typing import TextIO
 
 import click
 
@@ -35,6 +36,10 @@ def say(text: str) -> None:
     click.echo(wrapped(text))
 
 
+def for_stream(text: str, stream: TextIO) -> str:
+    """Wrapped for a terminal. In a log a message stays on one line, where a search finds it."""
+    return "\n".join(map(wrapped, text.split("\n"))) if stream.isatty() or "COLUMNS" in os.environ else text
+
+
 def complaint(text: str) -> str:
-    """For the error stream. In a log a message stays on one line, where a search finds it."""
-    return "\n".join(map(wrapped, text.split("\n"))) if sys.stderr.isatty() or "COLUMNS" in os.environ else text
+    return for_stream(text, sys.stderr)

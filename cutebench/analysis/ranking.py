@@ -25,7 +25,7 @@ def charged_ratios(costs: pd.DataFrame, shift: float = 0.0) -> pd.DataFrame:
 def commonly_solved(costs: pd.DataFrame) -> pd.DataFrame:
     """The problems that are solved by every solver that solves any."""
     common = costs.loc[:, np.isfinite(costs).any()]
-    return common[np.isfinite(common).all(axis=1)]
+    return common[np.isfinite(common).all(axis=1) & np.isfinite(common).any(axis=1)]
 
 
 def geometric_means(values: pd.DataFrame, shift: float = 0.0) -> pd.DataFrame:

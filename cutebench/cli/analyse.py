@@ -220,7 +220,7 @@ def report(out: Path | None, **given: Any) -> None:
 @click.argument("new", type=_PATH)
 @click.argument("old", type=_PATH)
 def compare(new: Path, old: Path) -> None:
-    """List what changed between two result sets; exit 1 on a regression.
+    """Compare two result sets; exit 1 on a regression.
 
     Folders that hold several experiments are matched by name.
     """

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections import Counter
 from typing import Any
 
@@ -14,7 +15,7 @@ from cutebench.problems.sources.sif.files import default_folders
 from cutebench.runner.experiment import Observer
 from cutebench.runner.plan import Plan
 from cutebench.store.schema import RETRIED, Row
-from cutebench.terminal import printable, say, wrapped
+from cutebench.terminal import for_stream, printable, say
 
 
 def describe_plan(plan: Plan, total: int, to_do: int) -> None:
@@ -77,7 +78,7 @@ class ProgressDisplay(Observer):
         pair = printable(f"{row['problem']}  {row['solver']}")
         seconds = f"  {row['cpu_time']:.3g} s" if row.get("cpu_time") is not None else ""
         reason = "" if row["solved"] else "  " + printable(row["message"].partition("\n")[0])[:200]
-        line = wrapped(f"[{self._done}/{self._to_do}] {pair}  {row['status']}{seconds}{reason}", hanging="    ")
+        line = for_stream(f"[{self._done}/{self._to_do}] {pair}  {row['status']}{seconds}{reason}", sys.stdout)
         if self._bar is None:
             click.echo(line)
             return

@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 from cutebench.errors import InputError
 
-SIZES = {"one-column": (3.4, 2.6), "two-column": (7.0, 3.6)}  # inches, of a page with two columns
-# Okabe and Ito's palette for colour-blind readers, without its yellow. The three cycles have coprime lengths, so
-# curves differ in dash and marker as well, and survive greyscale.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+# Inches. They fit LaTeX's own page with two columns, which is narrower than those of most journals.
+SIZES = {"one-column": (3.15, 2.5), "two-column": (6.45, 3.4)}
+# Okabe and Ito's palette for colour-blind readers, without its yellow, and then four more. The three cycles have
+# coprime lengths, so curves differ in dash and marker as well, and survive greyscale.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#882255", "#999933", "#332288", "#777777"),
+)
 _DASHES = ((), (5, 2), (1, 1.3), (6, 1.5, 1, 1.5), (3, 1, 1, 1, 1, 1))
 _MARKERS = "os^vDPX*<>phd"
 

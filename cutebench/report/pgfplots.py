@@ -25,6 +25,7 @@ def as_pgfplots(plot: Plot, look: Look) -> str:
         "grid=major, grid style={black!10}, axis lines*=left, axis on top=false",
         f"legend pos={'outer north east' if is_beside else _CORNERS[plot.free_corner]}",
         "legend cell align=left, legend style={draw=none, font=\\scriptsize}",
+        "legend image post style={mark indices={}}",
     ]
     if look.title:
         options.append(

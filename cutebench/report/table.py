@@ -35,7 +35,7 @@ class Table:
 def number(value: float) -> str:
     if not math.isfinite(value):
         return "–"
-    return f"{value:.0f}" if (value == round(value) or abs(value) >= 1000) and abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:.0f}" if (value == round(value) or abs(value) >= 999.5) and abs(value) < 1e9 else f"{value:.3g}"
 
 
 def markdown_text(text: str) -> str:

@@ -47,7 +47,9 @@ def _blocks(table: Table, width: int) -> list[Table]:
     widths, fixed = _widths(table, width), table.text_columns
     if _room(widths) <= width or fixed == len(widths):
         return [table]
-    fixed = fixed if _room(widths[:fixed]) <= 0.7 * width else 1
+    if _room(widths[:fixed]) > 0.7 * width:  # then repeat only those that tell the rows apart
+        is_enough = len({row[0] for row in table.rows}) == len(table.rows) or _room(widths[:2]) > 0.7 * width
+        fixed = 1 if is_enough else 2
     owners = [(k, name) for k, (name, span) in enumerate(table.groups) for _ in range(span)]
     blocks = [list(range(fixed))]
     for _, group in itertools.groupby(range(fixed, len(widths)), lambda i: owners[i] if owners and owners[i][1] else i):

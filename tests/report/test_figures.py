@@ -49,7 +49,7 @@ def test_the_options_reach_the_figure(three):
     assert axes.get_facecolor()[0] == 0.5 and not axes.xaxis.label.get_usetex()
     assert [line.get_ydata()[[0, -1]].tolist() for line in axes.lines] == [[0.75, 0.75], [0.5, 0.5], [0.25, 0.5]]
     cli("profile", three, "--size", "one-column", "--rename", "A=Ours", "--format", "png")
-    assert matplotlib.image.imread("figures/performance_nfev.png").shape[:2] == (780, 1020)
+    assert matplotlib.image.imread("figures/performance_nfev.png").shape[:2] == (750, 945)
     assert pd.read_csv("figures/performance_nfev.csv")["solver"][0] == "Ours"
 
 

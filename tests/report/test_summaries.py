@@ -32,6 +32,11 @@ def test_failures_are_charged_and_one_common_problem_names_no_winner():
     assert "A failure costs 1000 times" in summary_tables(table, Options())[1].notes[0]
 
 
+def test_when_nothing_is_solved_no_problem_is_common():
+    _, headline, common, _ = summary_tables(runs({"A": [None] * 3, "B": [None] * 3}), Options(["nfev"]))
+    assert {row[2] for row in headline.rows} == {"1000"} and "on the 0 of 3 problems" in common.title
+
+
 @pytest.mark.parametrize("name", ["time", "elapsed"])
 def test_tiny_costs_keep_their_ratio_under_any_name(name):
     headline, common = tables(runs({"A": [1e-16] * 10, "B": [1e-18] * 10}, name))
