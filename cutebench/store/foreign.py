@@ -32,6 +32,7 @@ _TEXT_COLUMNS = (
 )
 _LIKE_A_CODE = re.compile("status|flag|exit|fail|inform|return")
 _LIKE_AN_OUTCOME = re.compile(f"{_LIKE_A_CODE.pattern}|succe|conver|found|result|outcome|solved")
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|(geo(metric)? ?)?mean:?|average:?|median:?", re.IGNORECASE)
 Where = Callable[[Any], str]  # the place in the file of a row
 _log = logging.getLogger("cutebench")
 
@@ -40,6 +41,10 @@ def _records(text: str, separator: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = [(reader.line_num, [tidy(cell) for cell in row]) for row in reader]
     return [(line, row) for line, row in rows if any(row)]
+
+
+def _is_remark(row: list[str]) -> bool:
+    return row[0].startswith(("#", "```")) and not any(row[1:])
 
 
 def find_header(text: str, reading: Reading, is_table: bool = False) -> tuple[int, str] | None:
@@ -73,7 +78,7 @@ def read_csv(path: Path, text: str, reading: Reading, used: set[str]) -> pd.Data
         (_, header), *rows = _records("\n" * skipped + text.split("\n", skipped)[-1], separator)
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}") from None
-    rows = [(line, row) for line, row in rows if row != header and not (row[0].startswith("#") and not any(row[1:]))]
+    rows = [(line, row) for line, row in rows if row != header and not _is_remark(row)]
     width = max(index for index, name in enumerate(header) if name) + 1
     for line, row in rows:
         if any(row[width:]):
@@ -91,6 +96,10 @@ def normalised(
 ) -> pd.DataFrame:
     """A table of runs from one whose index holds the line or row numbers. See `in_our_shape` for `used`."""
     table = in_our_shape(table, path, reading, used)
+    if (is_summary := table["problem"].astype(str).str.fullmatch(_SUMMARY)).any():
+        first = table["problem"][is_summary.to_numpy()]
+        _log.warning("%s, %s %s: %r sums up other rows, so it is left out", path, unit, first.index[0], first.iloc[0])
+        table = table[~is_summary.to_numpy()]
     if table.empty:
         raise InputError(f"{path} has no rows")
     lines, table = table.index.to_numpy(), table.reset_index(drop=True)  # a line of a wide table has several runs
@@ -155,8 +164,13 @@ def _settle_by_blanks(table: pd.DataFrame, where: Where, path: Path, reading: Re
             f"{path} has no column `solved` or `status`. Give {hint}, or --column solved= if a blank cost means failure"
         )
     table["solved"] = False  # so that a word may stand in place of any cost
+    as_typed = table.copy()
     _parse_numbers(table, where, reading.decimal, separator)
     costs = table.select_dtypes("number").drop(columns=list(NOT_COSTS), errors="ignore")
+    for name in costs:
+        unread = as_typed[name][costs[name].isna()].dropna().astype(str)
+        if len(unread := unread[unread.str.contains(r"\d")]):
+            _log.warning("%s: %r is no number, so it counts as blank", where(unread.index[0]), unread.iloc[0])
     if costs.columns.empty:
         raise InputError(f"{path} has no column `solved` or `status`, and no costs. Try --column solved=NAME")
     table["solved"] = np.isfinite(costs[[name for name in KNOWN_COSTS if name in costs] or costs.columns]).any(axis=1)

@@ -182,3 +182,10 @@ def test_one_stray_byte_is_replaced_alone(here, caplog):
     (results,) = read_sources([Path("r.csv")])
     assert results.runs[["problem", "solver"]].values.tolist()[:2] == [["A", "é"], ["A\ufffd", "b"]]
     assert "line 3: a byte is not UTF-8" in caplog.text
+
+
+def test_totals_fences_and_unreadable_costs_do_not_pass_unseen(here, caplog):
+    write("r.csv", "```csv\nproblem,A,B\nP,\uff11\uff0e\uff15,about 3\nQ,2,4\nTotal,3.5,7\n```\n")
+    (results,) = read_sources([Path("r.csv")])
+    assert costs(results.runs, "cost").table.to_dict() == {"A": {"P": 1.5, "Q": 2}, "B": {"P": np.inf, "Q": 4}}
+    assert "line 5: 'Total' sums up" in caplog.text and "line 3: 'about 3' is no number" in caplog.text
