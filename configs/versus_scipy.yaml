@@ -5,8 +5,8 @@ solvers:
   - dfls
   - als
   # How much of its lead comes from settings that are ours, not the paper's.
-  - {name: als, label: als without allowance, params: {rounding_allowance: 0}}
   - {name: als, label: als as published, params: {profile: paper}}
+  - {name: als, label: als without allowance, params: {rounding_allowance: 0}}
   - nms
   - gll
   - more-sorensen
