@@ -23,6 +23,7 @@ def _echo_table(*args: Any, **options: Any) -> None:
 @click.option("--name", multiple=True, metavar="PATTERN", help="The same as PATTERN.")
 @click.option("--exclude", multiple=True, metavar="PATTERN")
 @click.option("--constraints", multiple=True, help="unconstrained, bounds, linear, quadratic, nonlinear or general.")
+@click.option("--system", multiple=True, help="Equations alone: square, overdetermined or underdetermined.")
 @click.option("--objective", multiple=True, help="none, constant, linear, quadratic, sum_of_squares or other.")
 @click.option("--min-n", type=int, help="Free variables, at the default size.")
 @click.option("--max-n", type=int)

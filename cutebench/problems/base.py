@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cutebench.errors import InputError
+from cutebench.errors import InputError, Unsupported
 from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
@@ -121,6 +121,16 @@ class Problem:
         """The point comes as bytes, so that a back end can tell at once whether it has moved."""
         raise NotImplementedError
 
+    def residuals(self, x: Vector) -> Vector:
+        """Where "residuals" is in `provides`: f = Σ rᵢ²."""
+        raise Unsupported("the problem has no residuals, since its objective is no sum of squares")
+
+    def residual_jac(self, x: Vector) -> csr_array:
+        raise Unsupported("the problem has no Jacobian of residuals")
+
+    def prepare_residuals(self) -> None:
+        """Compile them now, if they need it. Otherwise their first call does."""
+
     def cons(self, x: Vector) -> Vector:
         raise NotImplementedError
 
@@ -165,6 +175,12 @@ class Problem:
             self._x0 = start
         if ignore_bounds:
             self._lower, self._upper = np.full(self.n, -np.inf), np.full(self.n, np.inf)
+
+    def shell(self) -> Problem:
+        """The same sizes, start and bounds without any function, for a view to fill."""
+        view = Problem(self.name, self.x0, self.lower, self.upper, self.cons_lower, self.cons_upper)
+        view.backend, view.provides, view._is_linear = self.backend, self.provides, self.is_linear
+        return view
 
     def _vector(self, x: ArrayLike) -> Vector:
         vector = np.asarray(x, dtype=float)

@@ -7,14 +7,14 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutebench.errors import InputError, unknown
+from cutebench.errors import InputError, choose, unknown
 from cutebench.known.names import cutest_name
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import CallableProblem, Callables
@@ -50,12 +50,13 @@ class ProblemSpec:
     ignore_bounds: bool = False
     code: UserCode | None = None
     file: SifFile | None = None
+    form: str | None = None
 
     @property
     def identity(self) -> tuple[Any, ...]:
         content = self.code or self.file
         what = content.digest if content else self.name
-        return what, self.backend, sorted(self.params.items()), self.x0, self.ignore_bounds
+        return what, self.backend, sorted(self.params.items()), self.x0, self.ignore_bounds, *filter(None, [self.form])
 
     @property
     def label(self) -> str:
@@ -116,12 +117,22 @@ def load(spec: ProblemSpec) -> Problem:
         if entry and spec.params.keys() <= entry.defaults.keys() and size_at(entry, spec.params)[:1] == [0]:
             raise _no_variables(spec)  # Fortran would end the process, as if all were well
         problem = fortran.load(spec.label, file.text(), spec.params)
+        _lend_residuals(problem, spec, file)
     else:
         problem = _from_file(spec, spec.file) if spec.file else _embedded(spec)
     if problem.n == 0:
         raise _no_variables(spec)
     problem.adjust(spec.x0, spec.ignore_bounds)
-    return problem
+    return _in_form(problem, spec.form)
+
+
+def _in_form(problem: Problem, form: str | None) -> Problem:
+    if form is None:
+        return problem
+    from cutebench.problems.views.least_squares import LeastSquares
+
+    choose("form", form, ["least_squares"])
+    return LeastSquares(problem)
 
 
 def load_problem(
@@ -132,24 +143,60 @@ def load_problem(
     ignore_bounds: bool = False,
     size: int | None = None,
     sif_folder: str | Path | Sequence[str | Path] = (),
+    form: str | None = None,
 ) -> Problem:
     """A CUTEst problem by name, a SIF file, a user's as `file.py:name`, or a Formula or Callables as it stands."""
     if isinstance(name, str | os.PathLike):
         catalogue = Catalogue(backend, [sif_folder] if isinstance(sif_folder, str | Path) else sif_folder or ())
-        return load(specify(os.fspath(name), params, catalogue, x0, ignore_bounds, size=size))
+        return _in_form(load(specify(os.fspath(name), params, catalogue, x0, ignore_bounds, size=size)), form)
     problem = _from_definition(type(name).__name__.lower(), name)
     problem.adjust(x0, ignore_bounds)
+    return _in_form(problem, form)
+
+
+def _compiled(
+    name: str,
+    read: Callable[[], Structure],
+    key: tuple[Any, ...] | None,
+    interpreter: Callable[[], Interpreter] | None = None,
+) -> Problem:
+    """Cached under `key`. Residuals are the constraints of a second problem, which is compiled when they are wanted."""
+
+    def problem_of(wants_residuals: bool) -> EmbeddedProblem:
+        def build() -> CompiledProblem:
+            from cutebench.problems.compiler.programs import compile_structure
+            from cutebench.problems.squares import residual_structure
+
+            return compile_structure(residual_structure(read()) if wants_residuals else read())
+
+        compiled = cached(name, (*key, wants_residuals, jit.compiler_version()), build) if key else build()
+        return EmbeddedProblem(name, compiled, interpreter)
+
+    problem = problem_of(False)
+    if problem.has_residuals:
+        _give_residuals(problem, partial(problem_of, True), "cons", "jac")
     return problem
 
 
-def _compiled(spec: ProblemSpec, source: str, digest: str, read: Callable[[], Structure]) -> CompiledProblem:
-    def build() -> CompiledProblem:
-        from cutebench.problems.compiler.programs import compile_structure
+def _give_residuals(problem: Problem, make: Callable[[], Problem], values: str, jacobian: str) -> None:
+    other = cache(make)
+    problem.provides = problem.provides | {"residuals"}
+    vars(problem).update(
+        prepare_residuals=lambda: other().prepare_residuals(),
+        residuals=lambda x: getattr(other(), values)(x),
+        residual_jac=lambda x: getattr(other(), jacobian)(x),
+    )
 
-        return compile_structure(read())
 
-    versions = code_version(f"sources/{source}/**/*.py"), jit.compiler_version()
-    return cached(spec.name, (spec.name, digest, list(spec.params.items()), versions), build)
+def _lend_residuals(problem: Problem, spec: ProblemSpec, file: SifFile) -> None:
+    """Fortran CUTEst gives none, so they come from our reading of the same file."""
+    if spec.file is None and (entry := Catalogue("pycutest").find(spec.name)).sum_of_squares:
+        twin = replace(spec, params=header_entry(file.path).defaults | entry.checked(spec.params))
+        _give_residuals(problem, partial(_from_file, twin, file), "residuals", "residual_jac")
+
+
+def _key(spec: ProblemSpec, source: str, digest: str) -> tuple[Any, ...]:
+    return spec.name, digest, list(spec.params.items()), code_version(f"sources/{source}/**/*.py")
 
 
 def _from_file(spec: ProblemSpec, file: SifFile) -> Problem:
@@ -158,7 +205,7 @@ def _from_file(spec: ProblemSpec, file: SifFile) -> Problem:
 
         return read_structure(file.text(), spec.params, file.path.name)
 
-    problem = EmbeddedProblem(spec.label, _compiled(spec, "sif", file.digest, read))
+    problem = _compiled(spec.label, read, _key(spec, "sif", file.digest))
     problem.backend = "sif"
     return problem
 
@@ -183,7 +230,7 @@ def _embedded(spec: ProblemSpec) -> Problem:
 
         return InterpretedElements(source.decode(), arguments)
 
-    return EmbeddedProblem(spec.label, _compiled(spec, kind, hashlib.sha256(source).hexdigest(), read), interpreter)
+    return _compiled(spec.label, read, _key(spec, kind, hashlib.sha256(source).hexdigest()), interpreter)
 
 
 def _user_definition(thing: Any, spec: ProblemSpec) -> Any:
@@ -217,7 +264,5 @@ def _from_definition(name: str, definition: Any) -> Problem:
     if not isinstance(definition, Formula):
         kind = type(definition).__name__
         raise InputError(f"{name} gives a {kind}, not a function of x, a cutebench.Formula or a cutebench.Callables")
-    from cutebench.problems.compiler.programs import compile_structure
-
     # Not cached: a user's formula may read data that no key of ours would cover.
-    return EmbeddedProblem(name, compile_structure(definition.structure()))
+    return _compiled(name, cache(definition.structure), None)

@@ -31,7 +31,7 @@ class Callables:
     """f and whichever derivatives there are. `fun=None` with `grad` is a symmetric system g(x) = 0.
 
     `lagrangian_hess(x, y, objective_weight)` returns the whole matrix. A structure is a pair of rows and columns;
-    without one the matrix is taken to be dense.
+    without one the matrix is taken to be dense. `residuals` and `residual_jac` imply f = Σ rᵢ² and its gradient.
     """
 
     fun: Callable[[Vector], Any] | None
@@ -49,14 +49,17 @@ class Callables:
     jac_structure: tuple[ArrayLike, ArrayLike] | None = None
     hess_structure: tuple[ArrayLike, ArrayLike] | None = None
     is_linear: ArrayLike = False
+    residuals: Callable[[Vector], Any] | None = None
+    residual_jac: Callable[[Vector], Any] | None = None
 
 
 class CallableProblem(Problem):
     backend = "callables"
 
     def __init__(self, name: str, given: Callables) -> None:
+        given = _with_implied_squares(given)
         if given.fun is None and given.grad is None:
-            raise InputError(f"{name} has neither fun nor grad")
+            raise InputError(f"{name} has neither fun nor grad, nor residuals")
         start = np.array(given.x0, dtype=float).ravel()
         lower, upper = variable_bounds(given.lower, given.upper, len(start))
         self._free = free_variables(lower, upper)
@@ -70,7 +73,9 @@ class CallableProblem(Problem):
         self._is_linear = np.broadcast_to(np.ravel(given.is_linear), m).astype(bool)
         self._given = given = _with_implied_hessians(given, self._is_linear)
         implied = {"hessp": given.hess is not None, "jac": m == 0}
-        self.provides = frozenset(key for key in ALL_DERIVATIVES if getattr(given, key) or implied.get(key))
+        self.provides = frozenset(
+            key for key in (*ALL_DERIVATIVES, "residuals") if getattr(given, key) or implied.get(key)
+        )
 
     def with_fixed(self, x: Vector) -> Vector:
         """A new vector of all the variables, as the user's functions take it."""
@@ -95,11 +100,12 @@ class CallableProblem(Problem):
             raise ValueError(f"`{key}` returned {len(vector)} values for {len(self._free)} variables")
         return vector if self._all_free else vector[self._free]
 
-    def _matrix(self, key: str, x: Vector, height: int, *rest: Any) -> csr_array:
+    def _matrix(self, key: str, x: Vector, height: int | None, *rest: Any) -> csr_array:
         from scipy.sparse import csr_array, issparse
 
         values = self._call(key, x, *rest)
         matrix = csr_array(values if issparse(values) else np.atleast_2d(values), dtype=float, copy=True)
+        height = matrix.shape[0] if height is None else height
         if matrix.shape != (height, len(self._free)):
             raise ValueError(f"`{key}` returned shape {matrix.shape}, not {(height, len(self._free))}")
         return matrix if self._all_free else matrix[:, self._free]
@@ -133,6 +139,12 @@ class CallableProblem(Problem):
         if not hasattr(matrix, "matvec"):  # a copy, in case the user's function fills one buffer
             matrix = matrix.copy() if hasattr(matrix, "tocsr") else np.array(matrix, ndmin=2)
         return HessianOperator(self.n, lambda v: self._restricted(key, matrix @ self._spread(v, 0.0)))
+
+    def residuals(self, x: Vector) -> Vector:
+        return np.array(self._call("residuals", x), dtype=float).ravel()
+
+    def residual_jac(self, x: Vector) -> csr_array:
+        return self._matrix("residual_jac", x, None)
 
     def cons(self, x: Vector) -> Vector:
         return np.array(self._call("cons", x), dtype=float).ravel() if self.m else np.empty(0)
@@ -179,6 +191,21 @@ class CallableProblem(Problem):
             raise InputError(f"{key} must be rows and columns, as many of each, within the shape {shape}") from None
         keep = is_kept_row[rows] & self._free[columns]
         return np.cumsum(is_kept_row)[rows[keep]] - 1, np.cumsum(self._free)[columns[keep]] - 1
+
+
+def _with_implied_squares(given: Callables) -> Callables:
+    residuals, jacobian = given.residuals, given.residual_jac
+    if residuals is None:
+        return given
+
+    def fun(x: Vector) -> float:
+        return float(np.square(residuals(x)).sum())
+
+    def grad(x: Vector) -> Any:
+        assert jacobian is not None
+        return 2 * (np.ravel(residuals(x.copy())) @ jacobian(x))
+
+    return replace(given, fun=given.fun or fun, grad=given.grad or (grad if jacobian else None))
 
 
 def _with_implied_hessians(given: Callables, is_linear: np.ndarray) -> Callables:

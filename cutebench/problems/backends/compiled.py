@@ -33,6 +33,7 @@ class CompiledProblem:
     hessian: StoredHessian
     multipliers: NDArray[np.int64]
     constraint_hessian: StoredHessian  # of Σ yᵢcᵢ
+    has_residuals: bool
 
 
 class EmbeddedProblem(Problem):
@@ -42,6 +43,7 @@ class EmbeddedProblem(Problem):
         self, name: str, compiled: CompiledProblem, interpreter: Callable[[], Interpreter] | None = None
     ) -> None:
         super().__init__(name, *compiled.vectors)
+        self.has_residuals = compiled.has_residuals
         self._executable = executable = Executable(compiled.blueprint, interpreter)
         self._workspace = executable.workspace
         self._x, self._gradient, self._direction, self._product = (

@@ -10,12 +10,12 @@ import numpy as np
 from cutebench.problems.backends.compiled import EmbeddedProblem
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.kinds import is_sum_of_squares
 from cutebench.problems.compiler.programs import compile_structure
 from cutebench.problems.sources.formula.collection import FORMULAS
 from cutebench.problems.sources.s2mpj.files import problem_source
 from cutebench.problems.sources.s2mpj.reader import InterpretedElements, read_structure
 from cutebench.problems.sources.s2mpj.setup import Setup
+from cutebench.problems.squares import is_sum_of_squares
 from cutebench.problems.structure import Structure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cutebench.problems.base import Vector, free_variables
 from cutebench.problems.structure import Block, Function, Structure
-from cutebench.problems.symbolic.expr import Expr, Value, ancestry, is_number, is_op
+from cutebench.problems.symbolic.expr import Expr, Value, ancestry, is_op
 
 _BEYOND_QUADRATIC = 3
 
@@ -52,19 +52,3 @@ def _degrees(block: Block, of_variables: Vector) -> Any:
             result = _BEYOND_QUADRATIC * sum(map(degree, node.args))
         found[node.index] = np.minimum(result, _BEYOND_QUADRATIC)
     return degree(block.function.value)
-
-
-def is_sum_of_squares(structure: Structure) -> bool:
-    varying = np.union1d(structure.linear.rows, structure.weights.rows)
-    groups = np.intersect1d(structure.objective_groups, varying)
-    squares = [block.members for block in structure.group_blocks if _is_square(block.function)]
-    return bool(len(groups) and squares and np.isin(groups, np.concatenate(squares)).all()) and bool(
-        (structure.scales[groups] > 0).all()
-    )
-
-
-def _is_square(function: Function | str) -> bool:
-    value: Any = getattr(function, "value", None)
-    if is_op(value, "mul"):
-        return value.args[0] is value.args[1]
-    return is_op(value, "pow") and is_number(value.args[1], 2)

@@ -19,6 +19,7 @@ def _spelling(value: Any) -> Any:
 
 _Constraints = Literal["unconstrained", "bounds", "linear", "quadratic", "nonlinear", "general"]
 _Objective = Literal["none", "constant", "linear", "quadratic", "sum_of_squares", "other"]
+_System = Literal["square", "overdetermined", "underdetermined"]
 OneOrMore = BeforeValidator(_as_list)
 
 
@@ -38,6 +39,7 @@ class Selection(BaseModel):
     variable_size: bool | None = None
     equalities: bool | None = None
     inequalities: bool | None = None
+    system: Annotated[list[Annotated[_System, BeforeValidator(_spelling)]], OneOrMore] = []
     formulas: bool = False
 
     def admits_name(self, entry: Entry) -> bool:
@@ -48,7 +50,10 @@ class Selection(BaseModel):
         return self.matches_kind(entry) and self.fits(entry)
 
     def fits(self, entry: Entry) -> bool:
-        return _within(entry.n, self.min_n, self.max_n) and _within(entry.m, self.min_m, self.max_m)
+        is_within = _within(entry.n, self.min_n, self.max_n) and _within(entry.m, self.min_m, self.max_m)
+        excess = (entry.m or 0) - (entry.n or 0)
+        shape = "square" if excess == 0 else "overdetermined" if excess > 0 else "underdetermined"
+        return is_within and (not self.system or shape in self.system)
 
     def matches_kind(self, entry: Entry) -> bool:
         """All the filters but those on size."""
@@ -65,6 +70,10 @@ class Selection(BaseModel):
             and (not self.constraints or not constraints.isdisjoint(self.constraints))
             and (not self.objective or not objectives.isdisjoint(self.objective))
             and self.variable_size in (None, entry.variable_size)
+            and (
+                not self.system
+                or (entry.objective in ("none", "constant") and bool(has_equalities) and not has_inequalities)
+            )
             and self.equalities in (None, has_equalities)
             and self.inequalities in (None, has_inequalities)
         )

@@ -77,8 +77,9 @@ def _cached_entry(path: Path) -> Entry:
 
 
 def _described(path: Path) -> Entry:
-    from cutebench.problems.catalogue.kinds import group_degrees, is_sum_of_squares
+    from cutebench.problems.catalogue.kinds import group_degrees
     from cutebench.problems.sources.sif.reader import ExternalFortran, read_sizes, read_structure
+    from cutebench.problems.squares import is_sum_of_squares
 
     entry = Entry(path.stem, "sif", constraints="unknown", objective="unknown")
     try:

@@ -23,7 +23,9 @@ def _cpu() -> tuple[str, str]:
 @cache
 def compiler_version() -> tuple[str, ...]:
     """All that native code depends on besides the problem: our own source, LLVM and the CPU."""
-    digest = code_version("compiler/*.py", "symbolic/*.py", "structure.py", "base.py", "backends/compiled.py")
+    digest = code_version(
+        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "backends/compiled.py"
+    )
     return digest, llvmlite.__version__, np.__version__, llvm.get_process_triple(), *_cpu()
 
 

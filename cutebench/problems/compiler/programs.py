@@ -9,6 +9,7 @@ from cutebench.problems.compiler.groups import GroupSet
 from cutebench.problems.compiler.hessian import plan_hessian
 from cutebench.problems.compiler.layout import canonical
 from cutebench.problems.compiler.matrices import StoredMatrix
+from cutebench.problems.squares import has_residuals
 from cutebench.problems.structure import Entries, Indices, Structure
 
 
@@ -53,6 +54,7 @@ def compile_structure(structure: Structure) -> CompiledProblem:
         hessian=hessian,
         multipliers=multipliers + rows,
         constraint_hessian=weighted,
+        has_residuals=has_residuals(structure),
     )
 
 

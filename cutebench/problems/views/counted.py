@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from cutebench.problems.base import HessianOperator, Problem, Vector
@@ -32,7 +33,7 @@ def counted(
 ) -> Problem:
     """`observe` hears of each point at which f or the gradient is asked for, with f if it was.
 
-    Structures are found within `free`: a problem keeps them, so only its first solver would pay.
+    Structures are found and residuals compiled within `free`: a problem keeps them, so only its first solver would pay.
 
     The methods are closures, so that the view has no attribute leading to the counts or to uncounted calls.
     """
@@ -59,6 +60,24 @@ def counted(
             observe(x, f)
         return f, gradient
 
+    @cache
+    def prepare_residuals() -> None:
+        with free():
+            problem.prepare_residuals()
+
+    def residuals(x: Vector) -> Vector:
+        prepare_residuals()
+        counts.nfev += 1
+        values = problem.residuals(x)
+        if observe:
+            observe(x, None)
+        return values
+
+    def residual_jac(x: Vector) -> Any:
+        prepare_residuals()
+        counts.ngev += 1
+        return problem.residual_jac(x)
+
     def counting(function: Callable[..., Any], counter: str) -> Callable[..., Any]:
         def call(*args: Any, **named: Any) -> Any:
             setattr(counts, counter, getattr(counts, counter) + 1)
@@ -76,9 +95,8 @@ def counted(
 
         return call
 
-    view = Problem(problem.name, problem.x0, problem.lower, problem.upper, problem.cons_lower, problem.cons_upper)
-    view.backend, view.provides, view._is_linear = problem.backend, problem.provides, problem.is_linear
-    vars(view).update(fun=fun, grad=grad, fun_grad=fun_grad)
+    view = problem.shell()
+    vars(view).update(fun=fun, grad=grad, fun_grad=fun_grad, residuals=residuals, residual_jac=residual_jac)
     for name, counter in _COUNTERS.items():
         setattr(view, name, counting(getattr(problem, name), counter))
     for name in ("hess_operator", "lagrangian_operator"):

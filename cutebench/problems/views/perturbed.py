@@ -1,0 +1,52 @@
+"""An experiment's `perturb`: the instance of a problem that one seed stands for."""
+
+import copy
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutebench.problems.base import Problem, Vector
+from cutebench.problems.views import moved, noisy
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    """Each kind has a stream of its own, which depends on `problem_key` and `seed` alone."""
+
+    problem_key: str
+    seed: int = 0
+    start: float = 0.0
+    noise: float = 0.0
+    noise_kind: str = "relative"
+    digits: int | None = None
+    failures: float = 0.0
+    rotate: bool = False
+    permute: bool = False
+
+    def _stream(self, purpose: str) -> np.random.Generator:
+        digest = hashlib.sha256(f"{self.problem_key} {purpose}".encode()).digest()
+        return np.random.default_rng([self.seed, *digest[:16]])
+
+    def instance(self, problem: Problem) -> Problem:
+        """With its start and its variables changed, and exact values: what the harness judges by."""
+        if self.start:
+            x0, problem = problem.x0, copy.copy(problem)
+            step = self.start * np.maximum(1, abs(x0)) * self._stream("start").uniform(-1, 1, problem.n)
+            problem.adjust(np.clip(x0 + step, np.minimum(problem.lower, x0), np.maximum(problem.upper, x0)), False)
+        if self.permute:
+            problem = moved.Moved(problem, moved.permutation(problem.n, self._stream("permute")))
+        if self.rotate:
+            problem = moved.Moved(problem, moved.rotation(problem.n, self._stream("rotate")))
+        return problem
+
+    def as_seen(self, instance: Problem) -> Problem:
+        """What a solver gets. Each call starts the noise anew."""
+        is_exact = not (self.noise or self.digits or self.failures)
+        return instance if is_exact else noisy.noisy(instance, self._spoiled, self._stream("noise"))
+
+    def _spoiled(self, values: Vector, rng: np.random.Generator) -> Vector:
+        has_failed, errors = rng.random() < self.failures, self.noise * rng.standard_normal(len(values))
+        values = values * (1 + errors) if self.noise_kind == "relative" else values + errors
+        values = noisy.truncated(values, self.digits) if self.digits else values
+        return np.full_like(values, np.nan) if has_failed else values
