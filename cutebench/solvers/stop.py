@@ -26,6 +26,8 @@ class Stop:
     on_iteration: Callable[[Vector, float | None], None] | None = None
     ctol: float = math.nan  # gtol unless given
     _referee: Referee | None = field(default=None, repr=False)
+    max_evaluations: int | None = None
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if math.isnan(self.ctol):

@@ -5,6 +5,7 @@ import numpy as np
 from cutebench.errors import Unsupported
 from cutebench.optimality import Rows
 from cutebench.problems.base import Problem
+from cutebench.problems.views.noisy import NO_DERIVATIVES
 
 _MEANINGS = {
     "fun": "function values",
@@ -12,6 +13,7 @@ _MEANINGS = {
     "hess": "the Hessian matrix",
     "hessp": "Hessian products",
     "jac": "the Jacobian",
+    "residuals": "residuals",
     "lagrangian_hess": "the Hessian of the Lagrangian",
 }
 
@@ -25,9 +27,9 @@ def require_support(
     if "bounds" not in handles and problem.has_bounds:
         raise Unsupported("the solver does not handle bounds; `ignore_bounds: true` drops them")
     if missing := sorted(needs - problem.provides):
-        raise Unsupported(
-            f"the solver needs {' and '.join(_MEANINGS.get(key, key) for key in missing)}, which the problem lacks"
-        )
+        is_withheld = "inexact" in problem.provides and "residuals" not in missing
+        reason = f"but {NO_DERIVATIVES}" if is_withheld else "which the problem lacks"
+        raise Unsupported(f"the solver needs {' and '.join(_MEANINGS.get(key, key) for key in missing)}, {reason}")
     if dense_matrices:
         order = problem.n + (len(Rows(problem)) if "constraints" in handles else 0)
         megabytes = dense_matrices * 8 * order**2 / 2**20

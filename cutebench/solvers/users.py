@@ -13,7 +13,7 @@ from cutebench.problems.base import Params, Problem
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.support import require_support
 
-_OWN_STATUSES = ("iteration_limit", "time_limit", "stalled", "unbounded", "infeasible")
+_OWN_STATUSES = ("iteration_limit", "evaluation_limit", "time_limit", "stalled", "unbounded", "infeasible")
 
 
 def adapted(name: str, function: Any, params: Params) -> Solve:

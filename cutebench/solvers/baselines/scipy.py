@@ -5,7 +5,6 @@ The mapping follows SciPy 1.17's source; docs/baselines.md tabulates it.
 
 import math
 import sys
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,12 +14,12 @@ import numpy as np
 from cutebench.optimality import projected_gradient
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.baselines.baseline import BOUNDS, EVERYTHING, GRADIENTS, VALUES, Baseline
-from cutebench.solvers.baselines.watch import Finished, Watch, refuse_overdetermined
+from cutebench.solvers.baselines.watch import Finished, Watch, refuse_overdetermined, remembering
 from cutebench.solvers.stop import Outcome, Stop
 
 _TRUST_REGIONS = ("trust-ncg", "trust-krylov", "trust-exact")
 # These have no gradient at hand, or no KKT residual like ours, so the harness tests their iterates for free.
-_REFEREED = ("Nelder-Mead", "SLSQP", "trust-constr")
+_REFEREED = ("Nelder-Mead", "SLSQP", "trust-constr", "TNC")
 
 
 def _options(method: str, problem: Problem, stop: Stop) -> dict[str, Any]:
@@ -35,29 +34,16 @@ def _options(method: str, problem: Problem, stop: Stop) -> dict[str, Any]:
         **{name: {"gtol": stop.gtol, "max_trust_radius": math.inf} for name in _TRUST_REGIONS},
         "trust-constr": {"gtol": 0.0, "barrier_tol": 0.0} | ({} if has_barrier else {"xtol": 0.0}),
         "SLSQP": {"ftol": 0.0},
+        "TNC": {"ftol": 0.0, "xtol": 0.0, "gtol": 0.0, "maxfun": 2**31 - 1},
         "Nelder-Mead": {"xatol": 0.0, "fatol": 0.0, "maxfev": np.inf},
     }
     return {"maxiter": min(stop.max_iterations + 1, 2**31 - 1), **options[method]}
 
 
-def _remembering(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
-    """So that the stopping test and the method share one counted evaluation at each iterate."""
-    last: dict[bytes, Any] = {}
-
-    def remembered(x: Vector) -> Any:
-        point = x.tobytes()
-        if point not in last:
-            last.clear()
-            last[point] = function(x)
-        return np.copy(last[point])
-
-    return remembered
-
-
 def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
     from scipy import optimize
 
-    gradient, lower, upper = _remembering(problem.grad), problem.lower, problem.upper
+    gradient, lower, upper = remembering(problem.grad), problem.lower, problem.upper
 
     def is_stationary(x: Vector) -> bool:
         return stop.converged(projected_gradient(x, gradient(x), lower, upper))
@@ -65,25 +51,22 @@ def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome
     watch = Watch(problem, stop, None if method in _REFEREED else is_stationary)
     if method == "SLSQP":
         inputs = _slsqp_inputs(problem, watch)
+    elif method == "TNC":
+        inputs = _tnc_inputs(problem, watch)
     else:
         inputs = _inputs(method, problem, gradient) | {"callback": _callback(watch, problem.m > 0)}
     if problem.has_bounds:
         inputs["bounds"] = optimize.Bounds(lower, upper)
-    if watch.test(watch.x):
-        return watch.outcome(watch.x, "")
     options = _options(method, problem, stop) | params
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            result = optimize.minimize(x0=problem.x0, method=method, options=options, **inputs)
-        except Finished:
-            return watch.outcome(watch.x, "")
-        except (ValueError, ArithmeticError) as error:
-            if watch.iterations == 0 and params:
-                raise  # more likely a bad option than a numerical failure
-            return watch.outcome(watch.x, f"SciPy gave up: {type(error).__name__}: {error}")
-    # Only the experiment's test counts as a claim of success; "f did not change" is a stall.
-    return watch.outcome(result.x, str(result.message))
+    return watch.follow(params, partial(optimize.minimize, x0=problem.x0, method=method, options=options, **inputs))
+
+
+def _tnc_inputs(problem: Problem, watch: Watch) -> dict[str, Any]:
+    def callback(x: Vector) -> None:  # it gets no f, and ignores StopIteration
+        if watch.iterate(x, math.nan):
+            raise Finished
+
+    return {"fun": problem.fun_grad, "jac": True, "callback": callback}
 
 
 def _callback(watch: Watch, has_multipliers: bool) -> Callable[[Any], None]:
@@ -133,8 +116,8 @@ def _slsqp_inputs(problem: Problem, watch: Watch) -> dict[str, Any]:
     """SciPy calls back at the first trial of each search. Derivatives are asked for at accepted points alone."""
     refuse_overdetermined(problem, "SLSQP")  # it would write beyond its workspace
     # It asks for equalities and inequalities separately, which must not count as two evaluations.
-    fun, values = _remembering(problem.fun), _remembering(problem.cons)
-    jacobian, start = _remembering(lambda x: problem.jac(x).toarray()), watch.x
+    fun, values = remembering(problem.fun), remembering(problem.cons)
+    jacobian, start = remembering(lambda x: problem.jac(x).toarray()), watch.x
 
     def gradient(x: Vector) -> Vector:
         result = problem.grad(x)
@@ -174,6 +157,9 @@ BASELINES = dict(
         _baseline("L-BFGS-B", "limited-memory method", GRADIENTS, BOUNDS, options=("maxcor", "maxls")),
         _baseline("CG", "nonlinear conjugate gradients", GRADIENTS, options=_WOLFE),
         _baseline("Newton-CG", "truncated Newton line search", _PRODUCTS, options=_WOLFE),
+        _baseline(
+            "TNC", "truncated Newton method from gradients", GRADIENTS, BOUNDS, options=("maxCGit", "eta", "stepmx")
+        ),
         _baseline("trust-ncg", "Steihaug trust region", _PRODUCTS, options=_RADIUS),
         _baseline("trust-krylov", "Lanczos trust region", _PRODUCTS, options=(*_RADIUS, "inexact")),
         _baseline(

@@ -1,13 +1,16 @@
 """Follow a library's iterates, and end its run at the first that passes the experiment's test."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cutebench.errors import Unsupported
-from cutebench.problems.base import Problem, Vector
+from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.stop import Outcome, Stop
+
+SMALLEST_RADIUS = 1e-14  # of a derivative-free trust region: a positive one is needed, and this is about rounding
 
 
 class Finished(Exception):
@@ -40,6 +43,18 @@ class Watch:
             self.status = "unbounded" if is_unbounded else self._stop.limit_reached(self.iterations) or ""
         return bool(self.status)
 
+    def best_so_far(self, fun: Callable[[Vector], float]) -> Callable[[Vector], float]:
+        """For a library that shows no iterates: each evaluation is an iteration that ends at the best point."""
+        best: list[Any] = [self.x, np.inf]
+
+        def call(x: Vector) -> float:
+            if (f := fun(x)) < best[1]:
+                best[:] = x, f
+            self.iterate(*best)
+            return f
+
+        return call
+
     def hess_values(self, x: Vector, y: Vector, objective_weight: float) -> Vector:
         """A library that scales the problem shows its true multipliers only when it asks for the Hessian."""
         if objective_weight > 0 and self._problem.m and self.test(x, y / objective_weight):
@@ -68,12 +83,42 @@ class Watch:
         if self._failure:
             raise self._failure
 
+    def follow(self, params: Params, minimise: Callable[[], Any]) -> Outcome:
+        """Run one of SciPy's methods. Only the experiment's test counts as a claim of success."""
+        if self.test(self.x):
+            return self.outcome(self.x, "")
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            try:
+                result = minimise()
+            except Finished:
+                return self.outcome(self.x, "")
+            except (ValueError, ArithmeticError) as error:
+                if self.iterations == 0 and params:
+                    raise  # more likely a bad option than a numerical failure
+                return self.outcome(self.x, f"SciPy gave up: {type(error).__name__}: {error}")
+        return self.outcome(result.x, str(result.message))
+
     def outcome(self, x: Vector, message: str, multipliers: Vector | None = None, status: str = "stalled") -> Outcome:
         """The arguments are the library's own result, which stands only if it stopped by itself."""
         self.raise_failure()
         if self.status:
             x, message, multipliers, status = self.x, "", self.multipliers, self.status
         return Outcome(np.array(x, dtype=float), status, self.iterations, message, multipliers=multipliers)
+
+
+def remembering(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
+    """So that the stopping test and the method share one counted evaluation at each iterate."""
+    last: dict[bytes, Any] = {}
+
+    def remembered(x: Vector) -> Any:
+        point = x.tobytes()
+        if point not in last:
+            last.clear()
+            last[point] = function(x)
+        return np.copy(last[point])
+
+    return remembered
 
 
 def refuse_overdetermined(problem: Problem, solver: str) -> None:

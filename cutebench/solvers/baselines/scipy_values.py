@@ -1,0 +1,77 @@
+"""SciPy's methods that work from values: of f and the constraints, or of residuals."""
+
+import math
+import sys
+from functools import partial
+from typing import Any
+
+from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.baselines.baseline import BOUNDS, EVERYTHING, VALUES, Baseline
+from cutebench.solvers.baselines.watch import SMALLEST_RADIUS, Finished, Watch, remembering
+from cutebench.solvers.stop import Outcome, Stop
+
+_MOST_DENSE_ENTRIES = 10**7  # of a Jacobian; its SVD gives better steps than LSMR does
+
+
+def _minimise(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
+    from scipy import optimize
+
+    watch, most = Watch(problem, stop), 2**31 - 1
+    options = {
+        "COBYQA": {"maxfev": most, "maxiter": most, "final_tr_radius": SMALLEST_RADIUS, "feasibility_tol": stop.ctol},
+        # Its history takes memory for `maxiter` evaluations, up to a cap of its own.
+        "COBYLA": {"maxiter": most, "tol": SMALLEST_RADIUS, "catol": stop.ctol},
+        "Powell": {"maxfev": math.inf, "maxiter": math.inf, "ftol": 0.0},
+    }[method]
+
+    def callback(intermediate_result: Any) -> None:
+        if watch.iterate(intermediate_result.x, float(intermediate_result.fun)):
+            raise Finished
+
+    inputs: dict[str, Any] = {"callback": callback, "options": options | params}
+    if problem.has_bounds:
+        inputs["bounds"] = optimize.Bounds(problem.lower, problem.upper)
+    if problem.m:  # SciPy also evaluates them to learn their number, and for each kind of bound
+        values = remembering(problem.cons)
+        inputs["constraints"] = [optimize.NonlinearConstraint(values, problem.cons_lower, problem.cons_upper)]
+    # Powell's line searches take NaN for a decrease.
+    fun = (lambda x: math.inf if math.isnan(f := problem.fun(x)) else f) if method == "Powell" else problem.fun
+    return watch.follow(params, partial(optimize.minimize, fun, watch.x, method=method, **inputs))
+
+
+def _least_squares(problem: Problem, stop: Stop, params: Params) -> Outcome:
+    from scipy import optimize
+
+    watch = Watch(problem, stop)
+
+    def jacobian(x: Vector) -> Any:
+        matrix = problem.residual_jac(x)
+        return matrix.toarray() if math.prod(matrix.shape) <= _MOST_DENSE_ENTRIES else matrix
+
+    def callback(intermediate_result: Any) -> None:
+        if watch.iterate(intermediate_result.x, 2 * float(intermediate_result.cost)):
+            raise Finished
+
+    options: dict[str, Any] = {"ftol": None, "gtol": None, "xtol": sys.float_info.epsilon, "max_nfev": sys.maxsize}
+    options |= {"jac": jacobian if "grad" in problem.provides else "2-point", "callback": callback}
+    options |= {"x_scale": "jac"} if params.get("scale_by_jacobian") else {}
+    bounds = problem.lower, problem.upper
+    return watch.follow({}, partial(optimize.least_squares, problem.residuals, watch.x, bounds=bounds, **options))
+
+
+def _baseline(method: str, summary: str, *args: Any) -> Baseline:
+    return Baseline(f"SciPy's derivative-free {summary}", partial(_minimise, method), VALUES, *args)
+
+
+BASELINES = {
+    "scipy:Powell": _baseline("Powell", "conjugate directions", BOUNDS, 1, ("xtol",)),
+    "scipy:COBYLA": _baseline("COBYLA", "method on linear models", EVERYTHING, 6, ("rhobeg",)),
+    "scipy:COBYQA": _baseline("COBYQA", "SQP on quadratic models", EVERYTHING, 30, ("initial_tr_radius", "scale")),
+    "scipy:least_squares": Baseline(
+        "SciPy's reflective Gauss–Newton trust region",
+        _least_squares,
+        frozenset({"residuals"}),
+        BOUNDS,
+        options=("scale_by_jacobian",),
+    ),
+}
