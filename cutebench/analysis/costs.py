@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError, choose
-from cutebench.store.schema import NOT_COSTS
+from cutebench.store.schema import NOT_COSTS, UNSEEDED
 
 METRIC_NAMES = {
     "iterations": "iterations",
@@ -34,7 +34,8 @@ def metric_name(metric: str) -> str:
 
 def _is_usual(runs: pd.DataFrame, name: str) -> bool:
     is_constrained = "m" in runs and (runs["m"] > 0).any()
-    return bool((runs[name] > 0).any() and (is_constrained or name not in ("ncev", "njev")))
+    is_known = runs[name][runs["solved"]].notna().any() or not runs["solved"].any()
+    return bool(is_known and (runs[name] > 0).any() and (is_constrained or name not in ("ncev", "njev")))
 
 
 def chosen_metrics(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> list[str]:
@@ -49,6 +50,22 @@ def chosen_metrics(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> list[str]:
     ):
         raise InputError("the results have no column of costs (numbers that are not negative)")
     return usable
+
+
+def problem_names(runs: pd.DataFrame) -> pd.Series:
+    """Without the seed that analysis adds to a label."""
+    return runs[UNSEEDED].fillna(runs["problem"]) if UNSEEDED in runs else runs["problem"]
+
+
+def instances(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each label, the problem and the seed that it stands for."""
+    seeds = runs["seed"].fillna(0) if UNSEEDED in runs else 0
+    return pd.DataFrame({"name": problem_names(runs), "seed": seeds}).groupby(runs["problem"], sort=False).first()
+
+
+def counted(instances: pd.DataFrame) -> str:
+    problems, seeds = instances["name"].nunique(), instances["seed"].nunique()
+    return f"{problems} problem{'s' * (problems != 1)}" + f" × {seeds} seeds" * (seeds > 1)
 
 
 def by_pair(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
@@ -67,6 +84,7 @@ class Costs:
     table: pd.DataFrame
     raw: pd.DataFrame
     notes: tuple[str, ...]
+    instances: pd.DataFrame  # of the rows
 
 
 def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
@@ -95,4 +113,4 @@ def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
         notes.append(f"{raised} costs below the floor of {floor:g} were raised to it.")
     if is_time(metric) and "processor" in runs and len(kinds := runs["processor"].dropna().unique()) > 1:
         notes.append(f"Warning: these times come from mixed hardware: {'; '.join(kinds)}.")
-    return Costs(metric, raw.clip(lower=floor), raw, tuple(notes))
+    return Costs(metric, raw.clip(lower=floor), raw, tuple(notes), instances(runs))

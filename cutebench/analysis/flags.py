@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.schema import OPTIMUM
+from cutebench.store.schema import BY_DECREASE, OPTIMUM
 
 SAME_VALUE = 1e-5  # relative to max(1, |f|)
 SADDLE_CURVATURE = 1e-6  # relative to max(1, the largest eigenvalue)
@@ -16,7 +16,7 @@ def values_differ(a: pd.Series, b: pd.Series, tolerance: float = SAME_VALUE) -> 
 
 def ends_higher(runs: pd.DataFrame, than_optimum: bool = True) -> pd.Series:
     """Solved, but at a higher f than another solver that solved the same problem, or than its known optimum."""
-    if "f" not in runs:
+    if "f" not in runs or BY_DECREASE in runs:  # that test has its own tolerance for f
         return pd.Series(False, runs.index)
     reached = runs["f"].astype(float).where(runs["solved"])
     least = np.fmin(reached, runs[OPTIMUM]) if than_optimum and OPTIMUM in runs else reached
@@ -24,7 +24,7 @@ def ends_higher(runs: pd.DataFrame, than_optimum: bool = True) -> pd.Series:
 
 
 def ends_at_saddle(runs: pd.DataFrame) -> pd.Series:
-    if "min_eigenvalue" not in runs:
+    if "min_eigenvalue" not in runs or BY_DECREASE in runs:
         return pd.Series(False, runs.index)
     scale = runs["max_eigenvalue"].abs().clip(lower=1).fillna(1) if "max_eigenvalue" in runs else 1
     return runs["solved"] & (runs["min_eigenvalue"] < -SADDLE_CURVATURE * scale)

@@ -3,21 +3,33 @@
 import numpy as np
 import pandas as pd
 
+from cutebench.analysis.costs import instances
+from cutebench.analysis.decrease import first_within
 
-def _steps(values: pd.DataFrame, start: float, name: str) -> pd.DataFrame:
-    """For each solver, the fraction of all the problems whose value is at most each one that occurs."""
+
+def _steps(values: pd.DataFrame, start: float, name: str, seeds: pd.Series | None) -> pd.DataFrame:
+    """For each solver, the fraction of all the problems whose value is at most each one that occurs.
+
+    With several seeds, `low` and `high` are the least and the largest fraction that one seed gives.
+    """
+
+    def fractions(of: pd.Series, corners: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(of.to_numpy()), corners, side="right") / max(1, len(of))
+
     curves = [pd.DataFrame({"solver": pd.Series(dtype=str), name: [], "fraction": []})] * values.empty
-    for solver in values.columns:
-        reached = np.sort(values[solver].to_numpy())
-        corners = np.unique(np.append(reached[np.isfinite(reached)], start))
-        fractions = np.searchsorted(reached, corners, side="right") / max(1, len(values))
-        curves.append(pd.DataFrame({"solver": solver, name: corners, "fraction": fractions}))
+    for solver, column in values.items():
+        corners = np.unique(np.append(column[np.isfinite(column)], start))
+        curve = pd.DataFrame({"solver": solver, name: corners, "fraction": fractions(column, corners)})
+        if seeds is not None and seeds.nunique() > 1:
+            each = np.array([fractions(part, corners) for _, part in column.groupby(seeds)])
+            curve = curve.assign(low=each.min(axis=0), high=each.max(axis=0))
+        curves.append(curve)
     return pd.concat(curves, ignore_index=True)
 
 
-def performance_profile(costs: pd.DataFrame) -> pd.DataFrame:
+def performance_profile(costs: pd.DataFrame, seeds: pd.Series | None = None) -> pd.DataFrame:
     """Columns solver, tau, fraction. Ties all win, and a problem that all fail stays in the denominator."""
-    return _steps(costs.div(costs.min(axis=1), axis=0).fillna(np.inf), 1.0, "tau")
+    return _steps(costs.div(costs.min(axis=1), axis=0).fillna(np.inf), 1.0, "tau", seeds)
 
 
 def log_ratios(costs: pd.DataFrame) -> pd.Series:
@@ -36,14 +48,14 @@ def data_profile(
 ) -> tuple[pd.DataFrame, int]:
     """Columns solver, budget, fraction, and the number of recorded problems.
 
-    A problem counts once f ≤ f_L + tolerance (f₀ − f_L), where f_L is the least f that any solver found.
-    The budget is in units of n + 1 evaluations.
+    A problem counts once it passes the test of `decrease`. The budget is in units of n + 1 evaluations.
     """
-    problems = runs[runs["recorded"].eq(True) & (runs["m"] == 0)].groupby("problem", sort=False)[["n", "f0"]].first()
-    points = evaluations.join(problems, on="problem", how="inner")
-    lowest = points.groupby("problem")["f"].transform("min")
-    points = points[points["f"] <= lowest + tolerance * (points["f0"] - lowest).clip(lower=0)]
-    budgets = work(points, points["n"], charge_derivatives) / (points["n"] + 1)
+    runs = runs[runs["problem"].isin(runs.loc[runs["recorded"].eq(True), "problem"])]
+    if "m" in runs and ("ncev" not in evaluations or evaluations["ncev"].isna().all()):
+        runs = runs[~(runs["m"] > 0)]  # files without that column hold no points under constraints
+    points = first_within(evaluations[evaluations["problem"].isin(runs["problem"])], runs, tolerance)
+    n, known = points["problem"].map(runs.groupby("problem")["n"].first()), instances(runs)
+    budgets = work(points, n, charge_derivatives) / (n + 1)
     first = budgets.groupby([points["problem"], points["solver"]]).min().unstack()
-    table = first.reindex(index=problems.index, columns=runs["solver"].unique()).fillna(np.inf)
-    return _steps(table, 0.0, "budget"), len(problems)
+    table = first.reindex(index=known.index, columns=runs["solver"].unique()).fillna(np.inf)
+    return _steps(table, 0.0, "budget", known["seed"]), known["name"].nunique()

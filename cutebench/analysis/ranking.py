@@ -28,22 +28,27 @@ def commonly_solved(costs: pd.DataFrame) -> pd.DataFrame:
     return common[np.isfinite(common).all(axis=1) & np.isfinite(common).any(axis=1)]
 
 
-def geometric_means(values: pd.DataFrame, shift: float = 0.0) -> pd.DataFrame:
+def geometric_means(values: pd.DataFrame, shift: float = 0.0, problems: pd.Series | None = None) -> pd.DataFrame:
     """Each solver's mean, and its ratio to the least with a 95% bootstrap interval.
 
-    All solvers share each resample, so the interval is that of a paired comparison.
+    All solvers share each resample, so the interval is that of a paired comparison. `problems` names each row's
+    problem, whose seeds are drawn together.
     """
     columns = ["mean", "ratio", "low", "high"]
     if values.empty:
         return pd.DataFrame(np.nan, values.columns, columns)
-    count, rng = len(values), np.random.default_rng(0)
-    logs = np.log1p(values.to_numpy() / shift) if shift else np.log(values.to_numpy())  # a shift drowns no small cost
+    logs = np.log1p(values / shift) if shift else np.log(values)  # a shift drowns no small cost
+    by_problem = logs.groupby(
+        np.arange(len(values)) if problems is None else problems[values.index].to_numpy(), sort=False
+    )
+    sums, sizes, rng = by_problem.sum().to_numpy(), by_problem.size().to_numpy(), np.random.default_rng(0)
 
     def mean(weights: np.ndarray) -> np.ndarray:
-        return shift * np.expm1(weights @ logs) if shift else np.exp(weights @ logs)
+        average = weights @ sums / (weights @ sizes)
+        return shift * np.expm1(average) if shift else np.exp(average)
 
-    means = mean(np.full(count, 1 / count))
-    draws = (np.bincount(rng.integers(count, size=count), minlength=count) / count for _ in range(RESAMPLES))
+    count, means = len(sizes), mean(np.ones(len(sizes)))
+    draws = (np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(RESAMPLES))
     resampled, best = np.array([mean(weights) for weights in draws]), np.argmin(means)
     interval = np.percentile(resampled / resampled[:, [best]], [2.5, 97.5], axis=0)
     # Rounded, or the unit of the costs could break a tie.

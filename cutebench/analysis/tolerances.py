@@ -7,7 +7,16 @@ import pandas as pd
 
 from cutebench.errors import InputError
 
-_WITHIN_LIMITS = ("solved", "stalled", "false_convergence", "iteration_limit", "infeasible", "unbounded", "failed")
+_WITHIN_LIMITS = (
+    "solved",
+    "stalled",
+    "false_convergence",
+    "iteration_limit",
+    "evaluation_limit",
+    "infeasible",
+    "unbounded",
+    "failed",
+)
 
 
 def rejudged(runs: pd.DataFrame, description: dict[str, Any], gtol: float | None, ctol: float | None) -> pd.DataFrame:

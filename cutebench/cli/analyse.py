@@ -13,6 +13,7 @@ from cutebench.errors import InputError, choose
 from cutebench.terminal import complaint, printable, say
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
+_FRACTION = click.FloatRange(0, 1, min_open=True, max_open=True)
 _PATH = click.Path(path_type=Path)
 
 
@@ -26,6 +27,10 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--floor", type=_POSITIVE, help="Least cost.  [default: half the least positive one]"),
         click.option("--gtol", type=_POSITIVE, help="Judge the stored final points again at this tolerance."),
         click.option("--ctol", type=_POSITIVE, help="The same, for the violation."),
+        click.option(
+            "--test", type=click.Choice(["first_order", "decrease"], False), help="[default: the experiment's]"
+        ),
+        click.option("--tau", "taus", multiple=True, type=_FRACTION, help="Of the test `decrease`; repeatable."),
         click.option(
             "--problems",
             "subset",
@@ -64,9 +69,15 @@ def _load(given: dict[str, Any]) -> tuple[list[Any], Any]:
         return [given.pop(key) for key in keys]
 
     reading = Reading(*taken("columns", "where", "success", "decimal", "encoding"))
+    test, taus = taken("test", "taus")
+    if given["gtol"] or given["ctol"] or test == "first_order":
+        if test == "decrease" or taus:
+            raise InputError("--gtol and --ctol belong to the first-order test, and --tau to `decrease`. Choose one")
+        test = "first_order"
     judge = partial(narrowing.at_tolerances, gtol=given.pop("gtol"), ctol=given.pop("ctol"))
     sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge)
     sets = narrowing.renamed(narrowing.on_problems(sets, given.pop("subset")), given.pop("rename"))
+    sets = [narrowing.by_test(results, test, taus) for results in sets]
     for results in sets:
         _note(results.notes)
     return sets, Options(**given)
@@ -141,7 +152,7 @@ def profile(
         )
         # Naming metrics asks for those profiles alone.
         drawings += [figures.data_profiles(results, look, tolerances, not free_derivatives)] * bool(
-            tolerances or not options.metrics
+            tolerances or given["taus"] or not options.metrics
         )
         drawings += [figures.histories(results, problems)] * bool(problems or not options.metrics)
         drawings += [figures.filter_use(results)] * (not options.metrics)

@@ -21,6 +21,7 @@ from cutebench.terminal import for_stream, printable, say
 def describe_plan(plan: Plan, total: int, to_do: int) -> None:
     experiment = plan.experiment
     sizes = f"{len(plan.problems)} problems × {len(plan.solvers)} solvers"
+    sizes += f" × {experiment.seeds} seeds" if experiment.seeds else ""
     say(f"{experiment.name}: {sizes}; {total - to_do} runs already done, {to_do} to do")
     used = Counter(listed.spec.backend for listed in plan.problems)
     chosen = ", ".join(f"{name} for {count}" if len(used) > 1 else name for name, count in used.most_common())
@@ -40,13 +41,15 @@ def describe_settings(plan: Plan) -> None:
         return ", ".join(f"{key}={text}" for key, text in zip(values, texts, strict=True))
 
     experiment = plan.experiment
-    say(f"stop: {listed(experiment.stop.model_dump() | {'ctol': experiment.stop.ctol or 'gtol'})}")
-    say(f"limits: {listed(experiment.limits.model_dump() | {'load_seconds': experiment.limits.loading_seconds})}")
+    say(f"stop: {listed(experiment.stop.model_dump(exclude_none=True) | {'ctol': experiment.stop.ctol or 'gtol'})}")
+    say(f"limits: {listed(experiment.limits.as_stored | {'load_seconds': experiment.limits.loading_seconds})}")
+    if perturb := experiment.perturb.model_dump(exclude_defaults=True):
+        say(f"perturb: {listed(perturb)}")
     say(f"repeats: {experiment.repeats}; histories of {len(experiment.recorded)} problems")
     for solver in plan.solvers:
         say(f"solver {solver.label}: {listed(solver.spec.params) or 'no parameters given'}")
     for problem in plan.problems:
-        changes = {"x0": problem.spec.x0, "ignore_bounds": problem.spec.ignore_bounds}
+        changes = {"x0": problem.spec.x0, "ignore_bounds": problem.spec.ignore_bounds, "form": problem.spec.form}
         if text := listed(problem.spec.params | {key: value for key, value in changes.items() if value}):
             say(f"problem {problem.label}: {text}")
 

@@ -3,6 +3,7 @@
 import os
 import shlex
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +27,18 @@ def _command(from_anywhere: bool = False) -> str:
 def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
     """Run and print the summary. False if nothing but errors came of it."""
     from cutebench.cli.progress import ProgressDisplay
+    from cutebench.report.narrowing import by_test
     from cutebench.report.summary_tables import outcome_table
     from cutebench.report.text import as_text
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
-    from cutebench.store.sources import with_optima
+    from cutebench.store.sources import read_folder
 
     with closing(ProgressDisplay()) as display:
         runs = carry_out(plan, folder, observer=display, **options)
-    click.echo("\n" + as_text(outcome_table(with_optima(runs, plan.description()), f"Results in {folder}")))
+    results = by_test(read_folder(folder))
+    table = outcome_table(results.runs, f"Results in {folder}")
+    click.echo("\n" + as_text(replace(table, notes=[*table.notes, *results.notes[-1:] * bool(results.by_tau)])))
     if (folder / LOG_FOLDER).is_dir():
         say(f"What the solvers printed is in {folder / LOG_FOLDER}")
     asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]

@@ -10,7 +10,7 @@ from typing import Any
 from cutebench.config.document import Document
 from cutebench.config.problem_list import ListedProblem, listed_problems, public_name
 from cutebench.config.published import read_published
-from cutebench.config.schema import ExperimentFile, Limits, SolverItem, StopTest
+from cutebench.config.schema import ExperimentFile, Limits, Perturb, SolverItem, StopTest
 from cutebench.config.shipped import locate
 from cutebench.errors import InputError
 from cutebench.known.names import choose_problem
@@ -39,6 +39,8 @@ class Experiment:
     recorded: frozenset[str]  # the labels of the problems whose histories are kept
     repeats: int
     published: dict[str, Any] | None
+    perturb: Perturb
+    seeds: int | None
 
 
 def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds: float | None = None) -> Experiment:
@@ -65,9 +67,10 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
     ]
     problems = listed_problems(document, catalogue)
     solver_count = sum(math.prod(map(len, item.sweep.values())) for item in items)
-    if solver_count > MAX_SOLVERS or solver_count * len(problems) > MAX_RUNS:
+    if solver_count > MAX_SOLVERS or solver_count * len(problems) * (file.seeds or 1) > MAX_RUNS:
+        seeds = f" with {file.seeds:,} seeds" if file.seeds else ""
         raise InputError(
-            f"{document.place(('solvers',))}: {solver_count:,} solvers on {len(problems):,} problems exceed the "
+            f"{document.place(('solvers',))}: {solver_count:,} solvers on {len(problems):,} problems{seeds} exceed the "
             f"limit of {MAX_SOLVERS:,} solvers or {MAX_RUNS:,} runs. Split the experiment"
         )
     solvers = [solver for index, item in enumerate(items) for solver in _swept(document, item, index)]
@@ -77,7 +80,17 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
     labels = [problem.label for problem in problems], [solver.label for solver in solvers]
     published = read_published(path.parent / file.published, *labels) if file.published else None
     return Experiment(
-        path.stem, problems, solvers, file.stop, limits, catalogue.backend, recorded, file.repeats, published
+        path.stem,
+        problems,
+        solvers,
+        file.stop,
+        limits,
+        catalogue.backend,
+        recorded,
+        file.repeats,
+        published,
+        file.perturb,
+        file.seeds,
     )
 
 

@@ -78,13 +78,14 @@ def _expand(
         else:
             with document.blame(*location):
                 text = read_text(folder / item.file, MAX_BYTES)
-            common = {"params": item.params, "ignore_bounds": item.ignore_bounds, "size": item.size}
+            common = {"params": item.params, "ignore_bounds": item.ignore_bounds, "size": item.size, "form": item.form}
             yield from _from_file(folder / item.file, text, catalogue, common, depth + 1)
 
 
 def _single(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) -> ListedProblem:
     assert item.name is not None
     spec = specify(item.name, item.params, catalogue, item.x0, item.ignore_bounds, folder, item.size)
+    spec = replace(spec, form=item.form)
     if item.n and spec.code is None and (spec.backend != "pycutest" or spec.file):
         for n in size_at(catalogue.find(item.name, folder), spec.params)[:1]:
             require_n(item.n, spec, n)
@@ -104,7 +105,7 @@ def _selected(item: ProblemItem, catalogue: Catalogue, place: str) -> list[Liste
     for entry in entries:
         # The sizes that were judged are pinned, because MASTSIF's defaults are often larger.
         params = (entry.defaults if entry.source != "sif" or item.size else {}) | entry.checked(item.params)
-        spec = replace(specify_entry(entry, params, catalogue), ignore_bounds=item.ignore_bounds)
+        spec = replace(specify_entry(entry, params, catalogue), ignore_bounds=item.ignore_bounds, form=item.form)
         found.append(ListedProblem(spec.label, spec, place, is_selected=True, size=item.size))
     return found
 

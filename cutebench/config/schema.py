@@ -1,15 +1,19 @@
 """The keys of an experiment file."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from cutebench.problems.catalogue.selection import OneOrMore, Selection
 
 
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
+
+
+def _snake(value: Any) -> Any:
+    return value.lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else value
 
 
 def _not_boolean(value: Any) -> Any:
@@ -44,6 +48,19 @@ class StopTest(Section):
     ] = "none"
     norm: Annotated[Literal[2, "inf"], BeforeValidator(_norm_name)] = 2
     ctol: Annotated[float | None, _Number] = Field(None, gt=0)
+    test: Annotated[Literal["first_order", "decrease"] | None, BeforeValidator(_snake)] = None
+    tau: Annotated[float | None, _Number] = Field(None, gt=0, lt=1)
+
+    @model_validator(mode="after")
+    def _tau_needs_its_test(self) -> Self:
+        if self.tau and self.test != "decrease":
+            raise ValueError("has `tau`, which belongs to `test: decrease`")
+        return self
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """τ is for analysis alone, but under the test on f a run records more."""
+        return self.model_dump(exclude_none=True, exclude={"tau"} if self.test == "decrease" else {"test"})
 
     @property
     def order(self) -> float:
@@ -55,6 +72,16 @@ class Limits(Section):
     cpu_seconds: Annotated[float, _Number] = Field(30.0, gt=0, le=1e8)
     memory_mb: Annotated[float, _Number] = Field(4000.0, gt=0)
     load_seconds: Annotated[float | None, _Number] = Field(None, gt=0)
+    evaluations: Annotated[int | None, _Number] = Field(None, gt=0)
+    evaluations_per_variable: Annotated[int | None, _Number] = Field(None, gt=0)
+
+    def budget(self, n: int) -> int | None:
+        """The lesser, if both are given."""
+        return min(filter(None, [self.evaluations, (self.evaluations_per_variable or 0) * (n + 1)]), default=None)
+
+    @property
+    def as_stored(self) -> dict[str, Any]:
+        return {key: value for key, value in self.model_dump().items() if value or key == "load_seconds"}
 
     @property
     def loading_seconds(self) -> float:
@@ -79,6 +106,16 @@ class Limits(Section):
         return f"exceeded {self.wall_seconds:g} s of wall-clock time" if wall > self.wall_seconds else ""
 
 
+class Perturb(Section):
+    start: Annotated[float, _Number] = Field(0.0, ge=0)
+    noise: Annotated[float, _Number] = Field(0.0, ge=0)
+    noise_kind: Annotated[Literal["relative", "absolute"], BeforeValidator(_lower)] = "relative"
+    digits: Annotated[int | None, _Number] = Field(None, ge=1, le=15)
+    failures: Annotated[float, _Number] = Field(0.0, ge=0, lt=1)
+    rotate: bool = False
+    permute: bool = False
+
+
 class ProblemItem(Section):
     name: str | None = None
     select: Selection | None = None
@@ -89,6 +126,7 @@ class ProblemItem(Section):
     size: Annotated[int | None, _Number] = Field(None, gt=0)
     x0: list[float] | None = Field(None, min_length=1)
     ignore_bounds: bool = False
+    form: Annotated[Literal["least_squares"] | None, BeforeValidator(_snake)] = None
 
 
 class SolverItem(Section):
@@ -107,4 +145,6 @@ class ExperimentFile(Section):
     sif_folder: Annotated[list[str], OneOrMore] = []
     history: Any = False
     repeats: Annotated[int, _Number] = Field(1, gt=0, le=1000)
+    perturb: Perturb = Perturb()
+    seeds: Annotated[int | None, _Number] = Field(None, gt=0)
     published: str | None = None

@@ -56,7 +56,7 @@ def _optima() -> dict[str, list[tuple[dict[str, float], int, float]]]:
 
 def optimum(problem: dict[str, Any], n: float) -> float | None:
     """For a problem of an experiment's description, if it is one whose stated value we have reached."""
-    if problem.get("ignore_bounds") or problem.get("is_own_file"):
+    if problem.get("ignore_bounds") or problem.get("form") or problem.get("is_own_file"):
         return None
     for params, size, f in _optima().get(key(problem.get("name", "")), ()):
         given = problem.get("params", {})

@@ -88,6 +88,8 @@ def _draw(axes: Axes, series: Series) -> Any:
     if series.kind == "bars":
         bars = axes.bar(series.x, series.y, series.bar_width, color=colour, linewidth=0)
         return bars if len(bars) else matplotlib.patches.Patch(color=colour)
+    if series.band:
+        axes.fill_between(series.x, series.band[0], series.band[1], step="post", color=colour, alpha=0.15, linewidth=0)
     style: Any = {"color": colour, "linestyle": (0, dashes) if dashes else "-", "marker": marker}
     style |= {"markerfacecolor": colour if is_filled else "white", "markevery": series.marked}
     return axes.plot(series.x, series.y, drawstyle="steps-post" if series.kind == "steps" else "default", **style)[0]

@@ -29,7 +29,10 @@ def tables(sets: list[ResultSet], options: Options, form: str, summary_only: boo
     parts = []
     for results in sets:
         found = [] if summary_only else run_tables.problem_tables(options.applied_to(results).runs, options)
-        for table in found + summary_tables(results.runs, options):
+        summaries = summary_tables(results.runs, options)
+        if results.by_tau:  # a table that is pasted elsewhere must still say what solved means
+            summaries[0] = replace(summaries[0], notes=[*summaries[0].notes, results.notes[-1]])
+        for table in found + summaries:
             parts.append(
                 RENDERERS[form](replace(table, title=f"{results.name}. {table.title}") if len(sets) > 1 else table)
             )

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cutebench.analysis.costs import chosen_metrics, costs, metric_name
+from cutebench.analysis import decrease
+from cutebench.analysis.costs import chosen_metrics, costs, counted, metric_name
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.profiles import data_profile, log_ratios, performance_profile, work
 from cutebench.files import safe_name
@@ -23,6 +24,7 @@ from cutebench.store.sources import ResultSet
 
 DATA_TOLERANCES = (1e-3, 1e-7)
 MOST_OF_A_KIND = 6
+_BAND = "A band spans the curves of the single seeds."
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,13 @@ def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawi
     results = options.applied_to(results)
     for metric in chosen_metrics(results.runs, options.metrics):
         yield _profile(f"performance_{safe_name(metric)}", results.runs, metric, options, results.order, results.notes)
+    for tau, runs in results.by_tau.items() if len(results.by_tau) > 1 else ():
+        metric, notes = (
+            chosen_metrics(results.runs, options.metrics)[0],
+            [decrease.note(tau, len(results.evaluations) > 0)],
+        )
+        runs = same_value_only(runs) if options.same_value else runs
+        yield _profile(f"performance_{safe_name(metric)}_{tau:.0e}", runs, metric, options, results.order, notes)
 
 
 def _pairs(results: ResultSet, options: Options, solvers: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -73,10 +82,11 @@ def _profile(
     name: str, runs: pd.DataFrame, metric: str, options: Options, order: list[str], notes: Sequence[str]
 ) -> Drawing:
     found = costs(runs, metric, options.floor)
-    curves = performance_profile(found.table)
+    curves = performance_profile(found.table, found.instances["seed"])
     if not curves["fraction"].any():
         return Drawing(name, None, curves, [*found.notes, f"No solved run has {metric_name(metric)} to draw."])
-    title = f"Performance profile: {metric_name(metric)}, {len(found.table)} problems"
+    title = f"Performance profile: {metric_name(metric)}, {counted(found.instances)}"
+    notes = [*notes, *[_BAND] * ("low" in curves)]
     return Drawing(
         name, plots.performance_plot(curves, title, order, [*notes, *found.notes], options.look), curves, found.notes
     )
@@ -86,18 +96,24 @@ def data_profiles(
     results: ResultSet, look: Look, tolerances: Sequence[float] = (), charge_derivatives: bool = True
 ) -> Iterator[Drawing]:
     # A profile of one problem says less than its convergence plot, so it has to be asked for.
-    if results.evaluations.empty or (results.evaluations["problem"].nunique() == 1 and not tolerances):
+    if results.evaluations.empty or (
+        results.evaluations["problem"].nunique() == 1 and not (tolerances or results.by_tau)
+    ):
         return
     note = (
         "A gradient or a Hessian product costs n evaluations, and a Hessian n(n + 1)/2."
         if charge_derivatives
         else "Derivatives cost nothing."
     )
-    for tolerance in tolerances or DATA_TOLERANCES:
+    for tolerance in tolerances or results.by_tau or DATA_TOLERANCES:
         curves, count = data_profile(results.runs, results.evaluations, tolerance, charge_derivatives)
         title = f"Data profile: tolerance {tolerance:g}, {count} recorded problem{'s' * (count != 1)}"
         if curves["fraction"].any():
-            yield Drawing(f"data_{tolerance:.0e}", plots.data_plot(curves, title, results.order, [note], look), curves)
+            yield Drawing(
+                f"data_{tolerance:.0e}",
+                plots.data_plot(curves, title, results.order, [note, *[_BAND] * ("low" in curves)], look),
+                curves,
+            )
 
 
 def _gaps(f: pd.Series) -> pd.Series:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cutebench import __version__
 from cutebench.analysis import summaries
-from cutebench.analysis.costs import chosen_metrics, is_time
+from cutebench.analysis.costs import chosen_metrics, counted, instances, is_time
 from cutebench.analysis.flags import flags
 from cutebench.known.names import natural_key
 from cutebench.report import figures
@@ -22,14 +22,14 @@ from cutebench.report.options import Options
 from cutebench.report.reproduction import Reproduction
 from cutebench.report.summary_tables import summary_tables
 from cutebench.report.table import Best, Table
-from cutebench.store.schema import OPTIMUM
+from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED
 from cutebench.store.sources import ResultSet
 
 _MOST_FAILURES = 1000
 _MOST_PAIRED_SOLVERS = 4
 _HIDDEN = (
     *("solved", "x", "recorded", "run_id", "version", "processor", "host", "message"),
-    *("f0", "gtol", "max_eigenvalue", OPTIMUM),
+    *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
 )
 _RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")
 _FIRST = (
@@ -73,7 +73,7 @@ def report_html(results: ResultSet, options: Options) -> str:
     return environment.get_template("report.html.jinja").render(
         name=results.name,
         version=__version__,
-        problem_count=runs["problem"].nunique(),
+        problems=counted(instances(runs)),
         solver_count=runs["solver"].nunique(),
         notes=options.applied_to(results).notes,
         summary=summary_tables(runs, options),
@@ -119,8 +119,16 @@ def _provenance(description: dict[str, Any], runs: pd.DataFrame) -> Table:
             f"{key}: {value if isinstance(value, str) else json.dumps(value)}" for key, value in mapping.items()
         )
 
-    rows = [[key, listed(description.get(key, {}))] for key in ("stop", "limits", "machine", "versions")]
-    rows += [[key, str(description.get(key, ""))] for key in ("created", "repeats", "format_version")]
+    rows = [
+        [key, listed(description.get(key, {}))]
+        for key in ("stop", "limits", "perturb", "machine", "versions")
+        if key in description
+    ]
+    rows += [
+        [key, str(description.get(key, ""))]
+        for key in ("created", "repeats", "seeds", "format_version")
+        if key in description
+    ]
     rows += [[f"{name}s", ", ".join(runs[name].dropna().unique())] for name in ("backend", "host") if name in runs]
     rows += [[solver["label"], f"{solver['name']} {listed(solver['params'])}"] for solver in description["solvers"]]
     return Table(description.get("name", ""), ["item", "value"], rows, text_columns=2)

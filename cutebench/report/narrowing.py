@@ -6,6 +6,8 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from cutebench.analysis import decrease
+from cutebench.analysis.costs import problem_names
 from cutebench.analysis.tolerances import rejudged
 from cutebench.errors import InputError, choose, unknown
 from cutebench.known.names import key, spellings
@@ -28,9 +30,24 @@ def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) ->
     return replace(results, runs=runs, notes=(*results.notes, note))
 
 
+def by_test(results: ResultSet, test: str | None = None, taus: Sequence[float] = ()) -> ResultSet:
+    """Judged by `test`, or else by the one that the experiment names. The first τ is the one for tables."""
+    stop = next(iter(results.descriptions), {}).get("stop", {})
+    if (test or ("decrease" if taus else stop.get("test"))) != "decrease":
+        return results
+    taus = taus or [stop.get("tau", decrease.DEFAULT_TAU), *decrease.USUAL_TAUS]
+    runs, is_traced = results.runs, len(results.evaluations) > 0
+    runs = runs.assign(recorded=True) if stop.get("test") == "decrease" else runs
+    points = decrease.feasible_points(runs, results.evaluations, stop)
+    by_tau = {tau: decrease.judged_by_decrease(runs, points, tau, is_traced) for tau in dict.fromkeys(taus)}
+    return replace(
+        results, runs=by_tau[taus[0]], by_tau=by_tau, notes=(*results.notes, decrease.note(taus[0], is_traced))
+    )
+
+
 def on_problems(sets: list[ResultSet], given: Sequence[str]) -> list[ResultSet]:
     """Each of `given` is a file with a name on each line, a label, or patterns with commas between."""
-    labels = {label for results in sets for label in results.runs["problem"].unique()}
+    labels = {label for results in sets for label in problem_names(results.runs).unique()}
     chosen = set[str]()
     for text in given:
         is_file = text not in labels and Path(text).is_file()
@@ -42,7 +59,7 @@ def on_problems(sets: list[ResultSet], given: Sequence[str]) -> list[ResultSet]:
             chosen |= found
     if given and not chosen:
         raise InputError("the results have none of the problems of --problems")
-    narrowed = [results.keeping(results.runs[results.runs["problem"].isin(chosen or labels)]) for results in sets]
+    narrowed = [results.keeping(results.runs[problem_names(results.runs).isin(chosen or labels)]) for results in sets]
     return [results for results in narrowed if len(results.runs)]
 
 

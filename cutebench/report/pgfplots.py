@@ -41,6 +41,7 @@ def as_pgfplots(plot: Plot, look: Look) -> str:
     lines = ["% Needs \\usepackage{pgfplots} and \\pgfplotsset{compat=1.16}", "\\begin{tikzpicture}"]
     lines += [f"\\definecolor{{pen{s.index}}}{{HTML}}{{{pen(s.index).colour[1:]}}}" for s in plot.series]
     lines += ["\\begin{axis}[", *(f"  {option}," for option in options), "]"]
+    lines += [_band(series) for series in plot.series if series.band]
     for series in plot.series:
         if len(series.x):
             lines += [
@@ -52,6 +53,14 @@ def as_pgfplots(plot: Plot, look: Look) -> str:
         style = f"anchor=north, font=\\scriptsize, inner xsep=0pt, text width={0.9 * width:.3g}in"
         lines.append(f"\\node[{style}] at (current bounding box.south) {{{latex_text(' '.join(plot.notes))}}};")
     return "\n".join([*lines, "\\end{tikzpicture}\n"])
+
+
+def _band(series: Series) -> str:
+    kept = np.unique(np.linspace(0, len(series.x) - 1, _MOST_POINTS // 4).round().astype(int))
+    x, (low, high) = series.x[kept].repeat(2)[1:], (edge[kept].repeat(2)[:-1] for edge in series.band)
+    outline = "\n".join(f"({a:.7g},{b:.7g})" for a, b in zip([*x, *x[::-1]], [*low, *high[::-1]], strict=True))
+    style = f"draw=none, fill=pen{series.index}, fill opacity=0.15, forget plot"
+    return f"\\addplot[{style}] coordinates {{\n{outline}\n}} -- cycle;"
 
 
 def _curve(series: Series) -> str:

@@ -23,6 +23,7 @@ class Series:
     kind: str = "steps"  # or line, or bars
     marked: list[int] = field(default_factory=list)
     bar_width: float = 1.0
+    band: tuple[np.ndarray, ...] = ()  # its lower and upper edges, if there are seeds
 
 
 @dataclass
@@ -53,8 +54,9 @@ def _step_curves(
         shares = (np.arange(_MARKERS_PER_CURVE) + (index + 0.5) / len(order)) / _MARKERS_PER_CURVE
         spots = left * (right / left) ** shares if is_log else left + (right - left) * shares
         x = np.unique(np.concatenate([corners[corners < right], spots, [right]]))
-        y = curve["fraction"].to_numpy()[np.searchsorted(corners, x, side="right") - 1]
-        found.append(Series(str(solver), index, x, y, marked=np.searchsorted(x, spots).tolist()))
+        places = np.searchsorted(corners, x, side="right") - 1
+        y, *band = (curve[name].to_numpy()[places] for name in ("fraction", "low", "high") if name in curve)
+        found.append(Series(str(solver), index, x, y, marked=np.searchsorted(x, spots).tolist(), band=tuple(band)))
     return sorted(found, key=lambda series: (-series.y[-1], series.index))
 
 
@@ -72,7 +74,8 @@ def data_plot(curves: pd.DataFrame, title: str, order: list[str], notes: Sequenc
     limits = (0.0, 1.04 * right) if look.linear else (budgets[budgets > 0].min(initial=1.0) / 1.5, 1.5 * right)
     series = _step_curves(curves, "budget", limits, order, not look.linear)
     labels = "budget, in units of n + 1 evaluations", "fraction of problems"
-    return Plot(title, *labels, series, notes, 0 if look.linear else 10, xlim=limits, ylim=(-0.01, 1.02))
+    base, corner = (0, "lower right") if look.linear else (10, "upper left")
+    return Plot(title, *labels, series, notes, base, xlim=limits, ylim=(-0.01, 1.02), free_corner=corner)
 
 
 def log_ratio_plot(ratios: pd.Series, pair: Sequence[str], title: str, order: list[str], notes: Sequence[str]) -> Plot:

@@ -4,15 +4,17 @@ import math
 
 import pandas as pd
 
-from cutebench.analysis.costs import chosen_metrics, costs, metric_name
+from cutebench.analysis.costs import chosen_metrics, costs, metric_name, problem_names
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, flags
 from cutebench.known.names import natural_key
 from cutebench.report.options import Options
 from cutebench.report.table import Best, Table, csv_text, number
+from cutebench.store.schema import UNSEEDED
 
 _MOST_COLUMNS = 8
 _SHORT_STATUSES = {
     "iteration_limit": "iter",
+    "evaluation_limit": "eval",
     "time_limit": "time",
     "memory_limit": "mem",
     "stalled": "stall",
@@ -90,9 +92,12 @@ def frame_csv(frame: pd.DataFrame) -> str:
 
 def runs_csv(runs: pd.DataFrame, options: Options) -> str:
     """Every run at full precision, in a form that `profile` reads back."""
-    described = [name for name in ("problem", "solver", "solved", "status", "n", "m") if name in runs]
+    seed = ["seed"] * (UNSEEDED in runs)
+    described = [name for name in ("problem", "solver", *seed, "solved", "status", "n", "m") if name in runs]
     results = [name for name in ("f", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue") if name in runs]
-    frame = runs[[*described, *chosen_metrics(runs, options.metrics), *results]].assign(flags=flags(runs))
+    frame = runs[[*described, *chosen_metrics(runs, options.metrics), *results]].assign(
+        flags=flags(runs), problem=problem_names(runs)
+    )
     numeric = frame.select_dtypes("number")
     whole = [
         name

@@ -6,7 +6,7 @@ import math
 import pandas as pd
 
 from cutebench.analysis import ranking, summaries
-from cutebench.analysis.costs import Costs, chosen_metrics, costs, metric_name
+from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted, metric_name
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, same_value_only
 from cutebench.report.options import Options
 from cutebench.report.table import Best, Table, number
@@ -61,16 +61,17 @@ _MEAN_COLUMNS = ["mean", "ratio", "95% interval", "standing"]
 
 def ranking_table(runs: pd.DataFrame, found: Costs, options: Options) -> Table:
     table = found.table if options.floor else found.raw
-    means = ranking.geometric_means(ranking.charged_ratios(table, options.shift or 0.0))
+    names = found.instances["name"]
+    means = ranking.geometric_means(ranking.charged_ratios(table, options.shift or 0.0), 0.0, names)
     solved = runs.groupby("solver")["solved"].sum()
     rows = [
-        [str(solver), f"{solved[solver]}/{len(table)}", *_mean_cells(row, len(table), solved[solver] > 0)]
+        [str(solver), f"{solved[solver]}/{len(table)}", *_mean_cells(row, names.nunique(), solved[solver] > 0)]
         for solver, row in means.sort_values("ratio", kind="stable").iterrows()
     ]
     shifted = f", each plus {options.shift:g}," if options.shift else ""
     method = (
-        f"The geometric mean, over all {len(table)} problems, of the cost{shifted} over the least on that problem. "
-        f"A failure costs {ranking.FAILURE_RATIO:g} times the least, and no run costs more."
+        f"The geometric mean, over all {counted(found.instances)}, of the cost{shifted} over the least on that "
+        f"problem. A failure costs {ranking.FAILURE_RATIO:g} times the least, and no run costs more."
     )
     title = f"Ranking by {metric_name(found.metric)}"
     return Table(title, ["solver", "solved", *_MEAN_COLUMNS], rows, [method, *found.notes])
@@ -78,14 +79,17 @@ def ranking_table(runs: pd.DataFrame, found: Costs, options: Options) -> Table:
 
 def common_table(found: Costs, options: Options) -> Table:
     common = ranking.commonly_solved(found.table)
-    means, count = ranking.geometric_means(common, options.shift or 0.0).reindex(found.table.columns), len(common)
+    names = found.instances["name"]
+    means = ranking.geometric_means(common, options.shift or 0.0, names).reindex(found.table.columns)
+    count = names[common.index].nunique()
     is_enough = count >= ranking.FEWEST_COMMON
     rows = [[str(solver), *_mean_cells(row, count, is_enough)] for solver, row in means.iterrows()]
     shifted = f", shifted by {options.shift:g}" if options.shift else ""
     note = f"The geometric mean{shifted}. It ignores failures." + " These are too few to name a winner." * (
         not is_enough
     )
-    title = f"Mean {metric_name(found.metric)} on the {count} of {len(found.table)} problems that all solve"
+    what = "problems" if names.is_unique else "instances"
+    title = f"Mean {metric_name(found.metric)} on the {len(common)} of {len(found.table)} {what} that all solve"
     return Table(title, ["solver", *_MEAN_COLUMNS], rows, [note])
 
 

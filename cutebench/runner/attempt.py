@@ -3,21 +3,22 @@
 import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from cutebench.config.schema import Limits
 from cutebench.optimality.referee import Referee
-from cutebench.problems.base import Problem
+from cutebench.problems.base import Problem, Vector
+from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
 from cutebench.problems.views.counted import Counts, counted
 from cutebench.runner.clock import Clock
 from cutebench.runner.excused import Excused
 from cutebench.runner.recorder import Recorder
-from cutebench.runner.task import Record
+from cutebench.runner.task import Record, Task
 from cutebench.runner.verdict import Tolerances
 from cutebench.solvers.stop import Outcome, Solve, Stop
+from cutebench.store.schema import EVALUATION_COUNTS
 
 Announce = Callable[[str, dict[str, Any]], None]
 
@@ -25,15 +26,22 @@ Announce = Callable[[str, dict[str, Any]], None]
 class Attempt:
     """Its counts, times and histories are valid however the solver ends."""
 
-    def __init__(
-        self, problem: Problem, required: Tolerances, limits: Limits, excused: Excused, recorded: bool
-    ) -> None:
-        self._problem = problem
-        self.counts, self.clock = Counts(), Clock(limits, excused)
+    def __init__(self, problem: Problem, required: Tolerances, task: Task, excused: Excused) -> None:
+        """`problem` is the true one, which the solver may see through noise."""
+        self._problem, self._task, limits = problem, task, task.limits
+        self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, excused), 0, False
         self._stop = Stop(required.gtol, limits.iterations, required.norm, limits.cpu_seconds, limits.memory_mb)
-        self._stop.ctol = required.ctol
+        self._stop.ctol, self._stop.seed, self._stop.max_evaluations = (
+            required.ctol,
+            task.seed or 0,
+            limits.budget(problem.n),
+        )
         self._stop._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free)
-        self._recorder = Recorder(problem, self.counts, required.norm, self._free) if recorded else None
+        self._is_traced = task.recorded or task.stop.test == "decrease"
+        self._recorder = Recorder(problem, self._costs, required, self._free)
+
+    def _costs(self) -> dict[str, float]:
+        return {name: getattr(self.counts, name) for name in EVALUATION_COUNTS} | {"cpu_time": self.clock.cpu_so_far()}
 
     @contextmanager
     def _free(self) -> Iterator[None]:
@@ -43,28 +51,55 @@ class Attempt:
 
     def run(self, solve: Solve, announce: Announce, known: dict[str, Any]) -> Outcome:
         """`known` holds the columns that the supervisor should keep if it has to kill this worker."""
-        seed_generators()
-        if self._recorder:
+        seed_generators(self._stop.seed)
+        view, budget = self._view(), self._stop.max_evaluations
+        if self._task.recorded:
             self._recorder.iteration(self._problem.x0)
-            self._stop.on_iteration = self._recorder.iteration
-        view = counted(self._problem, self.counts, self._recorder.evaluation if self._recorder else None, self._free)
+        if self._task.recorded or budget:
+            self._stop.on_iteration = self._on_iteration
         announce("solving", known)
         try:
             with np.errstate(), self.clock.running(self._stop):
-                return solve(view, self._stop)
+                outcome = solve(view, self._stop)
+        except (OutOfEvaluations, Exception):  # native code may turn the first into another
+            if not self._has_overrun:
+                raise
         finally:
             announce("checking", {})
+        message = f"used all {budget} evaluations"
+        if self._has_overrun:
+            return Outcome(self._recorder.best, "evaluation_limit", self._reports or None, message)
+        is_spent = outcome.status == "stalled" and self.counts.nfev == budget
+        return replace(outcome, status="evaluation_limit", message=message) if is_spent else outcome
+
+    def _view(self) -> Problem:
+        perturbation, budget = self._task.perturbation, self._stop.max_evaluations
+        seen = perturbation.as_seen(self._problem) if perturbation else self._problem
+
+        def observe(x: Vector, f: float | None) -> None:
+            self._recorder.evaluation(x, f if seen is self._problem else None)
+
+        def on_overrun() -> None:
+            self._has_overrun = True
+
+        view = counted(seen, self.counts, observe if self._is_traced or budget else None, self._free)
+        return budgeted(view, self.counts, budget, on_overrun) if budget else view
+
+    def _on_iteration(self, x: Vector, f: float | None) -> None:
+        self._reports += 1
+        if self._task.recorded:
+            self._recorder.iteration(x, f)
 
     def columns(self) -> dict[str, Any]:
         return asdict(self.counts) | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}
 
     def histories(self) -> Record:
-        if self._recorder is None:
+        if not self._is_traced:
             return {}
         return {"history": dict(self._recorder.history), "evaluations": dict(self._recorder.evaluations)}
 
 
-def seed_generators() -> None:
+def seed_generators(seed: int = 0) -> None:
     """Counts must not depend on which runs came before in the same worker."""
-    random.seed(0)
-    np.random.seed(0)
+    random.seed(seed)
+    np.random.seed(seed)

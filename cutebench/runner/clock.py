@@ -27,7 +27,7 @@ def _cpu() -> float:
 class Clock:
     def __init__(self, limits: Limits, excused: Excused) -> None:
         self._limits, self._excused = limits, excused
-        self.cpu = self.wall = self._excluded_cpu = 0.0
+        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._paused_at = 0.0
         self.exceeded = ""
         self.has_interrupted = self._is_paused = self._is_alarm_due = False
 
@@ -56,6 +56,7 @@ class Clock:
         self._excused.reset()
         signal.signal(signal.SIGALRM, on_alarm)
         wall_start, cpu_start = time.monotonic(), _cpu()
+        self._cpu_start = cpu_start
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
         try:
             yield
@@ -65,6 +66,11 @@ class Clock:
             signal.signal(signal.SIGALRM, signal.SIG_IGN)
             signal.setitimer(signal.ITIMER_REAL, 0)
 
+    def cpu_so_far(self) -> float:
+        """During a pause."""
+        in_pause = time.thread_time() - self._paused_at
+        return max(0.0, _cpu() - self._cpu_start - self._excluded_cpu - in_pause)
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Only this thread's time is excluded, so that a solver gains nothing by working in another meanwhile."""
@@ -73,11 +79,11 @@ class Clock:
             return
         self._is_paused = True
         self._excused.begin()
-        cpu = time.thread_time()
+        self._paused_at = time.thread_time()
         try:
             yield
         finally:
-            self._excluded_cpu += time.thread_time() - cpu
+            self._excluded_cpu += time.thread_time() - self._paused_at
             self._excused.end()
             self._is_paused = False
             if self._is_alarm_due:

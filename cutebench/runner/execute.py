@@ -1,6 +1,7 @@
 """One run, inside a worker: load, solve, judge, and turn whatever goes wrong into a row."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 from scipy import optimize
 
 from cutebench.errors import InputError, Unsupported, WorkError
+from cutebench.optimality import violation_at
 from cutebench.optimality.referee import Referee
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Problem
 from cutebench.problems.load import ProblemSpec, load, require_n
+from cutebench.problems.views.least_squares import is_system
 from cutebench.runner.attempt import Announce, Attempt, seed_generators
 from cutebench.runner.clock import OutOfTime
 from cutebench.runner.excused import Excused
@@ -37,6 +40,7 @@ class Executor:
             seed_generators()
             problem = self._problem(task.problem, task.expected_n) if task.problem else None
             if problem is not None:
+                problem = task.perturbation.instance(problem) if task.perturbation else problem
                 known = {"n": problem.n, "m": problem.m, "backend": problem.backend}
             doing = "loading the solver"
             solve = registry.prepare(task.solver) if task.solver else None
@@ -52,7 +56,7 @@ class Executor:
 
     def _problem(self, spec: ProblemSpec, expected_n: int | None) -> Problem:
         # A user's own functions may hold state, so they are made anew for every run.
-        if self._loaded is None or self._loaded[0] != spec or isinstance(self._loaded[1], CallableProblem):
+        if self._loaded is None or self._loaded[0] != spec or self._loaded[1].backend == CallableProblem.backend:
             self._loaded = None  # free the old one first
             self._loaded = spec, load(spec)
         problem = self._loaded[1]
@@ -66,7 +70,11 @@ class Executor:
                 "gtol": required.gtol,
                 "f0": problem.fun(problem.x0) if "fun" in problem.provides else None,
             }
-        first, judged = Attempt(problem, required, task.limits, self._excused, task.recorded), dict[str, Any]()
+            if (task.recorded or task.stop.test == "decrease") and (
+                start := violation_at(problem, problem.x0)
+            ) > required.ctol:
+                known["start_violation"] = start
+        first, judged = Attempt(problem, required, task, self._excused), dict[str, Any]()
         attempts = [first]
         try:
             outcome = first.run(solve, self._announce, known)
@@ -75,19 +83,29 @@ class Executor:
                     problem, outcome, required, task.limits.iterations, first.clock.exceeded
                 )
             for _ in range(task.repeats - 1 if status == "solved" else 0):
-                attempts.append(Attempt(problem, required, task.limits, self._excused, recorded=False))
+                attempts.append(Attempt(problem, required, replace(task, recorded=False), self._excused))
                 with suppress(OutOfTime):
                     attempts[-1].run(solve, self._announce, known)
         except OutOfTime:
             status, message = "time_limit", first.clock.exceeded
         except BaseException as error:
             status, message = _explained(error)
+        if status != "solved" and _may_have_no_zero(problem, status, judged.get("violation", 0) > required.ctol):
+            message += ". If these equations have no solution, fit them with `form: least_squares`"
+        if task.seed is not None and "seed" in judged:
+            judged["reported_seed"] = judged.pop("seed")
         # A repeat that did other work, say by remembering the answer, is not a timing of this run.
         timings = [attempt.columns() for attempt in attempts if attempt.counts == first.counts]
         costs = {name: min(timing[name] for timing in timings) for name in timings[0]}
         was_interrupted = any(attempt.clock.has_interrupted for attempt in attempts)
         record = task.record(status, message, **known | costs | judged)
         return record | first.histories() | {"was_interrupted": was_interrupted}
+
+
+def _may_have_no_zero(problem: Problem, status: str, is_violated: bool) -> bool:
+    with np.errstate(all="ignore"), suppress(Exception):
+        return (is_violated or (status == "unsupported" and problem.m > problem.n)) and is_system(problem)
+    return False
 
 
 def _explained(error: BaseException, doing: str = "") -> tuple[str, str]:
@@ -104,8 +122,11 @@ def _explained(error: BaseException, doing: str = "") -> tuple[str, str]:
 @cache
 def _warm_up(name: str) -> None:
     """The first call of a library costs extra, which would be charged to whichever run came first."""
-    problem = CallableProblem(
-        "warm-up", Callables(optimize.rosen, [-1.2, 1.0], optimize.rosen_der, optimize.rosen_hess)
+    given = Callables(optimize.rosen, [-1.2, 1.0], optimize.rosen_der, optimize.rosen_hess)
+    given.residuals, given.residual_jac = (
+        lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]],
+        lambda x: [[-20 * x[0], 10], [-1, 0]],
     )
+    problem = CallableProblem("warm-up", given)
     stop = Stop(1e-6, 5, _referee=Referee(problem, 1e-6, 1e-6, 2))
     registry.prepare(registry.specify(name, {}))(problem, stop)

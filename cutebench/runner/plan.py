@@ -1,10 +1,12 @@
 """Identify each run by what it computes, and work out which are still to do."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import PurePath
 from typing import Any
 
 from cutebench import machine
@@ -13,6 +15,9 @@ from cutebench.config.problem_list import public_name
 from cutebench.errors import choose
 from cutebench.known import facts
 from cutebench.known.names import choose_problem
+from cutebench.known.names import key as name_key
+from cutebench.problems.load import ProblemSpec
+from cutebench.problems.views.perturbed import Perturbation
 from cutebench.runner.task import Task
 from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
 
@@ -38,30 +43,36 @@ class Plan:
         """`problems` and `solvers` are labels that narrow this invocation, not the experiment."""
         self.experiment = experiment
         conditions = (
-            experiment.stop.model_dump(exclude_none=True),
-            experiment.limits.model_dump(exclude={"load_seconds"}),
+            experiment.stop.identity,
+            experiment.limits.model_dump(exclude={"load_seconds"}, exclude_none=True),
             experiment.repeats,
         )
-        self.problem_keys = {listed.label: _key(listed.spec.identity) for listed in experiment.problems}
+        self._perturb = experiment.perturb.model_dump(exclude_defaults=True)
+        self._seeds = range(experiment.seeds) if experiment.seeds else [None]
         self.solver_keys = {listed.label: _key((listed.spec.identity, conditions)) for listed in experiment.solvers}
-        chosen_problems = {choose_problem("problem label", label, self.problem_keys) for label in problems}
+        chosen_problems = {
+            choose_problem("problem label", label, (p.label for p in experiment.problems)) for label in problems
+        }
         chosen_solvers = {choose("solver label", label, self.solver_keys) for label in solvers}
         self.problems = [listed for listed in experiment.problems if not problems or listed.label in chosen_problems]
         self.solvers = [listed for listed in experiment.solvers if not solvers or listed.label in chosen_solvers]
         self.is_narrowed = bool(problems or solvers)
 
+    def _problem_key(self, spec: ProblemSpec, seed: int | None) -> str:
+        return _key(spec.identity if seed is None and not self._perturb else (spec.identity, self._perturb, seed))
+
     def tasks(self) -> list[Task]:
         """One for each distinct computation, problem by problem so that a worker can reuse what it loaded."""
         experiment, tasks = self.experiment, {}
-        for problem in self.problems:
-            recorded = problem.label in experiment.recorded
+        for problem, seed in itertools.product(self.problems, self._seeds):
+            recorded, problem_key = problem.label in experiment.recorded, self._problem_key(problem.spec, seed)
+            stream = name_key(PurePath(problem.spec.name).name)  # the same on every back end and in every folder
+            perturbation = Perturbation(stream, seed or 0, **self._perturb) if self._perturb else None
+            settings = experiment.stop, experiment.limits, problem.n, recorded, experiment.repeats, perturbation, seed
             for solver in self.solvers:
-                run_id = self.problem_keys[problem.label] + self.solver_keys[solver.label]
+                run_id = problem_key + self.solver_keys[solver.label]
                 if run_id not in tasks or recorded:
-                    named = run_id, problem.label, solver.label, problem.spec, solver.spec
-                    tasks[run_id] = Task(
-                        *named, experiment.stop, experiment.limits, problem.n, recorded, experiment.repeats
-                    )
+                    tasks[run_id] = Task(run_id, problem.label, solver.label, problem.spec, solver.spec, *settings)
         return list(tasks.values())
 
     def probes(self) -> list[tuple[str, Task]]:
@@ -75,7 +86,11 @@ class Plan:
         return found + [
             (listed.place, replace(blank, problem_label=listed.label, problem=listed.spec, expected_n=listed.n))
             for listed in self.problems
-            if listed.spec.code or listed.spec.x0 or listed.n or listed.is_own_file
+            if listed.spec.code
+            or listed.spec.x0
+            or listed.n
+            or listed.is_own_file
+            or (listed.spec.form and not listed.is_selected)
         ]
 
     def warnings(self) -> list[str]:
@@ -84,11 +99,12 @@ class Plan:
     def description(self) -> dict[str, Any]:
         experiment = self.experiment
         problems = [
-            {"label": listed.label, "key": self.problem_keys[listed.label]}
-            | _publishable({key: value for key, value in vars(listed.spec).items() if key not in ("code", "file")})
+            {"label": listed.label, "key": self._problem_key(listed.spec, seed)}
+            | _publishable({k: v for k, v in vars(listed.spec).items() if k not in ("code", "file", "form")})
+            | {k: v for k, v in (("form", listed.spec.form), ("seed", seed)) if v is not None}
             | ({"source_digest": listed.spec.file.digest} if listed.spec.file else {})
             | {key: value for key in ("size", "is_own_file") if (value := getattr(listed, key))}
-            for listed in experiment.problems
+            for listed, seed in itertools.product(experiment.problems, self._seeds)
         ]
         solvers = [
             {"label": listed.label, "key": self.solver_keys[listed.label]}
@@ -106,7 +122,9 @@ class Plan:
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             **machine.provenance(name for code in codes.values() for name in code.packages()),
             "stop": experiment.stop.model_dump(exclude_none=True),
-            "limits": experiment.limits.model_dump(),
+            "limits": experiment.limits.as_stored,
+            **({"perturb": self._perturb} if self._perturb else {}),
+            **({"seeds": experiment.seeds} if experiment.seeds else {}),
             "backend": experiment.backend,
             "repeats": experiment.repeats,
             "solvers": solvers,

@@ -1,4 +1,4 @@
-"""Keep a run's history. The values are the harness's own, and cost the solver neither time nor counts."""
+"""Keep a run's history and its best point. The values are the harness's own, and cost the solver nothing."""
 
 import math
 from collections import defaultdict
@@ -7,16 +7,24 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from cutebench.optimality import projected_gradient, vector_norm
+from cutebench.optimality import Rows, projected_gradient, vector_norm
 from cutebench.problems.base import Problem, Vector
-from cutebench.problems.views.counted import Counts
+from cutebench.runner.verdict import Tolerances
+
+Costs = Callable[[], dict[str, float]]  # those of the run so far
 
 
 class Recorder:
-    def __init__(self, problem: Problem, counts: Counts, norm: float, free: Callable[[], AbstractContextManager[None]]):
-        self._problem, self._counts, self._norm, self._free = problem, counts, norm, free
+    """The best point is the feasible one with the least f, or failing that the least infeasible."""
+
+    def __init__(
+        self, problem: Problem, costs: Costs, required: Tolerances, free: Callable[[], AbstractContextManager[None]]
+    ) -> None:
+        self._problem, self._costs, self._required, self._free = problem, costs, required, free
         self._bounds = problem.lower, problem.upper
-        self._best = math.inf
+        self._rows = Rows(problem) if problem.m or problem.has_bounds else None
+        self._least_f = self._least_violation = math.inf
+        self.best = problem.x0
         self.history: dict[str, list[float]] = defaultdict(list)
         self.evaluations: dict[str, list[float]] = defaultdict(list)
 
@@ -25,22 +33,30 @@ class Recorder:
 
     def iteration(self, x: Vector, f: float | None = None) -> None:
         with self._free():
-            size = math.nan
+            size, costs = math.nan, self._costs()
             if "grad" in self._problem.provides and not self._problem.m:
-                size = vector_norm(projected_gradient(x, self._problem.grad(x), *self._bounds), self._norm)
+                gradient = projected_gradient(x, self._problem.grad(x), *self._bounds)
+                size = vector_norm(gradient, self._required.norm)
             values = {"iteration": len(self.history["f"]), "f": self._value(x), "grad_norm": size}
-            self._append(self.history, values, "nfev", "ngev")
+            _append(self.history, values | {name: costs[name] for name in ("nfev", "ngev")})
 
     def evaluation(self, x: Vector, f: float | None) -> None:
-        """Keep each feasible point that improves on f. Under general constraints f alone says nothing."""
-        if self._problem.m or (f is not None and not f < self._best):
+        """`f` is the true value, if it is at hand."""
+        if f is not None and not f < self._least_f:
             return
+        x = np.array(x, dtype=float)
         with self._free():
             f = self._value(x) if f is None else f
-            if -math.inf < f < self._best and np.array_equal(np.clip(x, *self._bounds), x):
-                self._best = f
-                self._append(self.evaluations, {"f": f}, "nfev", "ngev", "nhev", "nhvp")
+            if not -math.inf < f < self._least_f:
+                return
+            violation = self._rows.violation(self._rows.values(x)) if self._rows else 0.0
+            if violation <= self._required.ctol:
+                self.best, self._least_f, self._least_violation = x, f, -math.inf
+                _append(self.evaluations, {"f": f} | self._costs())
+            elif violation < self._least_violation:
+                self.best, self._least_violation = x, violation
 
-    def _append(self, table: dict[str, list[float]], values: dict[str, float], *counters: str) -> None:
-        for name, value in (values | {name: getattr(self._counts, name) for name in counters}).items():
-            table[name].append(value)
+
+def _append(table: dict[str, list[float]], values: dict[str, float]) -> None:
+    for name, value in values.items():
+        table[name].append(value)

@@ -6,6 +6,7 @@ from typing import Any
 from cutebench import __version__, machine
 from cutebench.config.schema import Limits, StopTest
 from cutebench.problems.load import ProblemSpec
+from cutebench.problems.views.perturbed import Perturbation
 from cutebench.solvers.registry import SolverSpec
 
 # `runs` holds the row; there may also be `history`, `evaluations`, `log`, and the flags `bad_input`,
@@ -27,6 +28,8 @@ class Task:
     expected_n: int | None = None
     recorded: bool = False
     repeats: int = 1
+    perturbation: Perturbation | None = None
+    seed: int | None = None  # None if the experiment has no seeds, and so no such column
 
     def record(self, status: str, message: str, **columns: Any) -> Record:
         row = {
@@ -42,4 +45,4 @@ class Task:
             "version": __version__,
             "run_id": self.run_id,
         }
-        return {"runs": row | columns}
+        return {"runs": row | columns | ({} if self.seed is None else {"seed": self.seed})}

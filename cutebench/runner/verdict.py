@@ -83,7 +83,7 @@ def _reported(outcome: Outcome) -> dict[str, Any]:
         if name in SOLVER_COUNTS and 0 <= value < 2**62:
             columns[name] = int(value)
         else:
-            columns[f"reported_{name}" if name in RUN_COLUMNS else name] = float(value)
+            columns[f"reported_{name}" if name in RUN_COLUMNS or name == "start_violation" else name] = float(value)
     return columns | {"iterations": outcome.iterations}
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from cutebench.errors import InputError
 from cutebench.store import numbers
 from cutebench.store.layout import KNOWN_COSTS, Reading, in_our_shape, matching, option, tidy, word
-from cutebench.store.schema import NOT_COSTS, STATUSES
+from cutebench.store.schema import NOT_COSTS, STATUSES, UNSEEDED
 
 _TRUE = {
     *("true", "t", "yes", "y", "1", "1.0", "1,0", "on", "x", "✓", "✔"),
@@ -28,7 +28,7 @@ _SUCCESS = {
 _FAILURE = {*STATUSES, "fail", "failed", "failure", "unsolved", "not_solved", "diverged", "timeout", "d"} - {"solved"}
 _TEXT_COLUMNS = (
     *("problem", "solver", "solved", "status", "message", "backend", "flags"),
-    *("host", "processor", "version", "run_id"),
+    *("host", "processor", "version", "run_id", UNSEEDED),
 )
 _LIKE_A_CODE = re.compile("status|flag|exit|fail|inform|return")
 _LIKE_AN_OUTCOME = re.compile(f"{_LIKE_A_CODE.pattern}|succe|conver|found|result|outcome|solved")
@@ -114,6 +114,8 @@ def normalised(
         spellings = table[name].drop_duplicates()
         if len(twins := spellings[spellings.str.lower().duplicated()]):
             _log.warning("%s: the %s %r differs from another only in case", where(twins.index[0]), name, twins.iloc[0])
+    if "seed" in table and table.duplicated(["problem", "solver"]).any():
+        table = with_seeds_apart(table)
     if (repeated := table.duplicated(["problem", "solver"])).any():
         problem, solver = table.loc[repeated.idxmax(), ["problem", "solver"]]
         same = table[(table["problem"] == problem) & (table["solver"] == solver)]
@@ -127,6 +129,11 @@ def normalised(
     else:
         _settle_by_blanks(table, where, path, reading, separator)
     return table
+
+
+def with_seeds_apart(table: pd.DataFrame) -> pd.DataFrame:
+    """For analysis, each seed of a problem is a problem with a label of its own."""
+    return table.assign(**{UNSEEDED: table["problem"]}, problem=table["problem"] + " #" + table["seed"].astype(str))
 
 
 def _outcome_hint(table: pd.DataFrame, reading: Reading) -> str:

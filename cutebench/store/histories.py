@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cutebench.errors import InputError
 from cutebench.store.reader import parquet_batches, read_journal
-from cutebench.store.schema import SCHEMAS, SUPERSEDED_FOLDER
+from cutebench.store.schema import LATER_COLUMNS, SCHEMAS, SUPERSEDED_FOLDER
 
 _LABELS = ("problem", "solver", "run_id")
 _ROWS_AT_ONCE = 50_000
@@ -22,7 +22,7 @@ def stored_files(folder: Path, name: str) -> list[Path]:
 
 
 def require_columns(columns: Iterable[str], name: str, path: Path) -> None:
-    if not set(SCHEMAS[name].names) <= set(columns):
+    if not set(SCHEMAS[name].names) <= {*columns, *LATER_COLUMNS.get(name, ())}:
         raise InputError(f"{path} lacks columns that cutebench writes. Move it away and run again")
 
 
@@ -39,17 +39,19 @@ class Histories:
             row, columns = record["runs"], record.get(name)
             self._origins[row["run_id"]], self._pieces[row["run_id"]] = (row["problem"], row["solver"], None), []
             if columns:
-                self._keep(row["run_id"], pa.record_batch(columns, schema=self._numbers))
+                self._keep(row["run_id"], pa.record_batch(columns))
         for path in stored_files(folder, name):
             for batch in parquet_batches(path):
                 require_columns(batch.schema.names, name, path)
                 for (problem, solver, run_id), rows in _stretches(batch):
                     # Two labels for one computation have the same rows twice.
                     if self._origins.setdefault(run_id, (problem, solver, path)) == (problem, solver, path):
-                        self._keep(run_id, rows.select(self._numbers.names).cast(self._numbers))
+                        self._keep(run_id, rows)
 
     def _keep(self, run_id: str, rows: pa.RecordBatch) -> None:
-        content = rows.serialize()
+        names = rows.schema.names
+        columns = [rows[field.name] if field.name in names else pa.nulls(len(rows)) for field in self._numbers]
+        content = pa.record_batch(columns, self._numbers.names).cast(self._numbers).serialize()
         self._pieces.setdefault(run_id, []).append((self._scratch.tell(), len(content)))
         self._scratch.write(content)
 

@@ -132,7 +132,16 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     plan = planned_runs(description)
     stored = stored.filter(among(stored, list({run_id for _, _, run_id in plan} - set(replaced))))
     tables = [stored, labelled(recent, plan)] if len(recent) else [stored]
-    return pa.concat_tables(tables, promote_options="permissive").to_pandas()
+    table = pa.concat_tables(tables, promote_options="permissive").to_pandas()
+    if description.get("seeds"):
+        seeds = {
+            run[2]: problem["seed"]
+            for problem in description["problems"]
+            for run in planned_runs(description | {"problems": [problem]})
+        }
+        table = table.drop(columns="seed", errors="ignore")
+        table.insert(2, "seed", table["run_id"].map(seeds).astype(int))
+    return table
 
 
 def is_results_folder(folder: Path) -> bool:
@@ -153,7 +162,7 @@ def _folder_of(path: str | Path) -> Path:
 
 
 def load_results(path: str | Path) -> pd.DataFrame:
-    """The finished runs of a results folder, one row per problem and solver."""
+    """The finished runs of a results folder, one row per problem, solver and seed."""
     return read_table(_folder_of(path), "runs")
 
 

@@ -15,11 +15,25 @@ LOG_FOLDER = "logs"
 
 Row: TypeAlias = dict[str, Any]
 STATUSES = (
-    *("solved", "iteration_limit", "time_limit", "memory_limit", "stalled", "unbounded", "infeasible"),
+    *(
+        "solved",
+        "iteration_limit",
+        "evaluation_limit",
+        "time_limit",
+        "memory_limit",
+        "stalled",
+        "unbounded",
+        "infeasible",
+    ),
     *("false_convergence", "unsupported", "error", "crashed"),
 )
 OPTIMUM = "known optimum"  # a column that is added when results are read for analysis, and never stored
-NOT_COSTS = ("n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue", OPTIMUM)
+BY_DECREASE = "judged by f"  # another, present where the verdicts are those of the test on f
+UNSEEDED = "problem without seed"  # another, beside labels such as `BARD #3` that make each seed a problem of its own
+NOT_COSTS = (
+    *("n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue"),
+    *("start_violation", "seed", OPTIMUM),
+)
 RETRIED = ("error", "crashed")
 SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
 EVALUATION_COUNTS = ("nfev", "ngev", "nhev", "nhvp", "ncev", "njev")
@@ -55,9 +69,15 @@ SCHEMAS = {
         ]
     ),
     "evaluations": pa.schema(
-        [*_LABELS, *_fields(pa.int64(), "nfev", "ngev", "nhev", "nhvp"), ("f", pa.float64()), ("run_id", pa.string())]
+        [
+            *_LABELS,
+            *_fields(pa.int64(), *EVALUATION_COUNTS),
+            *_fields(pa.float64(), "cpu_time", "f"),
+            ("run_id", pa.string()),
+        ]
     ),
 }
+LATER_COLUMNS = {"evaluations": ("ncev", "njev", "cpu_time")}  # a file without them is read with nulls there
 RUN_COLUMNS = frozenset(SCHEMAS["runs"].names)
 
 
@@ -65,7 +85,9 @@ def runs_table(rows: Iterable[Row]) -> pa.Table:
     """Any key beyond the schema is a number that a solver returned."""
     rows = list(rows)
     extras = sorted({key for row in rows for key, value in row.items() if value is not None} - RUN_COLUMNS)
-    return pa.Table.from_pylist(rows, pa.schema([*SCHEMAS["runs"], *_fields(pa.float64(), *extras)]))
+    is_seeded = all(type(row.get("seed")) is int for row in rows)  # a solver's own numbers are all floats
+    fields = [(name, pa.int64() if name == "seed" and is_seeded else pa.float64()) for name in extras]
+    return pa.Table.from_pylist(rows, pa.schema([*SCHEMAS["runs"], *fields]))
 
 
 def planned_runs(description: dict[str, Any]) -> list[tuple[str, str, str]]:

@@ -28,6 +28,7 @@ class ResultSet:
     descriptions: tuple[dict[str, Any], ...] = ()  # one for each experiment.json behind it
     notes: tuple[str, ...] = ()
     all_solvers: tuple[str, ...] = ()  # before any were left out
+    by_tau: dict[float, pd.DataFrame] = field(default_factory=dict)  # under the test on f, the runs at each τ
 
     @property
     def order(self) -> list[str]:
@@ -79,7 +80,8 @@ def read_folder(folder: Path) -> ResultSet:
     if description:
         runs = with_optima(runs, description)
         notes += [f"Warning: {warning}" for warning in facts.warnings(description["problems"])]
-    return ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
+    results = ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
+    return results._changed(foreign.with_seeds_apart) if description and description.get("seeds") else results
 
 
 def read_sources(
@@ -192,7 +194,12 @@ def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Se
         notes.append(f"Warning: the sizes (n) differ between the merged sets for {', '.join(resized.index[:10])}.")
     if len({frozenset(results.runs["problem"]) for results in sets}) > 1:
         notes.append("Warning: the merged sets cover different problems; a missing run counts as a failure.")
-    for key, what in (("stop", "stopping tests"), ("limits", "limits"), ("machine", "machines")):
+    for key, what in (
+        ("stop", "stopping tests"),
+        ("limits", "limits"),
+        ("perturb", "perturbations"),
+        ("machine", "machines"),
+    ):
         if len(variants := dict.fromkeys(str(description.get(key)) for description in descriptions)) > 1:
             notes.append(f"Warning: the {what} of the merged sets differ: {' against '.join(variants)}.")
     return notes

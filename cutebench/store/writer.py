@@ -127,7 +127,7 @@ class Store:
             # Compared as JSON, which has no tuples. The date and the machine alone are no change.
             has_changed = any(
                 json.dumps(previous.get(key), sort_keys=True) != json.dumps(description[key], sort_keys=True)
-                for key in ("problems", "solvers", "published")
+                for key in ("problems", "solvers", "stop", "published")
             )
             if has_changed or fresh:
                 with replacing(folder / DESCRIPTION_FILE) as stream:

@@ -1,0 +1,232 @@
+"""Budgets, the test on f, noise and seeds, from the experiment file to the figures."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import COMMAND, ROOT, cli, wait_until, write
+
+import cutebench
+from cutebench.analysis import ranking
+from cutebench.report.narrowing import by_test
+from cutebench.store.sources import read_folder, read_sources
+
+SOLVERS = """
+import time
+import numpy as np
+
+def endless(problem, stop, call="fun"):
+    while True:
+        for x in ([0.0, 0.0], [0.5, 0.25], [3.0, 3.0]):
+            try:
+                getattr(problem, call)(np.array(x))
+            except Exception:
+                pass
+
+def stubborn(problem, stop):
+    for _ in range(100):
+        try:
+            problem.fun(problem.x0)
+        except BaseException:
+            pass
+    return {"x": [1.0, 1.0], "success": True}
+
+def thrifty(problem, stop):
+    for _ in range(stop.max_evaluations):
+        problem.fun(problem.x0)
+    return problem.x0
+
+def visit(problem, stop, points):
+    for x in points:
+        problem.fun(np.array(x, float))
+    return points[-1]
+
+def search(problem, stop, pause=0.0):
+    time.sleep(pause)
+    x, best = problem.x0, np.inf
+    for _ in range(60):
+        trial = x + 0.2 * np.random.standard_normal(problem.n)
+        if (f := problem.fun(trial)) < best:
+            x, best = trial, f
+    return {"x": x, "seed": 100 + stop.seed, "seen": best}
+"""
+
+
+def run(text, out="out", **options):
+    write("s.py", SOLVERS)
+    return cutebench.run(write("e.yaml", text), out, **options)
+
+
+def test_a_solver_that_never_returns_ends_with_exactly_its_budget(here):
+    solvers = "[{name: s.py:endless, sweep: {call: [fun, residuals, grad]}}, s.py:stubborn, s.py:thrifty]"
+    runs = run(f"problems: [ROSENBR]\nsolvers: {solvers}\nlimits: {{evaluations_per_variable: 7}}")
+    assert set(runs["status"]) == {"evaluation_limit"}
+    assert (runs["nfev"].tolist(), runs["ngev"].tolist()) == ([21, 21, 0, 21, 21], [0, 0, 21, 0, 0])
+    assert runs["f"].tolist() == pytest.approx([0.25, 0.25, 0.25, 24.2, 24.2])
+
+
+def test_the_best_point_of_an_overrun_is_judged_and_must_be_feasible(here):
+    points = [[0, 0], [1, 1], [1, 0], [5, 5]]  # in HS6 the third has the least f too, but is infeasible
+    solver = f"{{name: s.py:visit, params: {{points: {[points[2], *points]}}}}}"
+    runs = run(f"problems: [ROSENBR, HS6]\nsolvers: [{solver}]\nlimits: {{evaluations: 4}}")
+    assert runs["solved"].all() and [list(x) for x in runs["x"]] == [[1, 1]] * 2
+
+
+def test_every_baseline_and_method_keeps_to_a_budget(here):
+    from cutebench.solvers import METHODS
+    from cutebench.solvers.baselines import BASELINES
+
+    names = [*METHODS, *(name for name, b in BASELINES.items() if b.extra is None or b.extra.installed())]
+    runs = run(f"problems: [ROSENBR]\nsolvers: {names}\nlimits: {{evaluations: 5}}").set_index("solver")
+    assert runs["status"].to_dict() == dict.fromkeys(names, "evaluation_limit")
+    assert (runs[["nfev", "ngev"]].max(axis=1) == 5).all() and (runs["f"] <= runs["f0"]).all()
+
+
+DECREASE = """
+problems: [ROSENBR]
+solvers:
+  - {name: s.py:visit, label: early, params: {points: [[3, 3], [0.5, 0.25], [2, 2], [0.9, 0.81], [7, 7]]}}
+  - {name: s.py:visit, label: exact, params: {points: [[2, 2], [2, 2], [1, 1]]}}
+stop: {test: decrease, tau: %s}
+"""
+
+
+def judged(*arguments):
+    return by_test(read_folder(Path("out")), *arguments).runs[["solved", "nfev"]].to_numpy().tolist()
+
+
+def test_the_cost_is_the_work_until_f_has_fallen_enough(here):
+    stored = run(DECREASE % "1e-3")
+    assert stored["solved"].tolist() == [False, True]  # first-order, whatever the test
+    assert judged() == [[True, 4], [True, 3]]  # 0.01 is within 0.0242 of the least
+    assert judged(None, [0.1]) == [[True, 2], [True, 3]]
+    assert judged(None, [1e-5]) == judged("first_order") == [[False, 5], [True, 3]]
+    write("e.yaml", DECREASE % "0.1")
+    output = " ".join(cli("run", "e.yaml", "--out", "out").split())
+    assert "0 to do" in output and "early 1/1" in output and "f ≤ f_L + 0.1 (f₀ − f_L)" in output
+    cli("table", "out", "--format", "markdown", "--out", "t.md")
+    assert "f ≤ f_L + 0.1" in Path("t.md").read_text()
+    cli("profile", "out", "--format", "csv")
+    for tau, fraction in [("1e-01", 1), ("1e-07", 0)]:
+        for kind in ("data", "performance_nfev"):
+            curves = pd.read_csv(f"out/figures/{kind}_{tau}.csv")
+            assert curves.groupby("solver")["fraction"].max().to_dict() == {"early": fraction, "exact": 1}
+    assert "Choose one" in cli("table", "out", "--tau", "0.1", "--gtol", "1", status=2)
+
+
+def test_only_feasible_points_count_and_an_infeasible_start_sets_no_scale(here):
+    write("p.py", "import cutebench\np = cutebench.Formula(lambda x: x[0], [-9], cons=lambda x: [1 - x[0]])")
+    solvers = [
+        {"name": "s.py:visit", "label": label, "params": {"points": [[x] for x in points]}}
+        for label, points in [("cheat", [-5, 0]), ("near", [101, 1.05]), ("exact", [0, 3, 1])]
+    ]
+    run(f"problems: [p.py:p]\nsolvers: {solvers}\nstop: {{test: decrease}}")
+    assert judged() == [[False, 2], [True, 2], [True, 3]]
+
+
+def test_derivative_free_baselines_find_the_minima(here):
+    from cutebench.solvers.baselines import nlopt
+
+    names = ["scipy:COBYQA", "scipy:Powell", "scipy:TNC", "scipy:least_squares", "scipy:COBYLA"]
+    names += list(nlopt.BASELINES) * bool(nlopt.EXTRA.installed())
+    runs = run(f"problems: [BEALE, HS4, HS14]\nsolvers: {names}\nlimits: {{evaluations: 1500}}")
+    runs = runs[runs["status"] != "unsupported"]
+    assert runs.groupby("problem")["solver"].count().to_dict() == {
+        "BEALE": len(names),
+        "HS4": 4 + ("nlopt:BOBYQA" in names),
+        "HS14": 2,
+    }
+    best = runs["problem"].map({"BEALE": 0, "HS4": 8 / 3, "HS14": 9 - 2.875 * 7**0.5})
+    assert (runs["f"] - best).abs().max() < 1e-3
+    assert (runs["ngev"] > 0).tolist() == runs["solver"].isin(["scipy:TNC", "scipy:least_squares"]).tolist()
+
+
+def test_equations_without_a_zero_get_a_hint_and_can_be_fitted(here):
+    problems = "[BARDNE, {name: BARDNE, form: least_squares, label: fit}]"
+    runs = run(f"problems: {problems}\nsolvers: [scipy:SLSQP, scipy:least_squares]").set_index("problem")
+    assert runs.loc["BARDNE", "message"].str.contains("form: least_squares").all()
+    assert runs.loc["fit", "solved"].all() and runs.loc["fit", "f"].tolist() == pytest.approx([8.214877e-3] * 2)
+
+
+NOISY = """
+problems: [ROSENBR, BARD, BEALE]
+solvers: [{name: s.py:search, params: {pause: 0.1}}, scipy:Nelder-Mead, scipy:BFGS]
+stop: {test: decrease, tau: 0.1}
+limits: {evaluations: 80}
+perturb: {start: 0.1, noise: 0.05, digits: 6, failures: 0.05, rotate: true, permute: true}
+seeds: %d
+"""
+
+
+def outcomes(folder):
+    runs, points = cutebench.load_results(folder), cutebench.load_history(folder, evaluations=True)
+    return [
+        table.drop(columns=["cpu_time", "wall_time", "x"], errors="ignore").sort_index(axis=1).to_csv()
+        for table in (runs, points)
+    ]
+
+
+def test_a_noisy_experiment_gives_the_same_rows_however_it_is_run(here):
+    runs = run(NOISY % 3, jobs=1)
+    assert runs["seed"].tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2] * 3
+    assert runs.groupby(["problem", "seed"])["f0"].nunique().max() == 1 and runs["f0"].nunique() == 9
+    own = runs[runs["solver"] == "s.py:search"]
+    assert own["reported_seed"].tolist() == [100, 101, 102] * 3 and (own["seen"] != own["f"]).all()
+    assert runs.loc[runs["solver"] == "scipy:BFGS", "message"].str.contains("values alone").all()
+    run(NOISY % 3, "two", jobs=2)
+    process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--out", "killed", "-j", "1"], stdout=subprocess.DEVNULL)
+    wait_until(Path("killed/journal.jsonl").exists)
+    process.kill()
+    process.wait()
+    assert len(cutebench.load_results("killed")) < len(runs)
+    run(NOISY % 3, "killed")
+    assert outcomes("out") == outcomes("two") == outcomes("killed")
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None, protocol="tcp", host="127.0.0.1"
+    ) as cluster:
+        run(NOISY % 3, "dask", scheduler=cluster.scheduler_address)
+    assert outcomes("out") == outcomes("dask")
+
+
+def test_more_seeds_add_runs_and_one_solver_stays_one_curve(here):
+    run(NOISY % 2)
+    write("e.yaml", NOISY % 3)
+    assert "18 runs already done, 9 to do" in " ".join(cli("run", "e.yaml", "--out", "out").split())
+    cli("profile", "out", "--metric", "nfev", "--tau", "0.1", "--format", "png,pgfplots", "--problems", "B*")
+    curves = pd.read_csv("out/figures/performance_nfev.csv")
+    assert curves["solver"].nunique() == 3 and curves["fraction"].between(curves["low"], curves["high"]).all()
+    assert (curves["low"] < curves["high"]).any() and "2 problems" in Path(
+        "out/figures/performance_nfev.tex"
+    ).read_text()
+    cli("report", "out")
+    assert "3 problems × 3 seeds" in Path("out/report.html").read_text()
+    cli("table", "out", "--format", "csv", "--out", "runs.csv")
+    assert set(pd.read_csv("runs.csv")["problem"]) == {"ROSENBR", "BARD", "BEALE"}
+    assert read_sources([Path("runs.csv")])[0].runs["problem"].nunique() == 9
+
+
+def test_repeating_a_problem_under_many_seeds_does_not_narrow_the_interval():
+    costs = pd.DataFrame({"A": [1.0, 1, 1, 1], "B": [0.5, 1, 4, 9]})
+    repeated = pd.concat([costs] * 50)
+    names = pd.Series(repeated.index)
+    pd.testing.assert_frame_equal(
+        ranking.geometric_means(repeated.reset_index(drop=True), 0, names), ranking.geometric_means(costs)
+    )
+
+
+def test_a_solvers_own_seed_stays_its_own_without_seeds(here):
+    assert run("problems: [ROSENBR]\nsolvers: [s.py:search]")["seed"].tolist() == [100]
+    assert run("problems: [ROSENBR]\nsolvers: [s.py:search]\nseeds: 2")["seed"].tolist() == [0, 1]
+    assert run("problems: [ROSENBR]\nsolvers: [s.py:search]")["seed"].tolist() == [100]
+
+
+def test_evaluations_without_the_later_columns_survive_a_merge(here):
+    shutil.copytree(ROOT / "tests" / "data" / "format_1" / "stored", "out")
+    before = cutebench.load_history("out", evaluations=True)
+    run("problems: [BEALE]\nsolvers: [als]\nhistory: true")
+    aside = pd.read_parquet("out/superseded/evaluations.parquet")
+    assert len(before) and "ncev" not in before
+    pd.testing.assert_frame_equal(aside[before.columns], before)
