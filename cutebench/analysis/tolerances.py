@@ -8,14 +8,8 @@ import pandas as pd
 from cutebench.errors import InputError
 
 _WITHIN_LIMITS = (
-    "solved",
-    "stalled",
-    "false_convergence",
-    "iteration_limit",
-    "evaluation_limit",
-    "infeasible",
-    "unbounded",
-    "failed",
+    *("solved", "stalled", "false_convergence", "iteration_limit", "evaluation_limit"),
+    *("infeasible", "unbounded", "failed"),
 )
 
 

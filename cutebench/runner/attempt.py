@@ -31,13 +31,9 @@ class Attempt:
         self._problem, self._task, limits = problem, task, task.limits
         self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, excused), 0, False
         self._stop = Stop(required.gtol, limits.iterations, required.norm, limits.cpu_seconds, limits.memory_mb)
-        self._stop.ctol, self._stop.seed, self._stop.max_evaluations = (
-            required.ctol,
-            task.seed or 0,
-            limits.budget(problem.n),
-        )
+        self._stop.ctol, self._stop.seed = required.ctol, task.seed or 0
+        self._stop.max_evaluations = limits.budget(problem.n)
         self._stop._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free)
-        self._is_traced = task.recorded or task.stop.test == "decrease"
         self._recorder = Recorder(problem, self._costs, required, self._free)
 
     def _costs(self) -> dict[str, float]:
@@ -82,7 +78,7 @@ class Attempt:
         def on_overrun() -> None:
             self._has_overrun = True
 
-        view = counted(seen, self.counts, observe if self._is_traced or budget else None, self._free)
+        view = counted(seen, self.counts, observe if self._task.is_traced or budget else None, self._free)
         return budgeted(view, self.counts, budget, on_overrun) if budget else view
 
     def _on_iteration(self, x: Vector, f: float | None) -> None:
@@ -94,7 +90,7 @@ class Attempt:
         return asdict(self.counts) | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}
 
     def histories(self) -> Record:
-        if not self._is_traced:
+        if not self._task.is_traced:
             return {}
         return {"history": dict(self._recorder.history), "evaluations": dict(self._recorder.evaluations)}
 

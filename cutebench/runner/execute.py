@@ -70,9 +70,7 @@ class Executor:
                 "gtol": required.gtol,
                 "f0": problem.fun(problem.x0) if "fun" in problem.provides else None,
             }
-            if (task.recorded or task.stop.test == "decrease") and (
-                start := violation_at(problem, problem.x0)
-            ) > required.ctol:
+            if task.is_traced and (start := violation_at(problem, problem.x0)) > required.ctol:
                 known["start_violation"] = start
         first, judged = Attempt(problem, required, task, self._excused), dict[str, Any]()
         attempts = [first]

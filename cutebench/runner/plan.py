@@ -50,9 +50,8 @@ class Plan:
         self._perturb = experiment.perturb.model_dump(exclude_defaults=True)
         self._seeds = range(experiment.seeds) if experiment.seeds else [None]
         self.solver_keys = {listed.label: _key((listed.spec.identity, conditions)) for listed in experiment.solvers}
-        chosen_problems = {
-            choose_problem("problem label", label, (p.label for p in experiment.problems)) for label in problems
-        }
+        labels = [listed.label for listed in experiment.problems]
+        chosen_problems = {choose_problem("problem label", label, labels) for label in problems}
         chosen_solvers = {choose("solver label", label, self.solver_keys) for label in solvers}
         self.problems = [listed for listed in experiment.problems if not problems or listed.label in chosen_problems]
         self.solvers = [listed for listed in experiment.solvers if not solvers or listed.label in chosen_solvers]

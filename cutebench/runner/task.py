@@ -31,6 +31,11 @@ class Task:
     perturbation: Perturbation | None = None
     seed: int | None = None  # None if the experiment has no seeds, and so no such column
 
+    @property
+    def is_traced(self) -> bool:
+        """Whether the evaluations that improve on f are kept."""
+        return self.recorded or self.stop.test == "decrease"
+
     def record(self, status: str, message: str, **columns: Any) -> Record:
         row = {
             "problem": self.problem_label,

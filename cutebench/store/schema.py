@@ -15,17 +15,8 @@ LOG_FOLDER = "logs"
 
 Row: TypeAlias = dict[str, Any]
 STATUSES = (
-    *(
-        "solved",
-        "iteration_limit",
-        "evaluation_limit",
-        "time_limit",
-        "memory_limit",
-        "stalled",
-        "unbounded",
-        "infeasible",
-    ),
-    *("false_convergence", "unsupported", "error", "crashed"),
+    *("solved", "iteration_limit", "evaluation_limit", "time_limit", "memory_limit", "stalled", "unbounded"),
+    *("infeasible", "false_convergence", "unsupported", "error", "crashed"),
 )
 OPTIMUM = "known optimum"  # a column that is added when results are read for analysis, and never stored
 BY_DECREASE = "judged by f"  # another, present where the verdicts are those of the test on f

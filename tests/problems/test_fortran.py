@@ -40,6 +40,9 @@ for name, params in [("GENROSE", {"N": 37}), ("HS71", {}), ("CSFI1", {}), ("JNLB
                 coo_array((p.jac_values(x), p.jac_structure()), (p.m, p.n)).toarray()]
     for first, second in zip(everything(a), everything(b)):
         np.testing.assert_allclose(first, second, rtol=1e-9, atol=1e-10)
+squares = load_problem("GENROSE", {"N": 37})
+x = squares.x0
+np.testing.assert_allclose(2 * squares.residuals(x) @ squares.residual_jac(x), squares.grad(x), atol=1e-10)
 assert not os.listdir()
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | FORTRAN, check=True, cwd=here)
