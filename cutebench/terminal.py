@@ -1,6 +1,5 @@
 """Text that reads in the terminal at hand, or at 80 columns where there is none."""
 
-import os
 import re
 import shutil
 import sys
@@ -38,7 +37,7 @@ def say(text: str) -> None:
 
 def for_stream(text: str, stream: TextIO) -> str:
     """Wrapped for a terminal. In a log a message stays on one line, where a search finds it."""
-    return "\n".join(map(wrapped, text.split("\n"))) if stream.isatty() or "COLUMNS" in os.environ else text
+    return "\n".join(map(wrapped, text.split("\n"))) if stream.isatty() else text
 
 
 def complaint(text: str) -> str:
