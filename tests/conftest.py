@@ -8,8 +8,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-# The tests of the pycutest back end put MASTSIF back. All others must not depend on having it.
-os.environ.setdefault("HIDDEN_MASTSIF", os.environ.pop("MASTSIF", ""))
+# The tests of the pycutest back end put these back. All others must not depend on having them.
+for name in ("MASTSIF", "CUTEST"):
+    os.environ.setdefault(f"HIDDEN_{name}", os.environ.pop(name, ""))
 os.environ.pop("PYCUTEST_CACHE", None)
 
 

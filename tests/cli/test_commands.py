@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -81,6 +82,22 @@ def test_bad_input_exits_2_and_writes_nothing(here, arguments, message):
 REFERENCE = ROOT / "results" / "reference"
 
 
+def in_a_terminal(*arguments):
+    """What an 80-column terminal shows, without its control codes."""
+    ours, theirs = os.openpty()
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=os.environ | {"COLUMNS": "80"}
+    )
+    os.close(theirs)
+    chunks = []
+    with suppress(OSError):  # which is how Linux ends it
+        while chunk := os.read(ours, 65536):
+            chunks.append(chunk)
+    os.close(ours)
+    process.wait()
+    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", b"".join(chunks).decode())
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -89,6 +106,7 @@ REFERENCE = ROOT / "results" / "reference"
         ["check", "HS71"],
         ["profile", "--help"],
         ["run", "e.yaml"],
+        ["run", "x" * 40],
         ["run", "table1", "--dry-run"],
         ["table", REFERENCE / "versus_scipy"],
         ["table", REFERENCE / "table1"],
@@ -98,7 +116,8 @@ REFERENCE = ROOT / "results" / "reference"
 )
 def test_everything_reads_at_80_columns(here, arguments):
     write("e.yaml", "problems: [HS84]\nsolvers: [scipy:SLSQP]")
-    output = cli(*arguments, env={"COLUMNS": "80"}, status=int(arguments[0] == "compare"))
+    output = in_a_terminal(*arguments)
+    assert "Traceback" not in output and ("Error" in output) == (arguments == ["run", "x" * 40])
     assert 0 < max(map(len, output.splitlines())) <= 80 and "pycutest is not" not in output
 
 

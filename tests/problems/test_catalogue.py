@@ -3,6 +3,7 @@ from check_reference_values import reference_rows
 from helpers import cli
 
 from cutebench import InputError, load_problem
+from cutebench.known.facts import DIFFERENCES
 from cutebench.problems import catalogue
 from cutebench.problems.catalogue import classify
 from cutebench.problems.catalogue.selection import Selection
@@ -18,7 +19,7 @@ def selected(**filters):
 def test_the_index_lists_everything_with_fortrans_sizes():
     assert selected(formulas=True) == {*problem_names(), *FORMULAS}
     for (name, params), (row, *_) in reference_rows().items():
-        if not params:
+        if not params and DIFFERENCES.get(name) != "bounds":  # other bounds fix other variables
             entry = catalogue.find(name)
             assert (entry.n, entry.m, entry.fixed) == (int(row["n"]), int(row["m"]), int(row["n_fixed"])), name
             assert (entry.constraints == "unconstrained") == (row["m"] == row["n_bounded"] == "0"), name

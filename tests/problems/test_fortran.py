@@ -10,8 +10,8 @@ from helpers import ROOT, cli, write
 
 from cutebench import load_results
 
-FORTRAN = {"MASTSIF": os.environ["HIDDEN_MASTSIF"]}
-needs_fortran = pytest.mark.skipif(not FORTRAN["MASTSIF"], reason="no Fortran CUTEst: MASTSIF is not set")
+FORTRAN = {name: value for name in ("MASTSIF", "CUTEST") if (value := os.environ[f"HIDDEN_{name}"])}
+needs_fortran = pytest.mark.skipif("MASTSIF" not in FORTRAN, reason="no Fortran CUTEst: MASTSIF is not set")
 
 
 def test_asking_for_pycutest_without_cutest_says_what_is_missing(here):

@@ -74,7 +74,8 @@ def test_equalities_alone(here):
 
 
 def test_a_solver_alone_on_a_plateau_is_flagged(here):
-    write("e.yaml", "problems: [GULF, JENSMP, ROSENBR]\nsolvers: [scipy:SLSQP]")
+    problems = "[{name: GULF, x0: [0.001, 2.5, 1]}, JENSMP, ROSENBR]"  # that start is on the plateau at 32.835
+    write("e.yaml", f"problems: {problems}\nsolvers: [scipy:SLSQP]")
     assert "higher f" in cli("run", "e.yaml")
     cli("table", "results/e", "--format", "csv", "--out", "runs.csv")
     assert pd.read_csv("runs.csv")["flags"].fillna("").str.contains("higher f").tolist() == [True, True, False]

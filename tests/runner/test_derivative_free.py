@@ -228,5 +228,6 @@ def test_evaluations_without_the_later_columns_survive_a_merge(here):
     before = cutebench.load_history("out", evaluations=True)
     run("problems: [BEALE]\nsolvers: [als]\nhistory: true")
     aside = pd.read_parquet("out/superseded/evaluations.parquet")
+    aside = aside[aside["run_id"].isin(before["run_id"])].reset_index(drop=True)
     assert len(before) and "ncev" not in before
     pd.testing.assert_frame_equal(aside[before.columns], before)

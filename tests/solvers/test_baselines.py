@@ -8,15 +8,22 @@ from helpers import write
 from scipy import optimize
 
 import cutebench
-from cutebench.solvers.baselines import BASELINES
+from cutebench.solvers.baselines import BASELINES, nlopt
 
 SCIPY = [name for name in BASELINES if name.startswith("scipy")]
+PARTICULAR = ["scipy:COBYLA", "scipy:least_squares"]  # one crawls along curved valleys, and one needs residuals
 
 
 @pytest.mark.parametrize("norm", [2, "inf"])
-def test_each_stops_at_the_first_iterate_that_passes_our_test(here, norm):
-    problems = "[ROSENBR, {name: DIXMAANB, params: {M: 2}}]"
-    write("e.yaml", f"problems: {problems}\nsolvers: {SCIPY}\nstop: {{gtol: 1e-5, norm: {norm}}}\nhistory: true")
+@pytest.mark.parametrize(
+    ("problems", "solvers"),
+    [
+        ("[ROSENBR, {name: DIXMAANB, params: {M: 2}}]", [name for name in SCIPY if name not in PARTICULAR]),
+        ("[BEALE]", PARTICULAR + list(nlopt.BASELINES) * bool(nlopt.EXTRA.installed())),
+    ],
+)
+def test_each_stops_at_the_first_iterate_that_passes_our_test(here, norm, problems, solvers):
+    write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\nstop: {{gtol: 1e-5, norm: {norm}}}\nhistory: true")
     results = cutebench.run("e.yaml")
     assert results["solved"].all(), results["message"].tolist()
     passing = (
