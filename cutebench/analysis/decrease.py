@@ -37,6 +37,8 @@ def first_within(points: pd.DataFrame, runs: pd.DataFrame, tau: float) -> pd.Dat
 
     An infeasible start may have any f, so there f₀ is the highest of the solvers' first feasible values.
     """
+    if points.empty:
+        return points
     by_problem = points.groupby("problem")["f"]
     lowest, start = by_problem.transform("min"), points["problem"].map(runs.groupby("problem")["f0"].first())
     if "start_violation" in runs:

@@ -54,7 +54,7 @@ class StopTest(Section):
     @model_validator(mode="after")
     def _tau_needs_its_test(self) -> Self:
         if self.tau and self.test != "decrease":
-            raise ValueError("has `tau`, which belongs to `test: decrease`")
+            raise ValueError("should have `test: decrease` beside `tau`")
         return self
 
     @property

@@ -46,6 +46,9 @@ class Recorder:
             return
         x = np.array(x, dtype=float)
         with self._free():
+            if "fun" not in self._problem.provides:  # a system g(x) = 0, which any point violates by ‖g‖
+                self._keep_if_less_infeasible(x, vector_norm(self._problem.grad(x), self._required.norm))
+                return
             f = self._value(x) if f is None else f
             if not -math.inf < f < self._least_f:
                 return
@@ -53,8 +56,12 @@ class Recorder:
             if violation <= self._required.ctol:
                 self.best, self._least_f, self._least_violation = x, f, -math.inf
                 _append(self.evaluations, {"f": f} | self._costs())
-            elif violation < self._least_violation:
-                self.best, self._least_violation = x, violation
+            else:
+                self._keep_if_less_infeasible(x, violation)
+
+    def _keep_if_less_infeasible(self, x: Vector, violation: float) -> None:
+        if violation < self._least_violation:
+            self.best, self._least_violation = x, violation
 
 
 def _append(table: dict[str, list[float]], values: dict[str, float]) -> None:

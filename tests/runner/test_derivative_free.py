@@ -74,6 +74,12 @@ def test_the_best_point_of_an_overrun_is_judged_and_must_be_feasible(here):
     assert runs["solved"].all() and [list(x) for x in runs["x"]] == [[1, 1]] * 2
 
 
+def test_the_best_point_of_a_system_has_the_least_residual(here):
+    write("p.py", "import cutebench\np = cutebench.Callables(None, [9, 9], grad=lambda x: x - 1)")
+    runs = run("problems: [p.py:p]\nsolvers: [{name: s.py:endless, params: {call: grad}}]\nlimits: {evaluations: 9}")
+    assert list(runs.at[0, "x"]) == [0.5, 0.25]
+
+
 def test_every_baseline_and_method_keeps_to_a_budget(here):
     from cutebench.solvers import METHODS
     from cutebench.solvers.baselines import BASELINES
@@ -124,6 +130,11 @@ def test_only_feasible_points_count_and_an_infeasible_start_sets_no_scale(here):
     ]
     run(f"problems: [p.py:p]\nsolvers: {solvers}\nstop: {{test: decrease}}")
     assert judged() == [[False, 2], [True, 2], [True, 3]]
+
+
+def test_an_experiment_without_a_feasible_point_can_be_analysed(here):
+    write("e.yaml", "problems: [HS71]\nsolvers: [scipy:Powell]\nstop: {test: decrease}")
+    assert "0/1" in cli("run", "e.yaml") and "nothing to draw" in cli("profile", "results/e")
 
 
 def test_derivative_free_baselines_find_the_minima(here):
