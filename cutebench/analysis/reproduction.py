@@ -1,8 +1,8 @@
 """Set a paper's published figures beside the measured ones, and judge its claims."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ from cutebench.analysis.flags import ends_at_saddle, values_differ
 from cutebench.analysis.summaries import score
 
 REPRODUCED, NOT_REPRODUCED, UNTESTABLE = "reproduced", "not reproduced", "cannot be tested"
+WITHIN_NOISE = "within noise"
 Spec = dict[str, Any]
 
 
@@ -37,6 +38,7 @@ class Verdict:
     evidence: list[str]
     note: str
     fitted: list[str]  # the solvers involved whose settings were fitted
+    held: tuple[int, int] | None = None  # in so many of so many repetitions from moved starts
 
 
 def compared_rows(table: Spec, runs: pd.DataFrame) -> list[ComparedRow]:
@@ -86,6 +88,15 @@ def verdicts(paper: Spec, runs: pd.DataFrame, history: pd.DataFrame, problems: l
         except _CannotTell as reason:
             found.append(Verdict(claim["claim"], UNTESTABLE, [str(reason)], claim["note"], fitted))
     return found
+
+
+def with_robustness(verdict: Verdict, repeated: Sequence[Verdict]) -> Verdict:
+    """`repeated` has the claim's verdict from each moved start. Those that cannot tell do not count."""
+    outcomes = [each.verdict for each in repeated if each.verdict != UNTESTABLE]
+    if verdict.verdict == UNTESTABLE or not outcomes:
+        return verdict
+    standing = verdict.verdict if set(outcomes) == {verdict.verdict} else WITHIN_NOISE
+    return replace(verdict, verdict=standing, held=(outcomes.count(REPRODUCED), len(outcomes)))
 
 
 class _Measurement:

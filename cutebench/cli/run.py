@@ -108,8 +108,14 @@ def run(
 @_cpu_seconds
 @_fresh
 @_scheduler
+@click.option("--seeds", type=click.IntRange(1, 1000), metavar="N", help="Repeat from N starts moved by rounding.")
 def reproduce(
-    configs: tuple[str, ...], out: Path, backend: str | None, cpu_seconds: float | None, **options: Any
+    configs: tuple[str, ...],
+    out: Path,
+    backend: str | None,
+    cpu_seconds: float | None,
+    seeds: int | None,
+    **options: Any,
 ) -> None:
     """Run papers' experiments and judge their claims.
 
@@ -127,9 +133,11 @@ def reproduce(
     for experiment in experiments:
         if experiment.published is None:
             raise InputError(f"{experiment.name} has no `published:` file of claims. Use `cutebench run` for it")
-    worked = [_carry_out(Plan(experiment), out / experiment.name, **options) for experiment in experiments]
+    moved = {experiment.name: experiment.moved_by_rounding(seeds) for experiment in experiments if seeds}
+    worked = [_carry_out(Plan(each), out / each.name, **options) for each in (*experiments, *moved.values())]
     for experiment in experiments:
-        if reproduction := Reproduction.of(read_folder(out / experiment.name)):
+        repeated = read_folder(out / moved[experiment.name].name) if seeds else None
+        if reproduction := Reproduction.of(read_folder(out / experiment.name), repeated):
             click.echo(f"\n{reproduction.as_text()}Saved in {reproduction.save(out / experiment.name)}")
     raise SystemExit(0 if all(worked) else 1)
 

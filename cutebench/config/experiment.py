@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from cutebench.solvers.registry import SolverSpec, specify
 
 MAX_RUNS = 1_000_000
 MAX_SOLVERS = 50_000
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,13 @@ class Experiment:
     published: dict[str, Any] | None
     perturb: Perturb
     seeds: int | None
+
+    def moved_by_rounding(self, seeds: int) -> "Experiment":
+        """The same runs, from starts that differ in their last digits."""
+        if self.seeds or self.perturb != Perturb():
+            raise InputError(f"{self.name} has `seeds` or `perturb` of its own, so --seeds cannot move its starts")
+        changes: dict[str, Any] = {"perturb": Perturb(start=ROUNDING), "seeds": seeds, "repeats": 1, "published": None}
+        return replace(self, name=f"{self.name}_seeds", **changes)
 
 
 def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds: float | None = None) -> Experiment:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts
+import pandas as pd
+
+from cutebench.analysis.costs import problem_names
+from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts, with_robustness
 from cutebench.report.table import Table, as_markdown, csv_text
 from cutebench.report.text import as_text
 from cutebench.store.sources import ResultSet
@@ -18,13 +21,19 @@ class Reproduction:
     compared: dict[str, list[ComparedRow]]  # by the table's title
 
     @classmethod
-    def of(cls, results: ResultSet) -> "Reproduction | None":
+    def of(cls, results: ResultSet, moved: ResultSet | None = None) -> "Reproduction | None":
+        """`moved` holds the same runs from starts that were moved by rounding, under several seeds."""
         paper = results.descriptions[0].get("published") if len(results.descriptions) == 1 else None
         if not paper:
             return None
         problems = [problem["label"] for problem in results.descriptions[0]["problems"]]
         compared = {table["title"]: compared_rows(table, results.runs) for table in paper["tables"].values()}
-        return cls(paper["title"], verdicts(paper, results.runs, results.history, problems), paper["fitted"], compared)
+        found = verdicts(paper, results.runs, results.history, problems)
+        if moved is not None:
+            seeds = moved.runs["seed"].unique()
+            repeated = [verdicts(paper, _of_seed(moved.runs, k), _of_seed(moved.history, k), problems) for k in seeds]
+            found = [with_robustness(verdict, others) for verdict, *others in zip(found, *repeated, strict=True)]
+        return cls(paper["title"], found, paper["fitted"], compared)
 
     @property
     def fitted_notes(self) -> list[str]:
@@ -62,7 +71,8 @@ class Reproduction:
             ["item", "problem", "solver", "quantity", "published", "measured", "verdict", "fitted"]
         ]
         rows += [
-            ["claim", "", "", "", v.claim, "; ".join(v.evidence), v.verdict, bool(v.fitted)] for v in self.verdicts
+            ["claim", "", "", _held(v), v.claim, "; ".join(v.evidence), v.verdict, bool(v.fitted)]
+            for v in self.verdicts
         ]
         rows += [
             [
@@ -85,8 +95,16 @@ class Reproduction:
         return path
 
 
+def _of_seed(table: pd.DataFrame, seed: int) -> pd.DataFrame:
+    return table[table["seed"] == seed].assign(problem=problem_names) if len(table) else table
+
+
 def _verdict(verdict: Verdict) -> str:
-    return verdict.verdict + " (fitted settings)" * bool(verdict.fitted)
+    return ", ".join(filter(None, [verdict.verdict, _held(verdict)])) + " (fitted settings)" * bool(verdict.fitted)
+
+
+def _held(verdict: Verdict) -> str:
+    return "holds in {} of {}".format(*verdict.held) if verdict.held else ""
 
 
 def _shown(value: object) -> str:

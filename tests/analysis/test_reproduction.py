@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, write
 
-from cutebench import InputError
+from cutebench import InputError, load_results
 from cutebench.config.experiment import read_experiment
 from cutebench.config.shipped import PAPERS
 from cutebench.report.reproduction import Reproduction
@@ -72,3 +72,19 @@ def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     page = (ROOT / "docs" / "papers" / f"{name.replace('table1', 'dfls')}.md").read_text()
     for verdict in Reproduction.of(results).verdicts:
         assert f"| {verdict.claim} | {verdict.verdict}" in page
+
+
+def test_a_claim_that_rounding_can_flip_is_within_noise(here):
+    write("s.py", "def solve(problem, stop):\n    return [1, 1] if problem.x0[0] >= -1.2 else problem.x0")
+    claims = [
+        {"claim": solver, "checks": [{"measure": "solved", "solver": solver, "at_least": least}]}
+        for solver, least in [("s.py:solve", 1), ("als", 1), ("nms", 2)]
+    ]
+    write("p.yaml", f"title: T\nclaims: {claims}")
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve, als, nms]\npublished: p.yaml")
+    assert "[reproduced] s.py:solve" in cli("reproduce", "e.yaml")
+    output = cli("reproduce", "e.yaml", "--seeds", 8)
+    moved = load_results("results/e_seeds").query("solver == 's.py:solve'")
+    assert f"[within noise, holds in {moved['solved'].sum()} of 8] s.py:solve" in output
+    assert "[reproduced, holds in 8 of 8] als" in output and "[not reproduced, holds in 0 of 8] nms" in output
+    assert (moved["f0"] - 24.2).abs().max() < 1e-11 and "within noise" in Path("results/e/reproduction.md").read_text()
