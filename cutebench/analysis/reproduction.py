@@ -216,9 +216,11 @@ class _Measurement:
         return count, f"f rises {count} times under {self._solver}"
 
     def matching_rows(self) -> tuple[float, str]:
-        rows = compared_rows(self._paper["tables"][self._check["table"]], self._runs)
+        table = self._paper["tables"][self._check["table"]]
+        rows = compared_rows(table, self._runs)
         rows = [row for row in rows if self._solver in (None, row.solver) and row.problem in self._problems]
         if not rows or any(row.status in (None, "error", "crashed") for row in rows):
             raise _CannotTell("some runs of the table are missing or ended in an error")
         count = sum(row.matches for row in rows)
-        return count, f"{count} of {len(rows)} rows match" + (f" for {self._solver}" if self._solver else "")
+        of, title = f" of {self._solver}" * bool(self._solver), table["title"].partition(" (")[0]
+        return count, f"{count} of {len(rows)} runs{of} agree with “{title}”"
