@@ -54,7 +54,5 @@ claims:
   - claim: ALS fails on nine problems that DFLS solves.
     checks:
       - {measure: solved_only, solver: DFLS, against: ALS, at_least: 9}
-  - claim: The dwindling envelope improves on the fixed one.
-    untestable: The paper argues this without an experiment, and its table has no fixed-envelope run.
   - claim: Every limit point is a second-order critical point.
     untestable: This is a theorem on infinite sequences; a run stops on a first-order test.
