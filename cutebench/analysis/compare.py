@@ -1,6 +1,6 @@
 """What changed between two result sets, and which changes are regressions."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ VALUE_TOLERANCE = 1e-4  # relative; a gradient test pins f no better on flat pro
 NEAR_TIME_LIMIT = 0.25  # a run that used this share of its limit may miss it on a slower machine
 NEAR_ITERATION_LIMIT = 0.5
 TYPICAL_RISE = 1.2  # single counts are chaotic, but the median over a solver's runs is not
+SPREAD_MARGIN = 1  # a few starts do not show the whole spread
 _FEWEST_FOR_MEDIAN = 3
 _ROUNDING_CAN_CAUSE = ("solved", "stalled", "iteration_limit", "time_limit")
 _COUNTS = ("iterations", "nfev", "ngev", "nhev", "nhvp", "cg_iterations")
@@ -25,10 +26,17 @@ class Change(NamedTuple):
 
 
 def changes(
-    new: pd.DataFrame, old: pd.DataFrame, limits: dict[str, Any], sensitive: Collection[tuple[str, str]] = ()
+    new: pd.DataFrame,
+    old: pd.DataFrame,
+    limits: dict[str, Any],
+    sensitive: Collection[tuple[str, str]] = (),
+    moved: Sequence[pd.DataFrame] = (),
 ) -> list[Change]:
-    """`limits` are those of the old experiment. `sensitive` pairs are known to change with rounding alone."""
-    new, old = (runs.set_index(["problem", "solver"]) for runs in (new, old))
+    """`limits` are those of the old experiment, and `moved` its runs from each start moved by rounding.
+
+    `sensitive` pairs are known to change with rounding alone, as are those that differ in `moved`.
+    """
+    new, old, *moved = (runs.set_index(["problem", "solver"]) for runs in (new, old, *moved))
     found = [
         Change("missing run", pair, f"was {old.at[pair, 'status']}", bool(old.at[pair, "solved"]))
         for pair in old.index.difference(new.index)
@@ -40,13 +48,39 @@ def changes(
         found.append(_changed_status(pair, new.loc[pair], old.loc[pair], limits))
     both = new["solved"] & old["solved"]
     found += [*_changed_values(new[both], old[both]), *_changed_counts(new[both], old[both])]
-    excused = set(sensitive) & set(shared[new["status"].isin(_ROUNDING_CAN_CAUSE)])
+    moved = [runs.loc[shared] for runs in moved if shared.isin(runs.index).all()]
+    if moved:
+        near_limit = [change.pair for change in found if change.kind == "lost solve" and not change.is_regression]
+        found += _fallen_totals(_as_good(new, old) | shared.isin(near_limit), [_as_good(runs, old) for runs in moved])
+    sensitive = {*sensitive, *(pair for runs in moved for pair in shared[_took_another_path(runs, old)])}
+    excused = sensitive & set(shared[new["status"].isin(_ROUNDING_CAN_CAUSE)])
     return [
         change._replace(detail=f"{change.detail}, but rounding alone changes this run", is_regression=False)
         if change.is_regression and change.pair in excused
         else change
         for change in found
     ]
+
+
+def _as_good(runs: pd.DataFrame, old: pd.DataFrame) -> pd.Series:
+    """Which runs are solved, and at no higher f where the old run was solved too."""
+    is_higher = old["solved"] & values_differ(runs["f"], old["f"], VALUE_TOLERANCE) & (runs["f"] > old["f"])
+    return runs["solved"] & ~is_higher
+
+
+def _took_another_path(runs: pd.DataFrame, old: pd.DataFrame) -> pd.Series:
+    differs = values_differ(runs["f"], old["f"], VALUE_TOLERANCE) | (runs["iterations"] != old["iterations"])
+    return differs.fillna(False) | (runs["solved"] != old["solved"])
+
+
+def _fallen_totals(is_good: pd.Series, moved: list[pd.Series]) -> Iterator[Change]:
+    """Rounding loses a few runs and wins a few; a fault loses many."""
+    spread = pd.concat(moved, axis=1).groupby("solver").sum()
+    for solver, total in is_good.groupby("solver").sum().items():
+        fewest, most = spread.loc[solver].min(), spread.loc[solver].max()
+        if total < fewest - SPREAD_MARGIN:
+            detail = f"{total} solved at no higher f, where rounding gives {fewest} to {most}"
+            yield Change("fewer solved", ("all", str(solver)), detail, True)
 
 
 def _changed_status(pair: tuple[str, str], new: pd.Series, old: pd.Series, limits: dict[str, Any]) -> Change:

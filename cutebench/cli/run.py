@@ -131,7 +131,7 @@ def reproduce(
     paths = configs or [str(shipped_folder() / f"{name}.yaml") for name in PAPERS]
     experiments = [read_experiment(path, backend, cpu_seconds) for path in paths]
     for experiment in experiments:
-        if experiment.published is None:
+        if experiment.published is None and not seeds:
             raise InputError(f"{experiment.name} has no `published:` file of claims. Use `cutebench run` for it")
     moved = {experiment.name: experiment.moved_by_rounding(seeds) for experiment in experiments if seeds}
     worked = [_carry_out(Plan(each), out / each.name, **options) for each in (*experiments, *moved.values())]

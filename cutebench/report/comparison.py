@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from cutebench.analysis.compare import changes
 from cutebench.errors import InputError
+from cutebench.report.reproduction import each_seed
 from cutebench.report.table import Table
 from cutebench.report.text import as_text
-from cutebench.store.sensitive import read_sensitive
-from cutebench.store.sources import ResultSet, read_sources
+from cutebench.store.sensitive import MOVED_SUFFIX, read_sensitive
+from cutebench.store.sources import ResultSet, read_folder, read_sources
 
 
 def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
@@ -19,6 +22,12 @@ def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
         if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))
     ]
     return {str(s.folder.relative_to(root)) if root.is_dir() else s.name: s for s in sets}
+
+
+def _moved_runs(results: ResultSet) -> list[pd.DataFrame]:
+    folder = Path(f"{results.folder.resolve()}{MOVED_SUFFIX}")
+    moved = read_folder(folder).with_cutest_names() if (folder / "runs.parquet").is_file() else None
+    return [runs for runs, _ in each_seed(moved)] if moved is not None and "seed" in moved.runs else []
 
 
 def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
@@ -34,11 +43,13 @@ def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
     parts = [
         f"{name}: only in {old_path if name in old else new_path}, so not compared\n"
         for name in sorted(new.keys() ^ old.keys())
+        if name.removesuffix(MOVED_SUFFIX) not in shared
     ]
     regressions = 0
     for name in shared:
         before, after = (next(iter(sets[name].descriptions), {}) for sets in (old, new))
-        found = changes(new[name].runs, old[name].runs, before.get("limits", {}), read_sensitive(old[name].folder))
+        rounding = read_sensitive(old[name].folder), _moved_runs(old[name])
+        found = changes(new[name].runs, old[name].runs, before.get("limits", {}), *rounding)
         found.sort(key=lambda change: not change.is_regression)
         regressions += sum(change.is_regression for change in found)
         notes = [

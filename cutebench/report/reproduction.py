@@ -30,8 +30,7 @@ class Reproduction:
         compared = {table["title"]: compared_rows(table, results.runs) for table in paper["tables"].values()}
         found = verdicts(paper, results.runs, results.history, problems)
         if moved is not None:
-            seeds = moved.runs["seed"].unique()
-            repeated = [verdicts(paper, _of_seed(moved.runs, k), _of_seed(moved.history, k), problems) for k in seeds]
+            repeated = [verdicts(paper, runs, history, problems) for runs, history in each_seed(moved)]
             found = [with_robustness(verdict, others) for verdict, *others in zip(found, *repeated, strict=True)]
         return cls(paper["title"], found, paper["fitted"], compared)
 
@@ -95,8 +94,13 @@ class Reproduction:
         return path
 
 
-def _of_seed(table: pd.DataFrame, seed: int) -> pd.DataFrame:
-    return table[table["seed"] == seed].assign(problem=problem_names) if len(table) else table
+def each_seed(results: ResultSet) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The runs and the history of each seed, under the problems' plain names."""
+
+    def part(table: pd.DataFrame, seed: int) -> pd.DataFrame:
+        return table[table["seed"] == seed].assign(problem=problem_names) if len(table) else table
+
+    return [(part(results.runs, seed), part(results.history, seed)) for seed in results.runs["seed"].unique()]
 
 
 def _verdict(verdict: Verdict) -> str:

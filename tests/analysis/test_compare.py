@@ -1,6 +1,7 @@
 import pytest
-from helpers import cli, runs
+from helpers import cli, runs, write
 
+from cutebench import load_problem
 from cutebench.analysis.compare import changes
 
 LIMITS = {"cpu_seconds": 30, "iterations": 1000}
@@ -53,3 +54,33 @@ def test_the_command_exits_1_on_a_regression_and_matches_folders_by_name(here):
     assert "gained solve" in cli("compare", "results/reference/x", "results/x")
     (here / "results/reference/x/sensitive.csv").write_text("problem,solver\nP0,a\n")
     assert "rounding alone" in cli("compare", "results", "results/reference")
+
+
+SOLVER = """
+import numpy as np
+from scipy.optimize import minimize
+
+def solve(problem, stop):
+    if problem.name in BROKEN:
+        return problem.x0
+    x = minimize(problem.fun, problem.x0, jac=problem.grad, hess=problem.hess_dense, method="trust-exact", tol=1e-9).x
+    return {"x": x, "iterations": 5 + int(problem.name != "BEALE" and problem.x0.sum() != START[problem.name])}
+"""
+
+
+def test_runs_that_rounding_changes_may_fail_alone_but_not_together(here):
+    names = ["ROSENBR", "CUBE", "DENSCHNA", "SISSER", "BEALE"]
+    starts = {name: float(load_problem(name).x0.sum()) for name in names}
+    write("e.yaml", f"problems: {names}\nsolvers: [s.py:solve]")
+
+    def compared(broken, status):
+        write("s.py", f"START = {starts}\nBROKEN = {broken}\n{SOLVER}")
+        cli("run", "e.yaml", "--fresh", "--out", "new/e")
+        return " ".join(cli("compare", "new", "old", status=status).split())
+
+    write("s.py", f"START = {starts}\nBROKEN = []\n{SOLVER}")
+    cli("reproduce", "e.yaml", "--seeds", 3, "--out", "old")
+    assert compared([], 0) == "e: no change in 5 runs No regressions."
+    assert "rounding alone" in compared(["CUBE"], 0)
+    assert "REGRESSION lost solve BEALE" in compared(["BEALE"], 1)
+    assert "3 solved at no higher f, where rounding gives 5 to 5" in compared(["CUBE", "SISSER"], 1)
