@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -114,8 +114,7 @@ class Problem:
         return self._hessian_product(self._vector(x).tobytes(), v)
 
     def hess_operator(self, x: Vector) -> HessianOperator:
-        point = self._vector(x).tobytes()
-        return HessianOperator(self.n, lambda v: self._hessian_product(point, v))
+        return HessianOperator(self.n, partial(self._hessian_product, self._vector(x).tobytes()))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
         """The point comes as bytes, so that a back end can tell at once whether it has moved."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector
-from cutebench.problems.symbolic.expr import Graph, Value
+from cutebench.problems.symbolic.expr import Expr, Graph, Value, is_number
 
 Indices = NDArray[np.int64]
 
@@ -73,6 +73,20 @@ class Structure:
     @property
     def element_count(self) -> int:
         return max((int(block.members.max()) + 1 for block in self.element_blocks), default=0)
+
+    def linear_groups(self, is_free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which groups have a constant gradient. No curvature would not do: |x| has none."""
+        is_curved, is_linear = np.zeros(self.element_count, bool), np.zeros(len(self.constants), bool)
+        for block in self.element_blocks:
+            function = block.function
+            varies = isinstance(function, str) or [isinstance(entry, Expr) for entry in function.gradient]
+            is_curved[block.members] = (is_free[block.variables] & np.array(varies, bool)).any(axis=1)
+        for block in self.group_blocks:
+            assert isinstance(block.function, Function)
+            (slope,), (curvature,) = block.function.gradient, block.function.hessian
+            is_linear[block.members] = not isinstance(slope, Expr) and is_number(curvature, 0)
+        is_linear[self.weights.rows[is_curved[self.weights.columns] & (self.weights.values != 0)]] = False
+        return is_linear
 
     def add_products(self, terms: Entries) -> None:
         """Σ value × x[row] × x[column] becomes one more objective group, so the compiler needs no case for it."""

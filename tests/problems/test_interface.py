@@ -1,13 +1,7 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import sparse
 
 from cutebench import InputError, load_problem
-from cutebench.problems.compiler.assembler import Assembler
-from cutebench.problems.compiler.executable import Executable
-from cutebench.problems.structure import entries
 
 
 def test_returned_arrays_belong_to_the_caller():
@@ -75,18 +69,3 @@ def test_start_and_bounds_can_be_overridden():
     assert load_problem("PFIT1LS").has_bounds
     with pytest.raises(InputError, match="3 free variables"):
         load_problem("PFIT1LS", x0=[1, 2])
-
-
-@given(st.integers(1, 40), st.integers(1, 40), st.floats(0, 1), st.integers(0, 4), st.integers(0, 99))
-def test_the_sliced_product_is_the_matrix_product(height, width, density, bands, seed):
-    rng = np.random.default_rng(seed)
-    dense = rng.standard_normal((height, width))
-    offsets = np.subtract.outer(np.arange(height), np.arange(width))
-    dense *= (rng.random(dense.shape) < density**2) | (abs(offsets) < bands)
-    matrix, x = sparse.coo_array(dense), rng.standard_normal(width)
-    assembler = Assembler()
-    source, target = assembler.reserve(width, x), assembler.reserve(height)
-    steps = assembler.product(entries(matrix.row, source + matrix.col, matrix.data), height, target)
-    executable = Executable(assembler.finish({"product": steps}))
-    executable.program("product")()
-    np.testing.assert_allclose(executable.workspace[target : target + height], dense @ x, atol=1e-12)

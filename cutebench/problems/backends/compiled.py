@@ -20,20 +20,58 @@ if TYPE_CHECKING:
 
 
 @dataclass
+class CompiledHessian:
+    name: str  # which begins those of its programs
+    x: int
+    stored: StoredHessian
+    uses_matrix: bool  # for its products
+
+
+@dataclass
 class CompiledProblem:
     """What the cache holds. Integers are positions in the workspace."""
 
     blueprint: Blueprint
     vectors: tuple[Vector, ...]  # x0, lower, upper, cons_lower, cons_upper
     f: int
-    columns: tuple[int, ...]  # x, the gradient, v, Hv
-    constraints: NDArray[np.int64]
+    variable_columns: tuple[int, ...]  # x for f, x for the constraints, the gradient, v, Hv
+    constraint_columns: tuple[int, ...]  # their values and multipliers
     is_linear: NDArray[np.bool_]
     jacobian: StoredMatrix
-    hessian: StoredHessian
-    multipliers: NDArray[np.int64]
-    constraint_hessian: StoredHessian  # of Σ yᵢcᵢ
+    hessians: tuple[CompiledHessian, CompiledHessian]  # of f and of Σ yᵢcᵢ
     has_residuals: bool
+
+
+class _Hessian:
+    """Runs what a product or the matrix needs, once for each point. A point is the bytes of x, then of any y."""
+
+    def __init__(self, executable: Executable, compiled: CompiledHessian, n: int, multipliers: Vector) -> None:
+        self.stored, name = compiled.stored, compiled.name
+        self._x, self._y = executable.workspace[compiled.x : compiled.x + n], multipliers
+        self._assemble, self._multiply = executable.program(f"{name}_matrix"), executable.program(f"{name}_product")
+        self._prepare = self._assemble if compiled.uses_matrix else executable.program(f"{name}_prepare")
+        self._point: bytes | None = None
+        self._done: list[Callable[[], None]] = []
+
+    def _run_at(self, point: bytes, program: Callable[[], None]) -> None:
+        if point != self._point:
+            self._done, values = [], np.frombuffer(point)
+            if len(self._y):
+                values, self._y[...] = values[: len(self._x)], values[len(self._x) :]
+            self._x[...] = values
+        self._point = point  # the very object, so that the next comparison is instant
+        if program not in self._done:
+            program()
+            self._done.append(program)
+
+    def assemble(self, point: bytes) -> StoredHessian:
+        self._run_at(point, self._assemble)
+        return self.stored
+
+    def multiply(self, point: bytes) -> None:
+        if point is not self._point or self._prepare not in self._done:
+            self._run_at(point, self._prepare)
+        self._multiply()
 
 
 class EmbeddedProblem(Problem):
@@ -46,21 +84,16 @@ class EmbeddedProblem(Problem):
         self.has_residuals = compiled.has_residuals
         self._executable = executable = Executable(compiled.blueprint, interpreter)
         self._workspace = executable.workspace
-        self._x, self._gradient, self._direction, self._product = (
-            self._workspace[start : start + self.n] for start in compiled.columns
+        self._x, self._constraint_x, self._gradient, self._direction, self._product = (
+            self._workspace[start : start + self.n] for start in compiled.variable_columns
         )
-        self._f, self._constraints = compiled.f, compiled.constraints
-        self._jacobian, self._hessian = compiled.jacobian, compiled.hessian
-        self.hessian_strategy = compiled.hessian.strategy
-        self._fun, self._fun_grad = executable.program("fun"), executable.program("fun_grad")
-        self._cons, self._jac = executable.program("cons"), executable.program("jac")
-        self._prepare, self._multiply = (executable.program("prepare_hessian"), executable.program("hessian_product"))
-        self._prepared_at: bytes | None = None
+        self._constraints, y = (self._workspace[start : start + self.m] for start in compiled.constraint_columns)
+        self._f, self._jacobian = compiled.f, compiled.jacobian
+        self._fun, self._fun_grad, self._cons, self._jac = map(executable.program, ("fun", "fun_grad", "cons", "jac"))
+        self._hessian = _Hessian(executable, compiled.hessians[0], self.n, y[:0])
+        self._constraint_hessian = _Hessian(executable, compiled.hessians[1], self.n, y)
+        self.hessian_strategy = self._hessian.stored.strategy
         self._is_linear, self._has_curved_constraints = compiled.is_linear, not compiled.is_linear.all()
-        self._y, self._constraint_hessian = compiled.multipliers, compiled.constraint_hessian
-        self._prepare_constraints = executable.program("prepare_constraint_hessian")
-        self._multiply_constraints = executable.program("constraint_hessian_product")
-        self._constraints_prepared_at: tuple[bytes, bytes] | None = None
 
     def fun(self, x: Vector) -> float:
         self._x[...] = self._vector(x)
@@ -77,65 +110,45 @@ class EmbeddedProblem(Problem):
         return self._workspace.item(self._f), gradient
 
     def cons(self, x: Vector) -> Vector:
-        self._x[...] = self._vector(x)
+        self._constraint_x[...] = self._vector(x)
         self._cons()
-        return self._workspace.take(self._constraints)
+        return self._constraints.copy()
 
     def jac(self, x: Vector) -> csr_array:
-        self._x[...] = self._vector(x)
-        self._jac()
-        return self._jacobian.sparse(self._workspace)
+        return self._jacobian.holding(self.jac_values(x))
 
     def jac_values(self, x: Vector) -> Vector:
-        self._x[...] = self._vector(x)
+        self._constraint_x[...] = self._vector(x)
         self._jac()
-        return self._workspace.take(self._jacobian.positions)
+        return self._jacobian.values(self._workspace).copy()
 
     @cached_property
     def _jac_pattern(self) -> Pattern:
         return Pattern(self._jacobian.rows, self._jacobian.columns, (self.m, self.n))
 
-    def _prepare_hessian(self, point: bytes) -> None:
-        if point != self._prepared_at:
-            self._prepared_at = None
-            self._x[...] = np.frombuffer(point)
-            self._prepare()
-        self._prepared_at = point  # the very object, so that the next comparison is instant
-
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
-        self._prepare_hessian(point)
         self._direction[...] = self._vector(v)
-        self._multiply()
+        self._hessian.multiply(point)
         return self._product.copy()
 
     def hess(self, x: Vector) -> csr_array:
-        self._prepare_hessian(self._vector(x).tobytes())
-        return self._hessian.sparse(self._workspace)
+        return self._hessian.assemble(self._vector(x).tobytes()).sparse(self._workspace)
 
     def hess_dense(self, x: Vector) -> Vector:
-        self._prepare_hessian(self._vector(x).tobytes())
-        return self._hessian.dense(self._workspace)
-
-    def _prepare_constraint_hessian(self, point: bytes, multipliers: bytes) -> None:
-        if (point, multipliers) != self._constraints_prepared_at:
-            self._constraints_prepared_at = None
-            self._x[...], self._workspace[self._y] = np.frombuffer(point), np.frombuffer(multipliers)
-            self._prepare_constraints()
-        self._constraints_prepared_at = point, multipliers
+        return self._hessian.assemble(self._vector(x).tobytes()).dense(self._workspace)
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
-        point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
+        point = self._vector(x).tobytes()
+        with_multipliers = point + self._multipliers(y).tobytes()
 
         def product(v: Vector) -> Vector:
             self._direction[...] = self._vector(v)
             result = np.zeros(self.n)
             if objective_weight:  # at weight zero, f need not even be defined
-                self._prepare_hessian(point)
-                self._multiply()
+                self._hessian.multiply(point)
                 result += objective_weight * self._product
             if self._has_curved_constraints:
-                self._prepare_constraint_hessian(point, multipliers)
-                self._multiply_constraints()
+                self._constraint_hessian.multiply(with_multipliers)
                 result += self._product
             return result
 
@@ -143,12 +156,13 @@ class EmbeddedProblem(Problem):
 
     @cached_property
     def _hess_pattern(self) -> Pattern:
-        rows, columns = zip(self._hessian.lower_entries(), self._constraint_hessian.lower_entries(), strict=True)
-        return Pattern(np.concatenate(rows), np.concatenate(columns), (self.n, self.n))
+        parts = (hessian.stored.lower_entries() for hessian in (self._hessian, self._constraint_hessian))
+        rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return Pattern(rows, columns, (self.n, self.n))
 
     @cached_property
     def _triangles(self) -> list[LowerTriangle]:
-        return [LowerTriangle(hessian, self._hess_pattern) for hessian in (self._hessian, self._constraint_hessian)]
+        return [LowerTriangle(part.stored, self._hess_pattern) for part in (self._hessian, self._constraint_hessian)]
 
     def hess_structure(self) -> tuple[Indices, Indices]:
         _ = self._triangles  # set up now, or the first solver to ask for values would pay for all the others
@@ -157,11 +171,12 @@ class EmbeddedProblem(Problem):
     def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
         point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
         of_objective, of_constraints = self._triangles
-        values = np.zeros(len(self._hess_pattern))
         if objective_weight:
-            self._prepare_hessian(point)
-            values += objective_weight * of_objective.values(self._workspace)
+            self._hessian.assemble(point)
+            values = objective_weight * of_objective.values(self._workspace)
+        else:
+            values = np.zeros(len(self._hess_pattern))
         if self._has_curved_constraints:
-            self._prepare_constraint_hessian(point, multipliers)
+            self._constraint_hessian.assemble(point + multipliers)
             values += of_constraints.values(self._workspace)
         return values

@@ -1,18 +1,19 @@
 """A thin layer over llvmlite's IR builder for the one shape of function that we generate.
 
 Every kernel is `void kernel(int64 *words)`: its arguments are counts and addresses in a table.
-Vectors have a fixed number of lanes and no fast-math flag is set, so that NaN and inf travel as
-values and the order of every sum is the same on every CPU.
+Vectors have the same number of lanes on every CPU, and LLVM cuts them to the width of the one at hand.
+No fast-math flag is set, so NaN and inf travel as values and every sum has one order.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
 
-DOUBLE, WORD, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-KERNEL_TYPE = ir.FunctionType(ir.VoidType(), [WORD.as_pointer()])
+LANES = 8
+DOUBLE, WORD, INDEX, VOID = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.VoidType()
+KERNEL_TYPE = ir.FunctionType(VOID, [WORD.as_pointer()])
 
 
 def word(value: Any) -> Any:
@@ -20,8 +21,8 @@ def word(value: Any) -> Any:
 
 
 class KernelBuilder(ir.IRBuilder):
-    def __init__(self, module: ir.Module, name: str, lanes: int) -> None:
-        function = ir.Function(module, KERNEL_TYPE, name)
+    def __init__(self, module: ir.Module, name: str, lanes: int = LANES, kind: ir.FunctionType = KERNEL_TYPE) -> None:
+        function = ir.Function(module, kind, name)
         function.attributes.add("nounwind")
         super().__init__(function.append_basic_block())
         self.words = function.args[0]
@@ -52,12 +53,19 @@ class KernelBuilder(ir.IRBuilder):
     def write_vector(self, value: Any, array: Any, position: Any) -> None:
         self.store(value, self.bitcast(self.at(array, position), self.vector.as_pointer()), align=8)
 
-    def gather(self, array: Any, indices: Any, position: Any) -> Any:
-        first = self.at(indices, position)
-        return self.pack([self.read(array, self.read(first, lane)) for lane in range(self.lanes)])
+    def add_vector(self, term: Any, array: Any, position: Any) -> None:
+        self.write_vector(self.fadd(self.read_vector(array, position), term), array, position)
 
     def splat(self, number: float) -> Any:
         return ir.Constant(self.vector, [number] * self.lanes)
+
+    def broadcast(self, scalar: Any) -> Any:
+        one = self.insert_element(ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined), scalar, INDEX(0))
+        return self.shuffle(one, one, [0] * self.lanes) if self.lanes > 1 else one
+
+    def shuffle(self, a: Any, b: Any, lanes: Sequence[int]) -> Any:
+        """Lanes are counted through `a` and on into `b`."""
+        return self.shuffle_vector(a, b, ir.Constant(ir.VectorType(INDEX, len(lanes)), list(lanes)))
 
     def pack(self, scalars: list[Any]) -> Any:
         vector = ir.Constant(self.vector, ir.Undefined)
@@ -74,12 +82,16 @@ class KernelBuilder(ir.IRBuilder):
             parts = [self.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
         return parts[0]
 
-    def variable(self, initial: Any) -> Any:
+    def variable(self, initial: Any, once: bool = False) -> Any:
+        """A value that changes. With `once`, it is set where the function starts and not here."""
         here = self.block
         self.position_at_start(self.function.entry_basic_block)
         slot = self.alloca(initial.type)
+        if once:
+            self.store(initial, slot)
         self.position_at_end(here)
-        self.store(initial, slot)
+        if not once:
+            self.store(initial, slot)
         return slot
 
     def accumulate(self, slot: Any, term: Any) -> None:
@@ -91,6 +103,15 @@ class KernelBuilder(ir.IRBuilder):
         if function is None:
             function = ir.Function(self.module, ir.FunctionType(args[0].type, [a.type for a in args]), name)
         return self.call(function, args)
+
+    def subroutine(self, name: str, result: ir.Type, body: Callable[..., Any], *args: Any) -> Any:
+        """Call `body(builder, *args)` as a function that the module holds once, which keeps compiling quick."""
+        if name not in self.module.globals:
+            inner = KernelBuilder(self.module, name, self.lanes, ir.FunctionType(result, [a.type for a in args]))
+            inner.function.linkage = "internal"
+            value = body(inner, *inner.function.args)
+            inner.ret_void() if value is None else inner.ret(value)
+        return self.call(self.module.globals[name], args)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:

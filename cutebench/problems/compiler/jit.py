@@ -24,9 +24,14 @@ def _cpu() -> tuple[str, str]:
 def compiler_version() -> tuple[str, ...]:
     """All that native code depends on besides the problem: our own source, LLVM and the CPU."""
     digest = code_version(
-        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "backends/compiled.py"
+        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled.py"
     )
     return digest, llvmlite.__version__, np.__version__, llvm.get_process_triple(), *_cpu()
+
+
+def has_fma() -> bool:
+    """Only some x86 CPUs lack a fused multiply-add."""
+    return "-fma" not in _cpu()[1].split(",")
 
 
 def _target_machine() -> llvm.TargetMachine:

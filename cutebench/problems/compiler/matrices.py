@@ -16,21 +16,27 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _SMALL_MATRIX = 10_000  # entries, up to which a dense product is quicker than SciPy's sparse one
+_BANDED_SHARE = 0.9  # of the diagonals that hold any entry
 
 
 @dataclass
 class StoredMatrix:
-    """A sparse matrix in row order whose values lie at `positions` in the workspace."""
+    """A sparse matrix in row order whose values lie in the workspace from `start` on."""
 
     row_starts: NDArray[np.int32]
     columns: NDArray[np.int32]
-    positions: NDArray[np.uint32]
+    start: int
     width: int
 
     @classmethod
-    def of(cls, rows: np.ndarray, columns: np.ndarray, positions: np.ndarray, height: int, width: int) -> StoredMatrix:
+    def of(cls, rows: np.ndarray, columns: np.ndarray, start: int, height: int, width: int) -> StoredMatrix:
         row_starts = np.searchsorted(rows, np.arange(height + 1))
-        return cls(row_starts.astype(np.int32), columns.astype(np.int32), positions.astype(np.uint32), width)
+        return cls(row_starts.astype(np.int32), columns.astype(np.int32), start, width)
+
+    def first_rows(self, count: int) -> StoredMatrix:
+        return StoredMatrix(
+            self.row_starts[: count + 1], self.columns[: self.row_starts[count]], self.start, self.width
+        )
 
     @property
     def height(self) -> int:
@@ -40,8 +46,11 @@ class StoredMatrix:
     def rows(self) -> Indices:
         return np.arange(self.height).repeat(np.diff(self.row_starts))
 
+    def values(self, workspace: Vector) -> Vector:
+        return workspace[self.start : self.start + len(self.columns)]
+
     def sparse(self, workspace: Vector) -> csr_array:
-        return self.holding(workspace.take(self.positions))
+        return self.holding(self.values(workspace).copy())
 
     def holding(self, values: np.ndarray) -> csr_array:
         from scipy.sparse import csr_array  # takes longer to import than a problem takes to load
@@ -52,39 +61,58 @@ class StoredMatrix:
     def _dense_places(self) -> Indices:
         return self.rows * self.width + self.columns
 
-    def dense(self, workspace: Vector) -> Vector:
+    def dense(self, values: Vector) -> Vector:
         matrix = np.zeros((self.height, self.width))
-        matrix.put(self._dense_places, workspace.take(self.positions))
+        matrix.put(self._dense_places, values)
         return matrix
 
 
 @dataclass
 class StoredHessian:
-    """H = assembled + factorᵀ diag(curvatures) factor. `curvatures` is where that column starts."""
+    """H = assembled + factorᵀ diag(curvatures) factor, of which `assembled` holds the lower triangle."""
 
     strategy: str
     assembled: StoredMatrix
-    factor: StoredMatrix | None = None
-    curvatures: int = 0
+    factor: StoredMatrix | None
+    curvatures: Indices  # their positions in the workspace
+
+    @classmethod
+    def of(cls, assembled: StoredMatrix, factor: StoredMatrix | None, curvatures: Indices) -> StoredHessian:
+        diagonals = np.flatnonzero(np.bincount(assembled.rows - assembled.columns))
+        is_banded = len(assembled.columns) >= _BANDED_SHARE * (assembled.width - diagonals).sum()
+        return cls("factored" if factor else "banded" if is_banded else "assembled", assembled, factor, curvatures)
+
+    @cached_property
+    def _mirrored(self) -> tuple[StoredMatrix, Indices]:
+        """Both triangles of the assembled part, and the positions of their values."""
+        lower = self.assembled
+        rows, columns = lower.rows, lower.columns
+        below = np.flatnonzero(rows != columns)
+        rows, columns = np.append(rows, columns[below]), np.append(columns, rows[below])
+        order = np.argsort(rows, kind="stable")
+        positions = lower.start + np.append(np.arange(len(lower.columns)), below)[order]
+        return StoredMatrix.of(rows[order], columns[order], 0, lower.height, lower.width), positions
 
     def sparse(self, workspace: Vector) -> csr_array:
-        matrix = self.assembled.sparse(workspace)
+        whole, positions = self._mirrored
+        matrix = whole.holding(workspace.take(positions))
         return matrix if self.factor is None else (matrix + self._sparse_outer(self.factor, workspace)).tocsr()
 
     def dense(self, workspace: Vector) -> Vector:
-        matrix = self.assembled.dense(workspace)
+        whole, positions = self._mirrored
+        matrix = whole.dense(workspace.take(positions))
         if self.factor is not None:
             matrix += self._dense_outer(self.factor, workspace)
         return matrix
 
     def _sparse_outer(self, factor: StoredMatrix, workspace: Vector) -> csr_array:
         plain, scaled = factor.sparse(workspace), factor.sparse(workspace)
-        scaled.data *= workspace[self.curvatures :][: factor.height].repeat(np.diff(factor.row_starts))
+        scaled.data *= workspace.take(self.curvatures).repeat(np.diff(factor.row_starts))
         return plain.T @ scaled
 
     def _dense_outer(self, factor: StoredMatrix, workspace: Vector) -> Vector:
-        rows = factor.dense(workspace)
-        return (rows.T * workspace[self.curvatures :][: factor.height]) @ rows
+        rows = factor.dense(factor.values(workspace))
+        return (rows.T * workspace.take(self.curvatures)) @ rows
 
     def lower_entries(self) -> tuple[Indices, Indices]:
         """The rows and columns of the lower triangle, with repeats. Only here does a dense group cost n²."""
@@ -110,12 +138,13 @@ class LowerTriangle:
 
     def __init__(self, hessian: StoredHessian, pattern: Pattern) -> None:
         matrix, self._hessian, self._pattern = hessian.assembled, hessian, pattern
-        is_lower = matrix.rows >= matrix.columns
-        self._places = pattern.places(matrix.rows[is_lower], matrix.columns[is_lower])
-        self._positions = matrix.positions[is_lower]
+        self._positions = None
+        if len(matrix.columns) < len(pattern):
+            self._positions = np.zeros(len(pattern), np.int64)  # the workspace starts with a zero
+            self._positions[pattern.places(matrix.rows, matrix.columns)] = matrix.start + np.arange(len(matrix.columns))
 
     def values(self, workspace: Vector) -> Vector:
-        is_factored = self._hessian.factor is not None
-        values = self._hessian.outer_values(workspace, self._pattern) if is_factored else np.zeros(len(self._pattern))
-        values[self._places] += workspace.take(self._positions)
-        return values
+        """They may be a view of the workspace."""
+        hessian, positions = self._hessian, self._positions
+        values = hessian.assembled.values(workspace) if positions is None else workspace.take(positions)
+        return values if hessian.factor is None else values + hessian.outer_values(workspace, self._pattern)

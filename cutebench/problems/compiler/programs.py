@@ -2,44 +2,46 @@
 
 import numpy as np
 
-from cutebench.problems.backends.compiled import CompiledProblem
+from cutebench.problems.backends.compiled import CompiledHessian, CompiledProblem
 from cutebench.problems.base import free_variables
-from cutebench.problems.compiler.assembler import Assembler, Step
-from cutebench.problems.compiler.groups import GroupSet
-from cutebench.problems.compiler.hessian import plan_hessian
-from cutebench.problems.compiler.layout import canonical
+from cutebench.problems.compiler.assembler import Assembler
+from cutebench.problems.compiler.filling import Filling
+from cutebench.problems.compiler.hessian import WeightedSum, plan_matrix
 from cutebench.problems.compiler.matrices import StoredMatrix
+from cutebench.problems.compiler.point import Point
+from cutebench.problems.compiler.products import plan_matrix_product, plan_term_product, prefers_matrix
+from cutebench.problems.compiler.program import Program
+from cutebench.problems.compiler.terms import Batches, sort_into_batches
 from cutebench.problems.squares import has_residuals
-from cutebench.problems.structure import Entries, Indices, Structure
+from cutebench.problems.structure import Structure
 
 
 def compile_structure(structure: Structure) -> CompiledProblem:
-    assembler = Assembler()
-    is_free = free_variables(structure.lower, structure.upper)
-    n = int(is_free.sum())
-    # Fixed variables sit after the free ones and are never written, so no loop needs to know of them.
-    x = assembler.reserve(len(is_free), np.concatenate([np.zeros(n), structure.lower[~is_free]]))
-    positions = x + np.argsort(np.argsort(~is_free, kind="stable"))
-    f, gradient, direction, product = assembler.reserve(1), *(assembler.reserve(n) for _ in range(3))
-
-    objective = GroupSet(assembler, structure, structure.objective_groups, positions, range(x, x + n))
-    add_up = assembler.total(objective.height, objective.values, f)
-    prepare, multiply, hessian = plan_hessian(objective, n, direction, product)
-    constraints = GroupSet(assembler, structure, structure.constraint_groups, positions, range(x, x + n))
-    rows = constraints.row_of[structure.constraint_groups]
-    differentiate, jacobian = _plan_jacobian(constraints, rows, n)
-    multipliers = assembler.reserve(constraints.height)
-    prepare_weighted, multiply_weighted, weighted = plan_hessian(constraints, n, direction, product, multipliers)
+    assembler, is_free = Assembler(), free_variables(structure.lower, structure.upper)
+    m, summed = len(structure.constraint_groups), np.zeros(len(structure.objective_groups), np.int64)
+    objective = sort_into_batches(structure, is_free, structure.objective_groups, summed)
+    constraints = sort_into_batches(structure, is_free, structure.constraint_groups, np.arange(m))
+    f, values, multipliers, direction, product = map(assembler.reserve, (1, m, m, len(is_free), len(is_free)))
+    of_objective, of_constraints = Point(assembler, objective, 1), Point(assembler, constraints, 1)
+    differentiate, jacobian = _plan_jacobian(of_constraints, m)
     programs = {
-        "fun": objective.evaluate(0) + add_up,
-        "fun_grad": objective.evaluate(1) + add_up + objective.gradient(gradient),
-        "prepare_hessian": prepare,
-        "hessian_product": multiply,
-        "cons": constraints.evaluate(0),
+        "fun": _plan_values(of_objective, f, 1),
+        "fun_grad": _plan_gradient(of_objective, f),
+        "cons": _plan_values(of_constraints, values, m),
         "jac": differentiate,
-        "prepare_constraint_hessian": prepare_weighted,
-        "constraint_hessian_product": multiply_weighted,
     }
+
+    def plan_hessian(name: str, batches: Batches, weights: int | None) -> CompiledHessian:
+        # With its own copy of x, a Hessian stays at its point while f and the gradient move on.
+        weighted = WeightedSum(Point(assembler, batches, 2), weights)
+        programs[f"{name}_matrix"], stored = plan_matrix(weighted)
+        if uses_matrix := prefers_matrix(weighted, stored):
+            programs[f"{name}_product"] = plan_matrix_product(assembler, stored, direction, product)
+        else:
+            programs[f"{name}_prepare"], programs[f"{name}_product"] = plan_term_product(weighted, direction, product)
+        return CompiledHessian(name, weighted.point.x, stored, uses_matrix)
+
+    hessians = plan_hessian("objective", objective, None), plan_hessian("constraints", constraints, multipliers)
     return CompiledProblem(
         assembler.finish(programs),
         vectors=(
@@ -47,25 +49,48 @@ def compile_structure(structure: Structure) -> CompiledProblem:
             *(structure.cons_lower, structure.cons_upper),
         ),
         f=f,
-        columns=(x, gradient, direction, product),
-        constraints=constraints.values + rows,
-        is_linear=constraints.linear_rows()[rows],
+        variable_columns=(of_objective.x, of_constraints.x, of_objective.slopes, direction, product),
+        constraint_columns=(values, multipliers),
+        is_linear=structure.linear_groups(is_free)[structure.constraint_groups],
         jacobian=jacobian,
-        hessian=hessian,
-        multipliers=multipliers + rows,
-        constraint_hessian=weighted,
+        hessians=hessians,
         has_residuals=has_residuals(structure),
     )
 
 
-def _plan_jacobian(groups: GroupSet, rows: Indices, n: int) -> tuple[list[Step], StoredMatrix]:
-    assembler = groups.assembler
-    constraint_of = np.zeros(groups.height, np.int64)
-    constraint_of[rows] = np.arange(len(rows))
-    terms, sources = groups.argument_gradients()
-    matrix, place = canonical(Entries(constraint_of[terms.rows], terms.columns, terms.values))
-    count = len(matrix.rows)
-    values = assembler.reserve(count)
-    steps = groups.evaluate(1) + assembler.product(Entries(place, sources, terms.values), count, values)
-    steps += assembler.multiply(count, [groups.slopes + rows[matrix.rows], values], values)
-    return steps, StoredMatrix.of(matrix.rows, matrix.columns, values + np.arange(count), len(rows), n)
+def _plan_values(point: Point, results: int, count: int) -> Program:
+    program = point.start(0)
+    program.clear(results, count)
+    for term in (*point.direct, *point.outer):
+        program.add([(term.value, results, term.target)])
+    return program
+
+
+def _plan_gradient(point: Point, f: int) -> Program:
+    program = point.start(1)
+    program.clear(f, 1)
+    program.clear(point.slopes, point.size)
+    for term in (*point.direct, *point.outer):
+        gradient = [(term.slope * entry, point.slopes, place) for place, entry in term.gradient.items()]
+        program.add([(term.value, f, term.target), *gradient])
+    program.next_stage()
+    for term in point.inner:
+        program.add((point.weight(term) * entry, point.slopes, place) for place, entry in term.gradient.items())
+    return program
+
+
+def _plan_jacobian(point: Point, m: int) -> tuple[Program, StoredMatrix]:
+    program, positions, first = point.start(1), point.assembler.columns.positions, point.batches.first_argument
+    program.clear(point.slopes + first, point.argument_count)
+    for term in point.outer:
+        program.add((term.slope, point.slopes + first, place.after(-first)) for place in term.gradient)
+    program.next_stage()
+    weighted = [(term, term.slope, positions(term.target)) for term in point.direct]
+    weighted += [(t, point.weight(t), point.batches.argument_targets[positions(t.target)]) for t in point.inner]
+    entries = (
+        [(weight * entry, rows, positions(place)) for place, entry in term.gradient.items()]
+        for term, weight, rows in weighted
+    )
+    filling = Filling(point.assembler, entries, (m, point.batches.free_count))
+    filling.add_to(program)
+    return program, filling.matrix

@@ -86,7 +86,16 @@ def counted(
         return call
 
     def counting_products(operator: Callable[..., HessianOperator]) -> Callable[..., HessianOperator]:
-        return lambda *args, **named: HessianOperator(problem.n, counting(operator(*args, **named).matvec, "nhvp"))
+        def at_point(*args: Any, **named: Any) -> HessianOperator:
+            matvec = operator(*args, **named).matvec
+
+            def product(v: Vector) -> Vector:
+                counts.nhvp += 1
+                return matvec(v)
+
+            return HessianOperator(problem.n, product)
+
+        return at_point
 
     def untimed(structure: Callable[[], Any]) -> Callable[[], Any]:
         def call() -> Any:

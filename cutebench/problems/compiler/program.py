@@ -1,0 +1,53 @@
+"""A program, before it is code: columns that start from zero, then stages of loops that add to them."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.problems.compiler.columns import Columns, Place
+from cutebench.problems.compiler.executable import InterpretedStep
+from cutebench.problems.symbolic.expr import Value, apply, is_number
+
+Sums: TypeAlias = dict[Place, Value]  # of one loop
+
+_MOST_SUMS_TO_JOIN = 24  # a longer loop runs out of registers and is slow to compile
+
+
+class Program:
+    """No stage reads what it adds to."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._columns = columns
+        self.results: dict[int, Vector] = {}  # by its start, the constant part of each column
+        self.stages: list[list[Sums | InterpretedStep]] = [[]]
+        self._open: dict[int, Sums] = {}
+
+    def clear(self, start: int, count: int) -> None:
+        self.results[start] = np.zeros(count)
+
+    def add(self, sums: Iterable[tuple[Value, int, Place]]) -> None:
+        """Add each value to its place in a column that was cleared. Equally many members share a loop."""
+        loop: Sums | None = None
+        for value, start, place in sums:
+            if is_number(value, 0):
+                continue
+            if (constants := self._columns.folded(value)) is not None:
+                np.add.at(self.results[start], self._columns.positions(place), constants)
+                continue
+            loop = self._loop(self._columns.count(place)) if loop is None else loop
+            loop[place.after(start)] = apply("add", loop.get(place.after(start), 0.0), value)
+
+    def interpret(self, step: InterpretedStep) -> None:
+        self.stages[-1].append(step)
+
+    def next_stage(self) -> None:
+        self.stages.append([])
+        self._open = {}
+
+    def _loop(self, count: int) -> Sums:
+        if count not in self._open or len(self._open[count]) > _MOST_SUMS_TO_JOIN:
+            self._open[count] = {}
+            self.stages[-1].append(self._open[count])
+        return self._open[count]

@@ -1,0 +1,234 @@
+"""Sort groups into batches of terms that have one shape, so that one loop evaluates each batch.
+
+Groups of a common, small shape are *fused*: one term holds the whole group. Any other group is taken apart into a
+term for each variable and element. Where it has a group function, those *inner* terms add up to its argument, and an
+*outer* term applies the function. Variables are numbered free first, then fixed, then those arguments.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.problems.compiler.strides import even_families
+from cutebench.problems.structure import Block, Entries, Function, Indices, Structure
+from cutebench.problems.symbolic.expr import ancestry, is_op
+
+WIDEST_ASSEMBLED_GROUP = 8  # a group of k variables adds k² entries to the Hessian
+_FEWEST_TO_FUSE = 8
+_MOST_FUSED_PARTS = 32
+_MOST_FUSED_OPERATIONS = 600  # over all shapes, which bounds the time to compile
+_FEWEST_TO_SPLIT = 64
+
+
+@dataclass
+class Terms:
+    """factor × function(Σ coefficient × variable + Σ weight × element − constant), with a row for each member."""
+
+    targets: Indices  # the result that it adds to; for an inner term, the argument
+    variables: Indices
+    coefficients: Vector
+    elements: Indices  # counted within their blocks
+    weights: Vector
+    constants: Vector
+    factors: Vector
+    parameters: Vector
+    blocks: tuple[int, ...] = ()
+    function: Function | None = None
+
+    @classmethod
+    def of(cls, targets: Indices, **given: Any) -> "Terms":
+        none, count = np.empty((len(targets), 0), np.int64), len(targets)
+        empty = dict.fromkeys(("variables", "coefficients", "elements", "weights", "parameters"), none)
+        return cls(targets, **{**empty, "constants": np.zeros(count), "factors": np.ones(count), **given})
+
+    def take(self, members: Indices) -> "Terms":
+        arrays: dict[str, Any] = {name: v[members] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+
+@dataclass
+class Batches:
+    element_blocks: list[Block]  # with their variables renumbered
+    free_count: int
+    fixed_values: Vector
+    argument_targets: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    direct: list[Terms] = field(default_factory=list)
+    inner: list[Terms] = field(default_factory=list)
+    outer: list[Terms] = field(default_factory=list)
+
+    @property
+    def first_argument(self) -> int:
+        return self.free_count + len(self.fixed_values)
+
+    def all_variables(self, terms: Terms) -> Indices:
+        blocks = (self.element_blocks[block] for block in terms.blocks)
+        of_elements = (_variables(block)[chosen] for block, chosen in zip(blocks, terms.elements.T, strict=True))
+        return np.column_stack([terms.variables, *of_elements])
+
+    def append(self, terms: Terms, is_inner: bool) -> None:
+        families = even_families(terms.targets, self.all_variables(terms))
+        (self.inner if is_inner else self.direct).extend(map(terms.take, families))
+
+
+def _variables(block: Block) -> Indices:
+    assert block.variables is not None
+    return block.variables
+
+
+def _membership(blocks: list[Block], count: int) -> tuple[Indices, Indices]:
+    """The block of each group or element, and its row there."""
+    block_of, row_of = np.zeros((2, count), np.int64)
+    for number, block in enumerate(blocks):
+        block_of[block.members], row_of[block.members] = number, np.arange(len(block.members))
+    return block_of, row_of
+
+
+def _classes(keys: Indices) -> list[Indices]:
+    """The positions of each distinct key, in order."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def _size(function: Function | str) -> int:
+    if isinstance(function, str):
+        return 1
+    return len(ancestry([function.value, *function.gradient, *function.hessian])) + len(function.gradient) ** 2
+
+
+class _Rows:
+    """The entries of the wanted groups, sorted by group and otherwise in the order of the file."""
+
+    def __init__(self, matrix: Entries, is_wanted: np.ndarray) -> None:
+        own = np.flatnonzero(is_wanted[matrix.rows] & (matrix.values != 0))
+        own = own[np.argsort(matrix.rows[own], kind="stable")]
+        self.entries = Entries(matrix.rows[own], matrix.columns[own], matrix.values[own])
+        self.widths = np.bincount(self.entries.rows, minlength=len(is_wanted))
+        self._starts = np.cumsum(self.widths) - self.widths
+
+    def table(self, groups: Indices) -> tuple[Indices, Vector]:
+        """The columns and values of equally wide groups."""
+        chosen = self._starts[groups, None] + np.arange(self.widths[groups[0]])
+        return self.entries.columns[chosen], self.entries.values[chosen]
+
+    def merged(self, is_wanted: np.ndarray) -> Entries:
+        """Sorted by column within each group, with repeats added up."""
+        rows, columns, values = self.entries.where(is_wanted[self.entries.rows])
+        width = int(columns.max(initial=0)) + 1
+        keys, place = np.unique(rows * width + columns, return_inverse=True)
+        return Entries(keys // width, keys % width, np.bincount(place, values, len(keys)).astype(float))
+
+
+class _Sorter:
+    def __init__(self, structure: Structure, is_free: np.ndarray, groups: Indices, targets: Indices) -> None:
+        self._structure, self._groups, count = structure, groups, len(structure.constants)
+        numbers = np.argsort(np.argsort(~is_free, kind="stable"))
+        blocks = [replace(block, variables=numbers[_variables(block)]) for block in structure.element_blocks]
+        self.batches = Batches(blocks, int(is_free.sum()), structure.lower[~is_free])
+        self._targets = np.full(count, -1)
+        self._targets[groups] = targets
+        is_wanted = self._targets >= 0
+        self._linear = _Rows(structure.linear._replace(columns=numbers[structure.linear.columns]), is_wanted)
+        self._uses = _Rows(structure.weights, is_wanted)
+        self._element_block, self._element_row = _membership(blocks, structure.element_count)
+        self._group_block, self._group_row = _membership(structure.group_blocks, count)
+        self._has_fixed = np.zeros(structure.element_count, bool)
+        for block in structure.element_blocks:
+            self._has_fixed[block.members] = ~is_free[_variables(block)].all(axis=1)
+        is_identity = [is_op(getattr(block.function, "value", 0.0), "var") for block in structure.group_blocks]
+        self._is_plain = np.array(is_identity, bool)[self._group_block]
+
+        is_apart, self._has_argument = is_wanted.copy(), is_wanted & ~self._is_plain
+        fused = [(members, self._argument(members)) for members in self._fused_shapes()]
+        for members, terms in fused:
+            is_apart[members] = False
+            sample = self.batches.all_variables(terms.take(np.linspace(0, len(members) - 1, 5, dtype=int)))
+            self._has_argument[members] &= len(set(map(tuple, sample.T))) > WIDEST_ASSEMBLED_GROUP
+        self._add_outer_terms()
+        for members, terms in fused:
+            if self._has_argument[members[0]]:
+                self.batches.append(replace(terms, targets=self._targets[members]), is_inner=True)
+            else:
+                self.batches.append(self._with_function(terms, members), is_inner=False)
+        for is_inner in (False, True):
+            self._take_apart(is_apart & (self._has_argument == is_inner), is_inner)
+
+    def _fused_shapes(self) -> Iterator[Indices]:
+        """Groups with a fixed variable are kept apart from the others, whose positions they would disturb."""
+        linear, uses = self._linear, self._uses
+        groups = np.sort(self._groups[(linear.widths + uses.widths)[self._groups] <= _MOST_FUSED_PARTS])
+        has_fixed = np.zeros(len(self._targets), np.int64)
+        has_fixed[linear.entries.rows[linear.entries.columns >= self.batches.free_count]] = 1
+        has_fixed[uses.entries.rows[self._has_fixed[uses.entries.columns]]] = 1
+        keys = self._group_block[groups]
+        for part in (linear.widths, uses.widths, has_fixed):
+            keys = keys * (_MOST_FUSED_PARTS + 1) + part[groups]
+        shapes = [groups[members] for members in _classes(keys)]
+        for rank in range(uses.widths[groups].max(initial=0)):
+            shapes = [part for shape in shapes if len(shape) >= _FEWEST_TO_FUSE for part in self._by_block(shape, rank)]
+        budget = _MOST_FUSED_OPERATIONS
+        for shape in sorted((shape for shape in shapes if len(shape) >= _FEWEST_TO_FUSE), key=len, reverse=True):
+            blocks = self._element_block[uses.table(shape[:1])[0][0]]
+            size = 3 * linear.widths[shape[0]] + sum(_size(self.batches.element_blocks[k].function) for k in blocks)
+            if 0 < size <= budget:
+                budget -= size
+                yield shape
+
+    def _by_block(self, groups: Indices, rank: int) -> list[Indices]:
+        if rank >= self._uses.widths[groups[0]]:
+            return [groups]
+        return [groups[members] for members in _classes(self._element_block[self._uses.table(groups)[0][:, rank]])]
+
+    def _argument(self, groups: Indices) -> Terms:
+        (variables, coefficients), (elements, weights) = self._linear.table(groups), self._uses.table(groups)
+        linear = {"variables": variables, "coefficients": coefficients}
+        blocks = tuple(self._element_block[elements[0]])
+        return Terms.of(
+            self._targets[groups], **linear, elements=self._element_row[elements], weights=weights, blocks=blocks
+        )
+
+    def _with_function(self, terms: Terms, groups: Indices) -> Terms:
+        structure = self._structure
+        block = structure.group_blocks[self._group_block[groups[0]]]
+        assert isinstance(block.function, Function)
+        parameters, factors = block.parameters[self._group_row[groups]], 1 / structure.scales[groups]
+        constants = structure.constants[groups]
+        return replace(terms, function=block.function, parameters=parameters, constants=constants, factors=factors)
+
+    def _add_outer_terms(self) -> None:
+        """From here on, the target of a group with an argument is that argument."""
+        groups, batches = np.flatnonzero(self._has_argument), self.batches
+        for members in _classes(self._group_block[groups]):
+            own, arguments = groups[members], len(batches.argument_targets) + np.arange(len(members))
+            variables = batches.first_argument + arguments[:, None]
+            terms = Terms.of(self._targets[own], variables=variables, coefficients=np.ones((len(own), 1)))
+            batches.outer.append(self._with_function(terms, own))
+            batches.argument_targets = np.append(batches.argument_targets, self._targets[own])
+            self._targets[own] = arguments
+
+    def _take_apart(self, is_chosen: np.ndarray, is_inner: bool) -> None:
+        structure = self._structure
+        factors = np.ones(len(is_chosen)) if is_inner else 1 / structure.scales
+        if not is_inner and len(groups := np.flatnonzero(is_chosen)):
+            constants = structure.constants[groups] * factors[groups]
+            self.batches.direct.append(Terms.of(self._targets[groups], constants=constants))
+
+        def append(rows: Indices, **parts: Any) -> None:
+            self.batches.append(Terms.of(self._targets[rows], **parts), is_inner)
+
+        rows, variables, values = self._linear.merged(is_chosen)
+        if len(rows):
+            append(rows, variables=variables[:, None], coefficients=(values * factors[rows])[:, None])
+        rows, elements, values = self._uses.merged(is_chosen)
+        blocks = self._element_block[elements]
+        has_fixed = self._has_fixed[elements] & (np.bincount(blocks)[blocks] >= _FEWEST_TO_SPLIT)
+        for own in _classes(2 * blocks + has_fixed):
+            chosen, weights = self._element_row[elements[own], None], (values[own] * factors[rows[own]])[:, None]
+            append(rows[own], elements=chosen, weights=weights, blocks=(blocks[own[0]],))
+
+
+def sort_into_batches(structure: Structure, is_free: np.ndarray, groups: Indices, targets: Indices) -> Batches:
+    """Each of these groups adds to the result that `targets` gives it."""
+    return _Sorter(structure, is_free, groups, targets).batches
