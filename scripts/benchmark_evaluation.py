@@ -1,16 +1,18 @@
 """Time the embedded back end beside pycutest, or beside S2MPJ's own evaluator where CUTEst is absent.
 
-    python scripts/benchmark_evaluation.py [large] [small] [loading] [scaling]
+    python scripts/benchmark_evaluation.py [large] [limit] [constrained] [small] [loading] [scaling]
 
 Every figure is a ratio measured in this one run. Exits 1 if a target is missed.
 """
 
-import itertools
+import ctypes
+import platform
 import statistics
+import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +20,7 @@ import numpy as np
 from fresh_load import fresh_load
 from s2mpj_oracle import S2mpjProblem
 from targets import Targets
+from timing import Call, nearby_points, seconds_per_call
 
 from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
@@ -27,7 +30,11 @@ from cutebench.problems.load import ProblemSpec
 
 HAS_FORTRAN = fortran.why_unavailable() is None
 ROUNDS = 7 if HAS_FORTRAN else 1
-Call = Callable[[np.ndarray], Any]
+CONSTRAINED: dict[str, dict[str, int]] = {
+    **{name: {"N": 10_000} for name in ("LUKVLE1", "LUKVLI5", "LUKVLE10", "CVXQP1")},
+    **{name: {"N": 5000} for name in ("HAGER4", "DTOC5", "GILBERT", "READING1")},
+    **{"ORTHREGD": {"NPTS": 2500}, "CLNLBEAM": {"NI": 5000}, "DTOC2": {"N": 1000}, "CORKSCRW": {"T": 1000}},
+}
 
 
 def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
@@ -36,20 +43,7 @@ def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
     return [spec for spec in shared if keep(load_problem(spec.name, spec.params, "embedded").n)]
 
 
-def seconds_per_call(calls: list[Call], points: list[np.ndarray]) -> list[float]:
-    """The best of several rounds, taken in turn so that all see the same machine, over changing points."""
-    best = [np.inf] * len(calls)
-    for _, (index, call) in itertools.product(range(ROUNDS), enumerate(calls)):
-        start, count = time.perf_counter(), 0
-        while time.perf_counter() - start < 0.02:
-            for point in points:
-                call(point)
-            count += len(points)
-        best[index] = min(best[index], (time.perf_counter() - start) / count)
-    return best
-
-
-def rival_calls(spec: ProblemSpec, x0: np.ndarray, v: np.ndarray) -> SimpleNamespace:
+def rival_calls(spec: ProblemSpec, x0: np.ndarray, y: np.ndarray, v: np.ndarray) -> SimpleNamespace:
     """pycutest's own methods, each in its fastest form and without our wrapper."""
     if not HAS_FORTRAN:
         oracle = S2mpjProblem(spec.name, spec.params)
@@ -70,8 +64,11 @@ def rival_calls(spec: ProblemSpec, x0: np.ndarray, v: np.ndarray) -> SimpleNames
         hessp=lambda x: raw.hprod(v, x=x),
         hess=raw.isphess,
         hess_dense=raw.ihess,
-        prepare=lambda: raw.hprod(v, x=x0),
+        prepare=lambda: None if len(y) else raw.hprod(v, x=x0),
         product=raw.hprod,
+        cons=raw.cons,
+        jac=lambda x: raw.scons(x, gradient=True),
+        lagrangian_hess=lambda x: raw.sphess(x, y),
     )
 
 
@@ -79,13 +76,14 @@ def compare(spec: ProblemSpec, kinds: list[str]) -> dict[str, float]:
     """The rival's time over ours, for each kind of call."""
     ours, rng = load_problem(spec.name, spec.params, "embedded"), np.random.default_rng(0)
     x0, v = ours.x0, rng.standard_normal(ours.n)
-    points = [x0 + 0.01 * (1 + abs(x0)) * rng.standard_normal(ours.n) for _ in range(8 if HAS_FORTRAN else 2)]
-    rival, hessian = rival_calls(spec, x0, v), ours.hess_operator(x0)
+    y, points = rng.standard_normal(ours.m), nearby_points(x0, 8 if HAS_FORTRAN else 2)
+    rival, hessian = rival_calls(spec, x0, y, v), ours.hess_operator(x0)
     own: dict[str, Call] = {"product": lambda w: hessian @ w, "hessp": lambda x: ours.hessp(x, v)}
+    own["lagrangian_hess"] = lambda x: ours.lagrangian_hess(x, y)
     ratios, cells = {}, []
     for kind in kinds:
         rival.prepare()
-        theirs, mine = seconds_per_call([getattr(rival, kind), own.get(kind) or getattr(ours, kind)], points)
+        theirs, mine = seconds_per_call([getattr(rival, kind), own.get(kind) or getattr(ours, kind)], points, ROUNDS)
         ratios[kind] = theirs / mine
         cells.append(f"{kind} {1e6 * theirs:7.1f}/{1e6 * mine:6.1f} µs = {ratios[kind]:5.1f}")
     print(f"{spec.name:10} n={ours.n:<6} {getattr(ours, 'hessian_strategy', ''):9}", " | ".join(cells), flush=True)
@@ -97,12 +95,47 @@ def large(targets: Targets) -> None:
     if not HAS_FORTRAN:  # S2MPJ's own set-up and evaluator would take hours at full size
         specs = [ProblemSpec(s.name, s.backend, catalogue.find(s.name).defaults) for s in specs]
     results = [compare(spec, ["fun_grad", "product", "hessp"]) for spec in specs]
-    for kind, name in (("fun_grad", "f with g"), ("product", "Hv at a fixed x")):
-        ratios = [result[kind] for result in results]
-        targets.at_least(f"{name}, geometric mean over {len(ratios)} problems", statistics.geometric_mean(ratios), 3)
-        targets.at_least(f"{name}, worst problem", min(ratios), 1)
-    ratios = [result["hessp"] for result in results]
-    print(f"Hv at a new x (no target): geometric mean {statistics.geometric_mean(ratios):.3g}, worst {min(ratios):.3g}")
+    aims = {"fun_grad": ("f with g", 15, 4), "product": ("Hv at a fixed x", 11, 1), "hessp": ("Hv at a new x", 8, 3)}
+    for kind, (name, mean, worst) in aims.items():
+        _report(targets, name, [result[kind] for result in results], mean, worst)
+
+
+def _report(targets: Targets, name: str, ratios: list[float], mean: float, worst: float) -> None:
+    targets.at_least(f"{name}, geometric mean over {len(ratios)} problems", statistics.geometric_mean(ratios), mean)
+    targets.at_least(f"{name}, worst problem", min(ratios), worst)
+
+
+def limit(targets: Targets) -> None:
+    """Against loops written by hand, called from Python and returning a new gradient as we do."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_name("hand_fused.c"), Path(folder, "hand_fused.so")
+        options = ["-O3", "-march=native", "-ffast-math", "-fPIC", "-c"]
+        options += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
+        subprocess.run(["cc", *options, source, "-o", built.with_suffix(".o")], check=True)
+        subprocess.run(["cc", "-shared", built.with_suffix(".o"), "-o", built, "-lm"], check=True)
+        library = ctypes.CDLL(str(built))
+    for name in ("GENROSE", "ARWHEAD", "LIARWHD", "COSINE"):
+        problem, loop = load_problem(name, {"N": 10_000}, "embedded"), getattr(library, name)
+        loop.restype, loop.argtypes = ctypes.c_double, [ctypes.c_long, *[ctypes.POINTER(ctypes.c_double)] * 2]
+
+        def by_hand(x: np.ndarray, loop: Any = loop, first: Any = ctypes.c_double.from_buffer) -> Any:
+            gradient = np.empty(len(x))
+            return loop(len(x), first(x), first(gradient)), gradient
+
+        points = nearby_points(problem.x0)
+        np.testing.assert_allclose(np.append(*by_hand(points[0])), np.append(*problem.fun_grad(points[0])), 1e-9, 1e-9)
+        theirs, ours = seconds_per_call([by_hand, problem.fun_grad], points)
+        targets.at_most(f"{name}, our {1e6 * ours:.1f} µs over its loop's {1e6 * theirs:.1f}", ours / theirs, 2.5)
+
+
+def constrained(targets: Targets) -> None:
+    if not HAS_FORTRAN:
+        print("Constrained problems are timed only against pycutest.")
+        return
+    names = {"cons": "constraints", "jac": "Jacobian", "lagrangian_hess": "the Lagrangian's Hessian"}
+    results = [compare(ProblemSpec(name, "embedded", params), list(names)) for name, params in CONSTRAINED.items()]
+    for kind, name in names.items():
+        _report(targets, name, [result[kind] for result in results], 8, 1)
 
 
 def small(targets: Targets) -> None:
@@ -149,4 +182,4 @@ def scaling(targets: Targets) -> None:
 
 if __name__ == "__main__":
     print("The rival is", "pycutest" if HAS_FORTRAN else "S2MPJ's own evaluator, since there is no Fortran CUTEst")
-    Targets().run([large, small, loading, scaling], sys.argv[1:])
+    Targets().run([large, limit, constrained, small, loading, scaling], sys.argv[1:])

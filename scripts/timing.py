@@ -1,0 +1,27 @@
+"""Time calls side by side."""
+
+import itertools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Call = Callable[[np.ndarray], Any]
+
+
+def nearby_points(x0: np.ndarray, count: int = 8) -> list[np.ndarray]:
+    return list(x0 + 0.01 * (1 + abs(x0)) * np.random.default_rng(1).standard_normal((count, len(x0))))
+
+
+def seconds_per_call(calls: list[Call], points: list[np.ndarray], rounds: int = 7) -> list[float]:
+    """The best of several rounds, taken in turn so that all see the same machine, over changing points."""
+    best = [np.inf] * len(calls)
+    for _, (index, call) in itertools.product(range(rounds), enumerate(calls)):
+        start, count = time.perf_counter(), 0
+        while time.perf_counter() - start < 0.02:
+            for point in points:
+                call(point)
+            count += len(points)
+        best[index] = min(best[index], (time.perf_counter() - start) / count)
+    return best
