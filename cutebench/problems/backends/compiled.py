@@ -48,14 +48,15 @@ class _Hessian:
     def __init__(self, executable: Executable, compiled: CompiledHessian, n: int, multipliers: Vector) -> None:
         self.stored, name = compiled.stored, compiled.name
         self._x, self._y = executable.workspace[compiled.x : compiled.x + n], multipliers
-        self._assemble, self._multiply = executable.program(f"{name}_matrix"), executable.program(f"{name}_product")
+        self._assemble, self.multiply = executable.program(f"{name}_matrix"), executable.program(f"{name}_product")
         self._prepare = self._assemble if compiled.uses_matrix else executable.program(f"{name}_prepare")
         self._point: bytes | None = None
+        self.prepared_at: bytes | None = None
         self._done: list[Callable[[], None]] = []
 
     def _run_at(self, point: bytes, program: Callable[[], None]) -> None:
         if point != self._point:
-            self._done, values = [], np.frombuffer(point)
+            self._done, self.prepared_at, values = [], None, np.frombuffer(point)
             if len(self._y):
                 values, self._y[...] = values[: len(self._x)], values[len(self._x) :]
             self._x[...] = values
@@ -68,10 +69,10 @@ class _Hessian:
         self._run_at(point, self._assemble)
         return self.stored
 
-    def multiply(self, point: bytes) -> None:
-        if point is not self._point or self._prepare not in self._done:
-            self._run_at(point, self._prepare)
-        self._multiply()
+    def prepare(self, point: bytes) -> None:
+        """After this, `multiply` is at the point."""
+        self._run_at(point, self._prepare)
+        self.prepared_at = point
 
 
 class EmbeddedProblem(Problem):
@@ -127,8 +128,10 @@ class EmbeddedProblem(Problem):
         return Pattern(self._jacobian.rows, self._jacobian.columns, (self.m, self.n))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
-        self._direction[...] = self._vector(v)
-        self._hessian.multiply(point)
+        self._direction[...], hessian = self._vector(v), self._hessian
+        if point is not hessian.prepared_at:
+            hessian.prepare(point)
+        hessian.multiply()
         return self._product.copy()
 
     def hess(self, x: Vector) -> csr_array:
@@ -145,10 +148,12 @@ class EmbeddedProblem(Problem):
             self._direction[...] = self._vector(v)
             result = np.zeros(self.n)
             if objective_weight:  # at weight zero, f need not even be defined
-                self._hessian.multiply(point)
+                self._hessian.prepare(point)
+                self._hessian.multiply()
                 result += objective_weight * self._product
             if self._has_curved_constraints:
-                self._constraint_hessian.multiply(with_multipliers)
+                self._constraint_hessian.prepare(with_multipliers)
+                self._constraint_hessian.multiply()
                 result += self._product
             return result
 

@@ -10,6 +10,7 @@ from cutebench.problems.structure import Indices
 SHORTEST_MEAN_RUN = 12
 _LONGEST_PERIOD = 8
 _SAMPLE = 1024
+_COST_OF_A_FAMILY = 0.02  # in evenness; each adds code
 
 
 def _stride(positions: np.ndarray) -> tuple[int, Indices] | None:
@@ -35,6 +36,11 @@ def runs(patterns: dict[int, np.ndarray]) -> tuple[Indices, dict[int, int]]:
     return np.append(0, cuts), strides
 
 
+def evenness(positions: Indices) -> float:
+    """The share of the columns that need no table."""
+    return float(np.mean([_stride(column) is not None for column in positions.T]))
+
+
 def even_families(targets: Indices, variables: Indices) -> list[Indices]:
     """Order the members and deal them into families, so that as many positions as possible advance evenly.
 
@@ -45,8 +51,7 @@ def even_families(targets: Indices, variables: Indices) -> list[Indices]:
     def merit(choice: tuple[Indices, int]) -> float:
         order, period = choice
         middle = positions[order[max(0, len(order) - _SAMPLE) // 2 :][:_SAMPLE]]
-        evenness = [_stride(column) is not None for k in {0, period - 1} for column in middle[k::period].T]
-        return float(np.mean(evenness)) - 0.02 * period  # each family adds code
+        return (evenness(middle[::period]) + evenness(middle[period - 1 :: period])) / 2 - _COST_OF_A_FAMILY * period
 
     periods = range(1, min(_LONGEST_PERIOD, len(positions) // (4 * SHORTEST_MEAN_RUN)) + 1)
     if not periods or merit((orders[0], 1)) > 0.95:

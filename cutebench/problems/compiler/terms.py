@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.problems.compiler.strides import even_families
+from cutebench.problems.compiler.strides import even_families, evenness
 from cutebench.problems.structure import Block, Entries, Function, Indices, Structure
 from cutebench.problems.symbolic.expr import ancestry, is_op
 
@@ -20,6 +20,7 @@ WIDEST_ASSEMBLED_GROUP = 8  # a group of k variables adds k² entries to the Hes
 _FEWEST_TO_FUSE = 8
 _MOST_FUSED_PARTS = 32
 _MOST_FUSED_OPERATIONS = 600  # over all shapes, which bounds the time to compile
+_LEAST_EVENNESS = 0.6
 _FEWEST_TO_SPLIT = 64
 
 
@@ -144,8 +145,7 @@ class _Sorter:
         fused = [(members, self._argument(members)) for members in self._fused_shapes()]
         for members, terms in fused:
             is_apart[members] = False
-            sample = self.batches.all_variables(terms.take(np.linspace(0, len(members) - 1, 5, dtype=int)))
-            self._has_argument[members] &= len(set(map(tuple, sample.T))) > WIDEST_ASSEMBLED_GROUP
+            self._has_argument[members] &= self._width(terms) > WIDEST_ASSEMBLED_GROUP
         self._add_outer_terms()
         for members, terms in fused:
             if self._has_argument[members[0]]:
@@ -172,9 +172,22 @@ class _Sorter:
         for shape in sorted((shape for shape in shapes if len(shape) >= _FEWEST_TO_FUSE), key=len, reverse=True):
             blocks = self._element_block[uses.table(shape[:1])[0][0]]
             size = 3 * linear.widths[shape[0]] + sum(_size(self.batches.element_blocks[k].function) for k in blocks)
-            if 0 < size <= budget:
+            if 0 < size <= budget and self._is_narrow_or_even(shape):
                 budget -= size
                 yield shape
+
+    def _is_narrow_or_even(self, groups: Indices) -> bool:
+        """Variables that jump from one wide group to the next often run evenly within each."""
+        terms = self._argument(groups)
+        if self._width(terms) <= 2 * WIDEST_ASSEMBLED_GROUP:
+            return True
+        variables = self.batches.all_variables(terms)
+        return evenness(variables[even_families(self._targets[groups], variables)[0]]) > _LEAST_EVENNESS
+
+    def _width(self, terms: Terms) -> int:
+        """How many different variables each term has, going by a few of them."""
+        sample = terms.take(np.linspace(0, len(terms.targets) - 1, 5, dtype=int))
+        return len(set(map(tuple, self.batches.all_variables(sample).T)))
 
     def _by_block(self, groups: Indices, rank: int) -> list[Indices]:
         if rank >= self._uses.widths[groups[0]]:
