@@ -1,5 +1,7 @@
 """The norms of the stopping test."""
 
+import math
+
 import numpy as np
 
 from cutebench.problems.base import Vector
@@ -7,7 +9,7 @@ from cutebench.problems.base import Vector
 
 def vector_norm(vector: Vector, norm: float) -> float:
     if norm == 2:
-        return float(np.sqrt(vector @ vector))
+        return math.sqrt(vector.dot(vector))
     return float(np.abs(vector).max(initial=0.0))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutebench.errors import Unsupported
+from cutebench.optimality import vector_norm
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.parts.factorisations import EPSILON
 from cutebench.solvers.parts.filters import DwindlingFilter, Magnitudes
@@ -41,10 +42,10 @@ class _Curvature(NamedTuple):
 
 def _generic_vector(n: int) -> Vector:
     """A fixed vector that is unlikely to be orthogonal to anything (Park and Miller's generator)."""
-    modulus, state, values = 2**31 - 1, 12345, np.empty(n)
-    for index in range(n):
-        state = 16807 * state % modulus
-        values[index] = 2 * state / modulus - 1
+    modulus, states = 2**31 - 1, np.array([16807 * 12345], np.int64)
+    while len(states) < n:
+        states = np.append(states, states * pow(16807, len(states), modulus) % modulus)
+    values = 2 * states[:n] / modulus - 1
     return values / np.linalg.norm(values)
 
 
@@ -105,12 +106,12 @@ class _Run:
 
     def _directions(self, hessian: Any) -> tuple[Vector, _Curvature | None]:
         settings, gradient = self.settings, self.gradient
-        size = np.linalg.norm(gradient)
-        tolerance = min(settings.forcing, math.sqrt(max(EPSILON, float(size)))) * size
+        size = vector_norm(gradient, 2)
+        tolerance = min(settings.forcing, math.sqrt(max(EPSILON, size))) * size
         most = math.ceil(settings.inner_factor * len(gradient))
         inner = self._inner_solve(hessian, -gradient, tolerance, most, extra_products=settings.extra_products)
         descent = inner.descent
-        is_gradient_related = gradient @ descent <= -1e-20 * size**2 and np.linalg.norm(descent) <= 1e20 * size
+        is_gradient_related = gradient.dot(descent) <= -1e-20 * size * size and vector_norm(descent, 2) <= 1e20 * size
         return descent if is_gradient_related else -gradient, _Curvature.of(inner, gradient)
 
     def _probe(self, hessian: Any) -> _Curvature | None:
@@ -126,7 +127,7 @@ class _Run:
         return _Curvature.of(inner, self.gradient)
 
     def _prefers(self, descent: Vector, curvature: _Curvature) -> bool:
-        rate = self.gradient @ descent / np.linalg.norm(descent)
+        rate = self.gradient.dot(descent) / vector_norm(descent, 2)
         return bool(rate <= self.settings.direction_preference * (curvature.slope + curvature.value / 2))
 
     def _decreases(self, f: float, step: float, slope: float, curvature: float) -> bool:
@@ -141,8 +142,8 @@ class _Run:
         return True
 
     def _search_descent(self, descent: Vector, hessian: Any, is_nonconvex: bool) -> bool:
-        slope = float(self.gradient @ descent)
-        curvature = min(0.0, float(descent @ (hessian @ descent))) if is_nonconvex else 0.0
+        slope = float(self.gradient.dot(descent))
+        curvature = min(0.0, float(descent.dot(hessian @ descent))) if is_nonconvex else 0.0
         for step, x in trials(self.x, descent, self.settings.backtracking, self.settings.max_trials):
             f = self.problem.fun(x)
             # The decrease test comes first, so that DFLS is ALS until the filter accepts a step.

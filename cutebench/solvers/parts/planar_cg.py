@@ -17,22 +17,21 @@ from cutebench.solvers.parts.native import native
 ROUNDING_CURVATURE = 100 * np.finfo(float).eps
 
 
-@native("UniTuple(f8, 4)(f8[::1], f8[::1], f8[::1])", reorder_sums=True)
-def _inner_products(p: Vector, a: Vector, r: Vector) -> tuple[float, float, float, float]:
-    pa = pp = aa = rp = 0.0
+@native("Tuple((f8, f8, f8, f8, f8, b1))(f8, f8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder_sums=True)
+def _try_standard_step(
+    pivot_tolerance: float, rr: float, p: Vector, a: Vector, r: Vector, descent: Vector, next_p: Vector
+) -> tuple[float, float, float, float, float, bool]:
+    """With a = Hp: pᵀa, ‖p‖, ‖a‖, rᵀp and the new rᵀr, and whether the pivot was large enough for the step."""
+    pivot = pp = aa = rp = 0.0
     for i in range(len(p)):
-        pa += p[i] * a[i]
+        pivot += p[i] * a[i]
         pp += p[i] * p[i]
         aa += a[i] * a[i]
         rp += r[i] * p[i]
-    return pa, pp, aa, rp
-
-
-@native("f8(f8, f8, f8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder_sums=True)
-def _standard_step(
-    step: float, descent_step: float, rr: float, p: Vector, a: Vector, r: Vector, descent: Vector, next_p: Vector
-) -> float:
-    new_rr = 0.0
+    p_norm, a_norm = math.sqrt(pp), math.sqrt(aa)
+    if not (0 < p_norm * a_norm < math.inf and rr > 0 and abs(pivot) >= pivot_tolerance * p_norm * a_norm and pivot):
+        return pivot, p_norm, a_norm, rp, rr, False
+    step, descent_step, new_rr = rp / pivot, rp / abs(pivot), 0.0
     for i in range(len(p)):
         r[i] -= step * a[i]
         new_rr += r[i] * r[i]
@@ -40,7 +39,7 @@ def _standard_step(
     for i in range(len(p)):
         descent[i] += descent_step * p[i]
         next_p[i] = r[i] + ratio * p[i]
-    return new_rr
+    return pivot, p_norm, a_norm, rp, new_rr, True
 
 
 @dataclass
@@ -70,9 +69,10 @@ def planar_cg(
     """
     result = InnerSolve(np.zeros(len(b)), np.zeros(len(b)) if want_solution else None)
     r, p, spare = b.astype(float), b.astype(float), np.empty(len(b))
-    rr, size, cap = float(r @ r), 0.0, float(max_products)
-    # The last step, as the terms of C(y) = y − (wᵀy) u / divisor, which makes y conjugate to it.
-    u, w, divisor = np.zeros(len(b)), np.zeros(len(b)), 1.0
+    rr, size, cap = float(r.dot(r)), 0.0, float(max_products)
+    # The last step, as the terms of C(y) = y − (wᵀy) u / divisor, which makes y conjugate to it. At first C(y) = y.
+    u, w, divisor = p, p, math.inf
+    multiply, descent = hessian.dot, result.descent
 
     def offer(direction: Vector, scale: float, score: float, squared_length: float) -> None:
         nonlocal cap
@@ -81,28 +81,29 @@ def planar_cg(
             result.candidate, result.score = scale * direction, score
 
     while True:
-        a = hessian @ p
+        a = multiply(p)
         result.products += 1
-        pivot, pp, aa, rp = _inner_products(p, a, r)
-        p_norm, a_norm = math.sqrt(pp), math.sqrt(aa)
+        pivot, p_norm, a_norm, rp, new_rr, is_standard = _try_standard_step(
+            pivot_tolerance, rr, p, a, r, descent, spare
+        )
         if not (0 < p_norm * a_norm < math.inf and rr > 0):
             return result
-        size = max(size, a_norm / p_norm)
+        if a_norm > size * p_norm:
+            size = a_norm / p_norm
 
-        if abs(pivot) >= pivot_tolerance * p_norm * a_norm and pivot != 0:
+        if is_standard:
             if pivot < 0:
-                offer(p, 1 / math.sqrt(rr), pivot / rr, pp / rr)
+                offer(p, 1 / math.sqrt(rr), pivot / rr, p_norm**2 / rr)
             if result.solution is not None:
                 result.solution += rp / pivot * p
-            rr = _standard_step(rp / pivot, rp / abs(pivot), rr, p, a, r, result.descent, spare)
-            u, w, divisor, p, spare = p, a, pivot, spare, p
+            rr, u, w, divisor, p, spare = new_rr, p, a, pivot, spare, p
         else:
             q = a - (w @ a) / divisor * u
             q_norm = math.sqrt(q @ q)
             if not 0 < q_norm < math.inf:
                 return result
             plane, a = np.array([p / p_norm, q / q_norm]), a / p_norm
-            y = hessian @ plane[1]
+            y = multiply(plane[1])
             result.products += 1
             b11, b12, b22 = plane[0] @ a, plane[0] @ y, plane[1] @ y
             determinant = b11 * b22 - b12 * b12
@@ -114,7 +115,7 @@ def planar_cg(
             values[1 - larger] = determinant / values[larger]  # more accurate than computed directly
             coordinates = vectors.T @ (plane @ r)
             steps = vectors @ (coordinates / values)
-            result.descent += vectors @ (coordinates / np.abs(values)) @ plane
+            descent += vectors @ (coordinates / np.abs(values)) @ plane
             if result.solution is not None:
                 result.solution += steps @ plane
             if values[0] < 0:
