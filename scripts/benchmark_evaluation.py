@@ -1,6 +1,6 @@
 """Time the embedded back end beside pycutest, or beside S2MPJ's own evaluator where CUTEst is absent.
 
-    python scripts/benchmark_evaluation.py [large] [limit] [constrained] [small] [loading] [scaling]
+    python scripts/benchmark_evaluation.py [large] [others] [limit] [constrained] [small] [loading] [scaling]
 
 Every figure is a ratio measured in this one run. Exits 1 if a target is missed.
 """
@@ -94,6 +94,20 @@ def large(targets: Targets) -> None:
     specs = table1(lambda n: n >= 1000)
     if not HAS_FORTRAN:  # S2MPJ's own set-up and evaluator would take hours at full size
         specs = [ProblemSpec(s.name, s.backend, catalogue.find(s.name).defaults) for s in specs]
+    _time_objectives(targets, specs)
+
+
+def others(targets: Targets) -> None:
+    """Every second problem of the experiment `large` that table1 lacks."""
+    if not HAS_FORTRAN:
+        print("The other large problems are timed only against pycutest.")
+        return
+    timed = {listed.spec.name for listed in read_experiment("table1", "embedded").problems}
+    specs = [listed.spec for listed in read_experiment("large", "embedded").problems]
+    _time_objectives(targets, [spec for spec in specs if spec.name not in timed][::2])
+
+
+def _time_objectives(targets: Targets, specs: list[ProblemSpec]) -> None:
     results = [compare(spec, ["fun_grad", "product", "hessp"]) for spec in specs]
     aims = {"fun_grad": ("f with g", 15, 4), "product": ("Hv at a fixed x", 11, 1), "hessp": ("Hv at a new x", 8, 3)}
     for kind, (name, mean, worst) in aims.items():
@@ -182,4 +196,4 @@ def scaling(targets: Targets) -> None:
 
 if __name__ == "__main__":
     print("The rival is", "pycutest" if HAS_FORTRAN else "S2MPJ's own evaluator, since there is no Fortran CUTEst")
-    Targets().run([large, limit, constrained, small, loading, scaling], sys.argv[1:])
+    Targets().run([large, others, limit, constrained, small, loading, scaling], sys.argv[1:])

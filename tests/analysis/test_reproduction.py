@@ -63,15 +63,22 @@ def test_faulty_claims_are_refused(paper, old, new, message):
         read_experiment(paper)
 
 
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize("name", [*PAPERS, "envelope"])
 def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     folder = ROOT / "results" / "reference" / name
     assert " 0 to do" in cli("run", name, "--out", folder, "--dry-run")
     results = read_folder(folder)
     assert results.descriptions[0]["published"] == read_experiment(name).published
-    page = (ROOT / "docs" / "papers" / f"{name.replace('table1', 'dfls')}.md").read_text()
-    for verdict in Reproduction.of(results).verdicts:
-        assert f"| {verdict.claim} | {verdict.verdict}" in page
+    page = (ROOT / "docs" / "papers" / f"{'dfls' if name in ('table1', 'envelope') else name}.md").read_text()
+    for claim, verdict, _ in (
+        Reproduction.of(results, read_folder(folder.with_name(f"{name}_seeds"))).claim_table().rows
+    ):
+        assert f"| {claim} | {verdict} |" in page
+
+
+def test_the_envelopes_are_compared_on_the_problems_of_table_1():
+    envelope, table1 = ([listed.spec for listed in read_experiment(name).problems] for name in ("envelope", "table1"))
+    assert envelope == table1
 
 
 def test_a_claim_that_rounding_can_flip_is_within_noise(here):
