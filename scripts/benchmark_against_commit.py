@@ -1,55 +1,130 @@
-"""The CPU time of a CG iteration of `als` on the large problems of table1, over that of an earlier commit.
+"""The time of this checkout over that of version 0.1, or of the commit in BASE, on the problems of table1.
 
-    python scripts/benchmark_cg.py [COMMIT]
+    python scripts/benchmark_against_commit.py [iterations] [loads] [calls]
 
-Both versions run the real command in turn, with every product counted. The default is version 0.1.
+The two versions take turns, and the best of the rounds counts.
 """
 
+import importlib
 import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 import yaml
 from targets import Targets
+from timing import Call, nearby_points, seconds_per_call
 
-from cutebench import load_problem
+from cutebench import Problem, load_problem
+from cutebench.config.experiment import read_experiment
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
+LOADS = """
+import json, os, sys, time
+from cutebench import load_problem
+for _ in range(10):  # each in a new process, and all but the first from the cache
+    if not os.fork():
+        start = time.process_time()
+        problem = load_problem(*json.loads(sys.argv[1]), "embedded")
+        problem.fun_grad(problem.x0)
+        print(time.process_time() - start, flush=True)
+        os._exit(0)
+    os.wait()
+"""
 
 
-def seconds_per_iteration(source: Path, folder: Path) -> pd.Series:
-    command = [sys.executable, "-m", "cutebench", "run", "e.yaml", "--fresh", "--jobs", "1", "--out", source.name]
-    subprocess.run(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(source)}, check=True, capture_output=True)
-    runs = pd.read_parquet(folder / source.name / "runs.parquet").set_index("problem")
-    return runs["cpu_time"] / runs["cg_iterations"]
+@contextmanager
+def earlier_source() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", os.environ.get("BASE", "2237c0e")], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
-def compare(targets: Targets, commit: str) -> None:
-    listed = yaml.safe_load((ROOT / "configs" / "table1.yaml").read_text())["problems"]
-    sized = [entry for entry in listed if "params" in entry]
-    large = [{**e, "label": e["name"]} for e in sized if load_problem(e["name"], e["params"], "embedded").n >= 1000]
-    experiment = {"problems": large, "solvers": ["als"], "backend": "embedded", "limits": {"cpu_seconds": 1}}
-    with tempfile.TemporaryDirectory() as name:
-        folder, earlier = Path(name), Path(name, "source", "earlier")
-        earlier.mkdir(parents=True)
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        (folder / "e.yaml").write_text(json.dumps(experiment))
-        rounds = [{s: seconds_per_iteration(s, folder) for s in (earlier, ROOT)} for _ in range(ROUNDS)]
-    before, now = (pd.concat([each[s] for each in rounds], axis=1).min(axis=1) for s in (earlier, ROOT))
-    print(pd.DataFrame({"µs before": 1e6 * before, "µs now": 1e6 * now, "ratio": now / before}).round(2).to_string())
-    targets.at_most(f"geometric mean over {len(now)} problems", statistics.geometric_mean(now / before), 0.6)
+def python(source: Path, folder: Path, *arguments: str, **variables: str) -> str:
+    environment, command = os.environ | {"PYTHONPATH": str(source), **variables}, [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True, text=True).stdout
+
+
+def ratios(measure: Callable[[Path, Path], dict[str, float]]) -> pd.Series:
+    """`measure` takes a version's source and a folder to work in."""
+    with earlier_source() as earlier, tempfile.TemporaryDirectory() as folder:
+        rounds = [[measure(source, Path(folder)) for source in (earlier, ROOT)] for _ in range(ROUNDS)]
+    before, now = (pd.DataFrame(version).min() for version in zip(*rounds, strict=True))
+    return now / before
+
+
+def table1(keep: Callable[[int], bool]) -> dict[str, Any]:
+    listed = [entry.spec for entry in read_experiment("table1", "embedded").problems]
+    return {s.name: s.params for s in listed if keep(load_problem(s.name, s.params, "embedded").n)}
+
+
+def report(targets: Targets, table: pd.DataFrame, limits: dict[str, float]) -> None:
+    print(table.round(2).to_string())
+    for name, limit in limits.items():
+        summary = f"{name}, geometric mean over {len(table)} problems (the worst is {table[name].max():.2f})"
+        targets.at_most(summary, statistics.geometric_mean(table[name]), limit)
+
+
+def iterations(targets: Targets) -> None:
+    """The CPU time of a whole run of `als` over its CG iterations, with every product counted."""
+    large = [{"name": name, "params": params} for name, params in table1(lambda n: n >= 1000).items()]
+    problems = [{**entry, "label": entry["name"]} for entry in large]
+    experiment = {"problems": problems, "solvers": ["als"], "backend": "embedded", "limits": {"cpu_seconds": 1}}
+
+    def measure(source: Path, folder: Path) -> dict[str, float]:
+        (folder / "e.yaml").write_text(yaml.safe_dump(experiment))
+        python(source, folder, "-m", "cutebench", "run", "e.yaml", "--fresh", "--jobs", "1", "--out", source.name)
+        runs = pd.read_parquet(folder / source.name / "runs.parquet").set_index("problem")
+        return dict(runs["cpu_time"] / runs["cg_iterations"])
+
+    report(targets, ratios(measure).to_frame("a CG iteration"), {"a CG iteration": 0.6})
+
+
+def loads(targets: Targets) -> None:
+    """Every third problem, in CPU time."""
+
+    def of(problem: str) -> pd.Series:
+        def measure(source: Path, folder: Path) -> dict[str, float]:
+            with tempfile.TemporaryDirectory() as cache:
+                first, *cached = map(float, python(source, folder, "-c", LOADS, problem, CUTEBENCH_CACHE=cache).split())
+            return {"first load": first, "cached load": min(cached)}
+
+        return ratios(measure)
+
+    limits, problems = {"first load": 1.5, "cached load": 1.0}, list(table1(lambda n: True).items())[::3]
+    report(targets, pd.DataFrame({problem[0]: of(json.dumps(problem)) for problem in problems}).T, limits)
+
+
+def calls_of(problem: Problem) -> dict[str, Call]:
+    v, hessian = problem.x0, problem.hess_operator(problem.x0)
+    products: dict[str, Call] = {"fixed Hv": lambda w: hessian @ w, "new Hv": lambda x: problem.hessp(x, v)}
+    return {"f": problem.fun, "f with g": problem.fun_grad, **products}
+
+
+def calls(targets: Targets) -> None:
+    """The problems with n ≤ 20. A microsecond can be compared only within one process, so it imports both versions."""
+    small, table = table1(lambda n: n <= 20), {}
+    ours = {name: load_problem(name, params, "embedded") for name, params in small.items()}
+    with earlier_source() as earlier, patch.dict(sys.modules), patch.object(sys, "path", [str(earlier), *sys.path]):
+        for module in [name for name in sys.modules if name.partition(".")[0] == "cutebench"]:
+            del sys.modules[module]
+        load_earlier = importlib.import_module("cutebench").load_problem
+        for name, params in small.items():
+            before, now = calls_of(load_earlier(name, params, "embedded")), calls_of(ours[name])
+            times = {kind: seconds_per_call([before[kind], now[kind]], nearby_points(ours[name].x0)) for kind in now}
+            table[name] = {kind: new / old for kind, (old, new) in times.items()}
+    report(targets, pd.DataFrame(table).T, dict.fromkeys(now, 1.0))
 
 
 if __name__ == "__main__":
-
-    def iterations(targets: Targets) -> None:
-        compare(targets, sys.argv[1] if len(sys.argv) > 1 else "2237c0e")
-
-    Targets().run([iterations], [])
+    Targets().run([iterations, loads, calls], sys.argv[1:])
