@@ -1,6 +1,7 @@
 """Where S2MPJ's problem files are. They come with optiprofiler, which is never imported."""
 
 import importlib.util
+import os
 from functools import cache
 from pathlib import Path
 
@@ -21,7 +22,8 @@ def problem_folder() -> Path:
 
 
 def problem_names() -> list[str]:
-    return sorted(path.stem for path in problem_folder().glob("*.py") if not path.stem.startswith("_"))
+    files = os.listdir(problem_folder())  # Path objects for them all would be a quarter of a cached load
+    return sorted(file.removesuffix(".py") for file in files if file.endswith(".py") and not file.startswith("_"))
 
 
 def problem_source(name: str) -> bytes:
