@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutebench.problems.base import Problem, Vector
-from cutebench.problems.views import moved, noisy
+from cutebench.problems.views import noisy
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Perturbation:
 
     def instance(self, problem: Problem) -> Problem:
         """With its start and its variables changed, and exact values: what the harness judges by."""
+        from cutebench.problems.views import moved  # with SciPy, which only workers need
+
         if self.start:
             x0, problem = problem.x0, copy.copy(problem)
             step = self.start * np.maximum(1, abs(x0)) * self._stream("start").uniform(-1, 1, problem.n)
