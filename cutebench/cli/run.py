@@ -126,6 +126,7 @@ def reproduce(
     from cutebench.errors import InputError
     from cutebench.report.reproduction import Reproduction
     from cutebench.runner.plan import Plan
+    from cutebench.store.schema import MOVED_FOLDER
     from cutebench.store.sources import read_folder
 
     paths = configs or [str(shipped_folder() / f"{name}.yaml") for name in PAPERS]
@@ -133,10 +134,11 @@ def reproduce(
     for experiment in experiments:
         if experiment.published is None and not seeds:
             raise InputError(f"{experiment.name} has no `published:` file of claims. Use `cutebench run` for it")
-    moved = {experiment.name: experiment.moved_by_rounding(seeds) for experiment in experiments if seeds}
-    worked = [_carry_out(Plan(each), out / each.name, **options) for each in (*experiments, *moved.values())]
+    by_folder = {out / each.name: each for each in experiments}
+    by_folder |= {out / each.name / MOVED_FOLDER: each.moved_by_rounding(seeds) for each in experiments if seeds}
+    worked = [_carry_out(Plan(each), folder, **options) for folder, each in by_folder.items()]
     for experiment in experiments:
-        repeated = read_folder(out / moved[experiment.name].name) if seeds else None
+        repeated = read_folder(out / experiment.name / MOVED_FOLDER) if seeds else None
         if reproduction := Reproduction.of(read_folder(out / experiment.name), repeated):
             click.echo(f"\n{reproduction.as_text()}Saved in {reproduction.save(out / experiment.name)}")
     raise SystemExit(0 if all(worked) else 1)

@@ -16,7 +16,6 @@ from cutebench.errors import InputError
 from cutebench.known.names import choose_problem
 from cutebench.problems.catalogue import Catalogue
 from cutebench.solvers.registry import SolverSpec, specify
-from cutebench.store.sensitive import MOVED_SUFFIX
 
 MAX_RUNS = 1_000_000
 MAX_SOLVERS = 50_000
@@ -49,7 +48,7 @@ class Experiment:
         if self.seeds or self.perturb != Perturb():
             raise InputError(f"{self.name} has `seeds` or `perturb` of its own, so --seeds cannot move its starts")
         changes: dict[str, Any] = {"perturb": Perturb(start=ROUNDING), "seeds": seeds, "repeats": 1, "published": None}
-        return replace(self, name=self.name + MOVED_SUFFIX, **changes)
+        return replace(self, name=f"{self.name}_seeds", **changes)
 
 
 def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds: float | None = None) -> Experiment:

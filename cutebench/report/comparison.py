@@ -9,7 +9,8 @@ from cutebench.errors import InputError
 from cutebench.report.reproduction import each_seed
 from cutebench.report.table import Table
 from cutebench.report.text import as_text
-from cutebench.store.sensitive import MOVED_SUFFIX, read_sensitive
+from cutebench.store.schema import MOVED_FOLDER
+from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import ResultSet, read_folder, read_sources
 
 
@@ -25,7 +26,7 @@ def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
 
 
 def _moved_runs(results: ResultSet) -> list[pd.DataFrame]:
-    folder = Path(f"{results.folder.resolve()}{MOVED_SUFFIX}")
+    folder = results.folder / MOVED_FOLDER
     moved = read_folder(folder).with_cutest_names() if (folder / "runs.parquet").is_file() else None
     return [runs for runs, _ in each_seed(moved)] if moved is not None and "seed" in moved.runs else []
 
@@ -43,7 +44,6 @@ def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
     parts = [
         f"{name}: only in {old_path if name in old else new_path}, so not compared\n"
         for name in sorted(new.keys() ^ old.keys())
-        if name.removesuffix(MOVED_SUFFIX) not in shared
     ]
     regressions = 0
     for name in shared:

@@ -16,6 +16,7 @@ from cutebench.store.schema import (
     DESCRIPTION_FILE,
     FORMAT_VERSION,
     JOURNAL_FILE,
+    MOVED_FOLDER,
     SCHEMAS,
     SUPERSEDED_FOLDER,
     VERSION_KEY,
@@ -149,9 +150,10 @@ def is_results_folder(folder: Path) -> bool:
 
 
 def results_folders(path: Path) -> list[Path]:
-    """Every results folder at or under `path`."""
+    """Every results folder at or under `path`, but for those that are a part of another."""
     found = {file.parent for name in ("runs.parquet", JOURNAL_FILE) for file in path.rglob(name)}
-    return sorted(f for f in found if not (f.name == SUPERSEDED_FOLDER and (f.parent / DESCRIPTION_FILE).exists()))
+    parts = {f for f in found if f.name == SUPERSEDED_FOLDER or (f.name == MOVED_FOLDER and f != path)}
+    return sorted(found - {part for part in parts if (part.parent / DESCRIPTION_FILE).exists()})
 
 
 def _folder_of(path: str | Path) -> Path:

@@ -11,6 +11,7 @@ DESCRIPTION_FILE = "experiment.json"
 JOURNAL_FILE = "journal.jsonl"
 LOCK_FILE = ".lock"
 SUPERSEDED_FOLDER = "superseded"
+MOVED_FOLDER = "moved_starts"  # the same runs from starts moved by rounding
 LOG_FOLDER = "logs"
 
 Row: TypeAlias = dict[str, Any]

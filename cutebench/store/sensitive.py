@@ -8,7 +8,6 @@ from cutebench.known.names import cutest_name
 from cutebench.textfile import read_text
 
 SENSITIVE_FILE = "sensitive.csv"
-MOVED_SUFFIX = "_seeds"  # of the folder that holds the same runs from starts moved by rounding
 
 
 def read_sensitive(folder: Path) -> set[tuple[str, str]]:

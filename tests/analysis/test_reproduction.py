@@ -70,9 +70,7 @@ def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     results = read_folder(folder)
     assert results.descriptions[0]["published"] == read_experiment(name).published
     page = (ROOT / "docs" / "papers" / f"{'dfls' if name in ('table1', 'envelope') else name}.md").read_text()
-    for claim, verdict, _ in (
-        Reproduction.of(results, read_folder(folder.with_name(f"{name}_seeds"))).claim_table().rows
-    ):
+    for claim, verdict, _ in Reproduction.of(results, read_folder(folder / "moved_starts")).claim_table().rows:
         assert f"| {claim} | {verdict} |" in page
 
 
@@ -91,7 +89,8 @@ def test_a_claim_that_rounding_can_flip_is_within_noise(here):
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve, als, nms]\npublished: p.yaml")
     assert "[reproduced] s.py:solve" in cli("reproduce", "e.yaml")
     output = cli("reproduce", "e.yaml", "--seeds", 8)
-    moved = load_results("results/e_seeds").query("solver == 's.py:solve'")
+    moved = load_results("results/e/moved_starts").query("solver == 's.py:solve'")
     assert f"[within noise, holds in {moved['solved'].sum()} of 8] s.py:solve" in output
     assert "[reproduced, holds in 8 of 8] als" in output and "[not reproduced, holds in 0 of 8] nms" in output
     assert (moved["f0"] - 24.2).abs().max() < 1e-11 and "within noise" in Path("results/e/reproduction.md").read_text()
+    assert "ROSENBR #" not in cli("table", "results") and "ROSENBR #7" in cli("table", "results/e/moved_starts")
