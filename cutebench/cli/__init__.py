@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when called, so that --help is instant."""
 
+import atexit
+import gc
 import logging
 import signal
 import time
@@ -62,6 +64,7 @@ def main() -> None:
     handler.setFormatter(_Warnings())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     _interrupt_on_signals()
+    atexit.register(gc.freeze)  # or Python would search pandas and Matplotlib for garbage as it leaves
 
 
 for _module in (run, analyse, inspect):
