@@ -11,12 +11,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from cutebench.errors import InputError
+from cutebench.report.fonts import font_families
 from cutebench.report.look import Look, pen
 from cutebench.report.plots import Plot, Series
 from cutebench.terminal import printable
@@ -32,16 +32,14 @@ _USUAL: Any = {
 }
 _FOR_A_PAGE = {"font.size": 8, "lines.linewidth": 1.1, "lines.markersize": 4, "savefig.dpi": 300}
 _AS_TYPED = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Arial Unicode MS")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _log = logging.getLogger("cutebench")
 
 
 @contextmanager
-def styled(look: Look) -> Iterator[None]:
+def styled(look: Look, for_pdf: bool = False) -> Iterator[None]:
     """A style file overrides all but one thing: a label such as $x_1$ shows as typed."""
-    installed = set(font_manager.get_font_names())
-    settings = _USUAL | {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
+    settings = _USUAL | {"font.family": font_families(for_pdf)}
     try:
         theirs = dict(matplotlib.rc_params_from_file(look.style, True, False)) if look.style else {}
     except (ValueError, OSError) as error:

@@ -173,7 +173,7 @@ def filter_use(results: ResultSet) -> Iterator[Drawing]:
 def write(drawings: Iterator[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:
     """Returns the figures' names and their notes."""
     names, notes = [], dict[str, None]()
-    with styled(look):
+    with styled(look, for_pdf="pdf" in formats):
         for drawing in drawings:
             notes |= dict.fromkeys(drawing.notes)
             if len(drawing.data):

@@ -33,7 +33,7 @@ def test_the_reference_figures_come_from_parquet_alone(here):
     Path("results/table1").mkdir(parents=True)
     for file in (ROOT / "results" / "reference" / "table1").glob("*.parquet"):
         shutil.copy(file, "results/table1")
-    cli("profile", "results")
+    assert "Warning" not in cli("profile", "results")
     names = [f"performance_{metric}" for metric in ("iterations", "nfev", "ngev", "cg_iterations", "cpu_time")]
     for name in [*names, "history_EXTROSNB", "filter_DFLS", "convergence_EXTROSNB"]:
         path = Path("results/table1/figures", name)
