@@ -6,7 +6,7 @@ from typing import Any
 from cutebench.problems.compiler import jit
 from cutebench.problems.compiler.elementary import vector_functions
 from cutebench.problems.compiler.ir import LANES, KernelBuilder
-from cutebench.problems.symbolic.expr import Expr, Value, ancestry
+from cutebench.problems.symbolic.expr import Expr, Value, children
 
 _LARGEST_UNROLLED_POWER = 32
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
@@ -15,8 +15,15 @@ _QUICK = {"var", "param", "add", "sub", "mul", "neg", "fabs", "not", "select", "
 SLOW_COST = 20  # of a division, a root or a function of the C library, in additions
 
 
-def cost(values: Iterable[Value]) -> int:
-    return sum(1 if node.op in _QUICK or _unrolled_power(node) > 0 else SLOW_COST for node in ancestry(values))
+def costs_at_least(value: Value, additions: int) -> bool:
+    """It stops as soon as it knows, since a wide element has thousands of long derivatives."""
+    pending, seen = [value] if isinstance(value, Expr) else [], set[int]()
+    while pending and additions > 0:
+        if (node := pending.pop()).index not in seen:
+            seen.add(node.index)
+            additions -= 1 if node.op in _QUICK or _unrolled_power(node) > 0 else SLOW_COST
+            pending += children(node)
+    return additions <= 0
 
 
 def _unrolled_power(node: Expr) -> int:

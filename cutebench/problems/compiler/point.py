@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from cutebench.problems.compiler.arithmetic import SLOW_COST, cost
+from cutebench.problems.compiler.arithmetic import SLOW_COST, costs_at_least
 from cutebench.problems.compiler.assembler import Assembler
 from cutebench.problems.compiler.columns import Place, substituted, total
 from cutebench.problems.compiler.executable import InterpretedStep
@@ -80,7 +80,7 @@ class Point:
             block, counts = self.batches.element_blocks[number], np.bincount(np.concatenate(parts))
             rows = np.flatnonzero(counts)
             is_shared = counts.sum() >= _FEWEST_USES_TO_TABULATE * len(rows) + 100
-            if isinstance(block.function, str) or (is_shared and cost([block.function.value]) >= SLOW_COST):
+            if isinstance(block.function, str) or (is_shared and costs_at_least(block.function.value, SLOW_COST)):
                 width = _output_count(block, self._order)
                 tables[number] = rows, [self.assembler.reserve(len(rows)) for _ in range(width)]
         return tables

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutebench.problems.compiler.arithmetic import cost
+from cutebench.problems.compiler.arithmetic import costs_at_least
 from cutebench.problems.compiler.assembler import Assembler
 from cutebench.problems.compiler.columns import Place, total
 from cutebench.problems.compiler.hessian import WeightedSum
@@ -53,7 +53,7 @@ class _Keeper:
         self._kept: dict[int, Expr] = {}
 
     def __call__(self, value: Value, like: Place) -> Value:
-        if not isinstance(value, Expr) or cost([value]) <= _MOST_RECOMPUTED:
+        if not isinstance(value, Expr) or not costs_at_least(value, _MOST_RECOMPUTED + 1):
             return value
         if value.op == "neg":
             return -self(value.args[0], like)
