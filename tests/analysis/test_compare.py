@@ -75,11 +75,11 @@ def test_runs_that_rounding_changes_may_fail_alone_but_not_together(here):
 
     def compared(broken, status):
         write("s.py", f"START = {starts}\nBROKEN = {broken}\n{SOLVER}")
-        cli("run", "e.yaml", "--fresh", "--out", "new/e")
+        cli("run", "e.yaml", "--fresh", "--out", "new/e", "--jobs", 1)
         return " ".join(cli("compare", "new", "old", status=status).split())
 
     write("s.py", f"START = {starts}\nBROKEN = []\n{SOLVER}")
-    cli("reproduce", "e.yaml", "--seeds", 3, "--out", "old")
+    cli("reproduce", "e.yaml", "--seeds", 3, "--out", "old", "--jobs", 1)
     assert compared([], 0) == "e: no change in 5 runs No regressions."
     assert "rounding alone" in compared(["CUBE"], 0)
     assert "REGRESSION lost solve BEALE" in compared(["BEALE"], 1)

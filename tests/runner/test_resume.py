@@ -133,7 +133,7 @@ def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
         process.kill()
     assert len(workers) >= 2
     wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers), 20)
-    assert "Only 2 of the experiment's 5 runs" in cli("profile", "results", "--metric", "cpu_time")
+    assert "Only 2 of the experiment's 5 runs" in cli("profile", "results", "--metric=cpu_time", "--format=png")
     Path("go").touch()
     assert cutebench.run("e.yaml")["solved"].tolist() == [True] * 5 and tally() == "12345"
 
