@@ -34,6 +34,12 @@ def linger(problem, stop):
     for iteration in range(1, 3001):
         stop.report(problem.x0, 1 / iteration)
     return problem.x0
+
+def creep(problem, stop):
+    step = -1e-7 * problem.grad(problem.x0)
+    for count in range(3000):
+        problem.fun(problem.x0 + count * step)
+    return problem.x0
 """
 
 
@@ -83,28 +89,40 @@ def profiles(targets: Targets) -> None:
         targets.at_most(f"profile of 100,000 rows over 10,000, from {kind} ({large:.1f} s)", large / small, 12)
 
 
+def _sampled_memory(*arguments: str) -> list[list[float]]:
+    """Megabytes of the command and of each worker, many times a second."""
+    process, samples = start(*arguments), []
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            samples.append([p.memory_info().rss / 2**20 for p in (process, *process.children())])
+        time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"cutebench {' '.join(arguments)} failed")
+    return samples
+
+
+def _stays_flat(targets: Targets, experiment: str, table: str) -> None:
+    with scratch():
+        Path("e.yaml").write_text(f"{experiment}\nbackend: embedded\nhistory: true")
+        samples = _sampled_memory("run", "e.yaml")
+        again = max(sample[0] for sample in _sampled_memory("run", "e.yaml"))
+        rows = pq.read_metadata(f"results/e/{table}.parquet").num_rows
+    targets.at_least(f"rows of {table}.parquet ({rows:,})", rows, 10**6)
+    early, late = (float(np.percentile(part, 90)) for part in np.array_split(list(map(sum, samples)), 3)[::2])
+    targets.at_most(f"memory in the last third of 1,000 runs ({late:.0f} MB) over the first", late / early, 1.5)
+    main = [sample[0] for sample in samples]
+    usual = max(main[: len(main) // 3])
+    for what, peak in (("merging and summary included", max(main)), ("run again with nothing to do", again)):
+        targets.at_most(f"the main process's peak ({peak:.0f} MB), {what}, over the first third's", peak / usual, 1.5)
+
+
 def memory(targets: Targets) -> None:
     entries = [entry for entry in catalogue.Catalogue("embedded").entries() if entry.source == "s2mpj"]
     names = [entry.name for entry in sorted(entries, key=lambda entry: (entry.n or 0) + (entry.m or 0))[:1000]]
     random.Random(0).shuffle(names)
-    samples = []
-    with scratch():
-        Path("e.yaml").write_text(f"problems: {names}\nsolvers: [trivial.py:linger]\nbackend: embedded\nhistory: true")
-        process = start("run", "e.yaml")
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                samples.append([p.memory_info().rss / 2**20 for p in (process, *process.children())])
-            time.sleep(0.1)
-        rows = pq.read_metadata("results/e/history.parquet").num_rows
-    print(f"the histories have {rows:,} rows")
-    targets.at_least("rows of history", rows, 10**6)
-    early, late = (float(np.percentile(part, 90)) for part in np.array_split(list(map(sum, samples)), 3)[::2])
-    targets.at_most(f"memory in the last third of 1,000 problems ({late:.0f} MB) over the first", late / early, 1.5)
-    main = [sample[0] for sample in samples]
-    growth = max(main) / max(main[: len(main) // 3])
-    targets.at_most(
-        f"the main process's peak ({max(main):.0f} MB), merging included, over the first third's", growth, 1.5
-    )
+    _stays_flat(targets, f"problems: {names}\nsolvers: [trivial.py:linger]", "history")
+    creeping = "problems: [ROSENBR]\nseeds: 1000\nsolvers: [trivial.py:creep]\nstop: {test: decrease}"
+    _stays_flat(targets, creeping, "evaluations")
 
 
 def _kill_after(process: psutil.Popen, seconds: float) -> int | None:

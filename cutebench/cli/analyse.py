@@ -58,12 +58,12 @@ _tie_band = click.option(
 )
 
 
-def _load(given: dict[str, Any]) -> tuple[list[Any], Any]:
+def _load(given: dict[str, Any], for_figures: bool = True) -> tuple[list[Any], Any]:
     """The result sets and the options of analysis, from the options of `_reads_results`."""
     from cutebench.report import narrowing
     from cutebench.report.options import Options
     from cutebench.store.layout import Reading
-    from cutebench.store.sources import read_sources
+    from cutebench.store.sources import Need, read_sources
 
     def taken(*keys: str) -> list[Any]:
         return [given.pop(key) for key in keys]
@@ -75,7 +75,8 @@ def _load(given: dict[str, Any]) -> tuple[list[Any], Any]:
             raise InputError("--gtol and --ctol belong to the first-order test, and --tau to `decrease`. Choose one")
         test = "first_order"
     judge = partial(narrowing.at_tolerances, gtol=given.pop("gtol"), ctol=given.pop("ctol"))
-    sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge)
+    need = Need.FIGURES if for_figures else Need.COSTS
+    sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge, need)
     sets = narrowing.renamed(narrowing.on_problems(sets, given.pop("subset")), given.pop("rename"))
     sets = [narrowing.by_test(results, test, taus) for results in sets]
     for results in sets:
@@ -183,7 +184,7 @@ def table(form: str, out: Path | None, summary: bool, standalone: bool, **given:
     """Print per-problem and summary tables."""
     from cutebench.report import export
 
-    sets, options = _load(given)
+    sets, options = _load(given, for_figures=False)
     if form == "perprof":
         for results, folder in zip(sets, _destinations(sets, out, "perprof"), strict=True):
             paths, notes = export.perprof_files(results, options, folder)

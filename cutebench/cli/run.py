@@ -32,11 +32,11 @@ def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
     from cutebench.report.text import as_text
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
-    from cutebench.store.sources import read_folder
+    from cutebench.store.sources import Need, read_folder
 
     with closing(ProgressDisplay()) as display:
         runs = carry_out(plan, folder, observer=display, **options)
-    results = by_test(read_folder(folder))
+    results = by_test(read_folder(folder, Need.VERDICTS), whole_costs=True)
     table = outcome_table(results.runs, f"Results in {folder}")
     click.echo("\n" + as_text(replace(table, notes=[*table.notes, *results.notes[-1:] * bool(results.by_tau)])))
     if (folder / LOG_FOLDER).is_dir():

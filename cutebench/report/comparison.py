@@ -11,7 +11,7 @@ from cutebench.report.table import Table
 from cutebench.report.text import as_text
 from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sensitive import read_sensitive
-from cutebench.store.sources import ResultSet, read_folder, read_sources
+from cutebench.store.sources import Need, ResultSet, read_folder, read_sources
 
 
 def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
@@ -19,7 +19,7 @@ def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
     is_inside = root.resolve() in other.resolve().parents
     sets = [
         s
-        for s in map(ResultSet.with_cutest_names, read_sources([root]))
+        for s in map(ResultSet.with_cutest_names, read_sources([root], need=Need.VERDICTS))
         if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))
     ]
     return {str(s.folder.relative_to(root)) if root.is_dir() else s.name: s for s in sets}
@@ -27,7 +27,7 @@ def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
 
 def _moved_runs(results: ResultSet) -> list[pd.DataFrame]:
     folder = results.folder / MOVED_FOLDER
-    moved = read_folder(folder).with_cutest_names() if (folder / "runs.parquet").is_file() else None
+    moved = read_folder(folder, Need.VERDICTS).with_cutest_names() if (folder / "runs.parquet").is_file() else None
     return [runs for runs, _ in each_seed(moved)] if moved is not None and "seed" in moved.runs else []
 
 

@@ -30,13 +30,18 @@ def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) ->
     return replace(results, runs=runs, notes=(*results.notes, note))
 
 
-def by_test(results: ResultSet, test: str | None = None, taus: Sequence[float] = ()) -> ResultSet:
-    """Judged by `test`, or else by the one that the experiment names. The first τ is the one for tables."""
+def by_test(
+    results: ResultSet, test: str | None = None, taus: Sequence[float] = (), whole_costs: bool = False
+) -> ResultSet:
+    """Judged by `test`, or else by the one that the experiment names. The first τ is the one for tables.
+
+    With `whole_costs` only the verdicts change, and each run's first and last evaluation settle those.
+    """
     stop = next(iter(results.descriptions), {}).get("stop", {})
     if (test or ("decrease" if taus else stop.get("test"))) != "decrease":
         return results
     taus = taus or [stop.get("tau", decrease.DEFAULT_TAU), *decrease.USUAL_TAUS]
-    runs, is_traced = results.runs, len(results.evaluations) > 0
+    runs, is_traced = results.runs, len(results.evaluations) > 0 and not whole_costs
     runs = runs.assign(recorded=True) if stop.get("test") == "decrease" else runs
     points = decrease.feasible_points(runs, results.evaluations, stop)
     by_tau = {tau: decrease.judged_by_decrease(runs, points, tau, is_traced) for tau in dict.fromkeys(taus)}

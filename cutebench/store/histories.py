@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cutebench.errors import InputError
-from cutebench.store.reader import parquet_batches, read_journal
-from cutebench.store.schema import LATER_COLUMNS, SCHEMAS, SUPERSEDED_FOLDER
+from cutebench.store.reader import parquet_batches, read_journal, stretches
+from cutebench.store.schema import LABELS, LATER_COLUMNS, SCHEMAS, SUPERSEDED_FOLDER
 
-_LABELS = ("problem", "solver", "run_id")
 _ROWS_AT_ONCE = 50_000
 
 
@@ -31,7 +29,7 @@ class Histories:
 
     def __init__(self, folder: Path, name: str) -> None:
         self._schema = SCHEMAS[name]
-        self._numbers = pa.schema([field for field in self._schema if field.name not in _LABELS])
+        self._numbers = pa.schema([field for field in self._schema if field.name not in LABELS])
         self._scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (closed in close)
         self._pieces: dict[str, list[tuple[int, int]]] = {}  # by run: the offset and the size of each
         self._origins: dict[str, tuple[Any, ...]] = {}  # by run: its problem, its solver and its file
@@ -43,10 +41,11 @@ class Histories:
         for path in stored_files(folder, name):
             for batch in parquet_batches(path):
                 require_columns(batch.schema.names, name, path)
-                for (problem, solver, run_id), rows in _stretches(batch):
+                for start, end in stretches(batch):
+                    problem, solver, run_id = (batch[label][start].as_py() for label in LABELS)
                     # Two labels for one computation have the same rows twice.
                     if self._origins.setdefault(run_id, (problem, solver, path)) == (problem, solver, path):
-                        self._keep(run_id, rows)
+                        self._keep(run_id, batch.slice(start, end - start))
 
     def _keep(self, run_id: str, rows: pa.RecordBatch) -> None:
         names = rows.schema.names
@@ -66,7 +65,7 @@ class Histories:
             for offset, size in self._pieces.get(labels[2], ()):
                 self._scratch.seek(offset)
                 rows = pa.ipc.read_record_batch(pa.py_buffer(self._scratch.read(size)), self._numbers)
-                columns = {name: pa.repeat(label, len(rows)) for name, label in zip(_LABELS, labels, strict=True)}
+                columns = {name: pa.repeat(label, len(rows)) for name, label in zip(LABELS, labels, strict=True)}
                 batches.append(
                     pa.record_batch(columns | {n: rows[n] for n in self._numbers.names}, schema=self._schema)
                 )
@@ -79,12 +78,3 @@ class Histories:
 
     def close(self) -> None:
         self._scratch.close()
-
-
-def _stretches(batch: pa.RecordBatch) -> Iterator[tuple[tuple[str, ...], pa.RecordBatch]]:
-    """Consecutive rows with the same labels."""
-    ends = {end for name in _LABELS for end in pc.run_end_encode(batch[name]).run_ends.to_pylist()}
-    start = 0
-    for end in sorted(ends):
-        yield tuple(batch[name][start].as_py() for name in _LABELS), batch.slice(start, end - start)
-        start = end

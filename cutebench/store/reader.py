@@ -1,5 +1,6 @@
 """Read results, including those that an interrupted run has only journalled."""
 
+import itertools
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from cutebench.store.schema import (
     DESCRIPTION_FILE,
     FORMAT_VERSION,
     JOURNAL_FILE,
+    LABELS,
     MOVED_FOLDER,
     SCHEMAS,
     SUPERSEDED_FOLDER,
@@ -76,6 +78,24 @@ def parquet_batches(path: Path) -> Iterator[pa.RecordBatch]:
         yield from file.iter_batches(use_threads=False)
 
 
+def stretches(batch: pa.RecordBatch) -> list[tuple[int, int]]:
+    """The start and the end of each run's consecutive rows."""
+    ends = {end for name in LABELS for end in pc.run_end_encode(batch[name]).run_ends.to_pylist()}
+    return list(itertools.pairwise([0, *sorted(ends)]))
+
+
+def _ends_of_runs(path: Path) -> pa.Table:
+    """Holds each run's first and last row, and few others. The file is never in memory whole."""
+    with _opened(path) as file:
+        if not set(LABELS) <= set(file.schema_arrow.names):
+            return file.read(use_threads=False)
+        ends = [
+            batch.take(sorted({row for start, end in stretches(batch) for row in (start, end - 1)}))
+            for batch in file.iter_batches(use_threads=False)
+        ]
+        return pa.Table.from_batches(ends, file.schema_arrow)
+
+
 def read_journal(folder: Path) -> Iterator[dict[str, Any]]:
     try:
         stream = (folder / JOURNAL_FILE).open("rb")
@@ -121,13 +141,14 @@ def labelled(table: pa.Table, plan: list[tuple[str, str, str]]) -> pa.Table:
     return table
 
 
-def read_table(folder: Path, name: str) -> pd.DataFrame:
+def read_table(folder: Path, name: str, ends_suffice: bool = False) -> pd.DataFrame:
     """One of the tables `runs`, `history` and `evaluations`, as it now stands."""
     description = read_description(folder)
     # The journal first: a run in progress removes it only after its rows are in the Parquet files.
     recent, replaced = journalled(folder, name)
     path = folder / f"{name}.parquet"
-    stored = read_parquet(path) if path.is_file() else SCHEMAS[name].empty_table()
+    read = _ends_of_runs if ends_suffice else read_parquet
+    stored = read(path) if path.is_file() else SCHEMAS[name].empty_table()
     if description is None or "run_id" not in stored.column_names:
         return stored.to_pandas()
     plan = planned_runs(description)

@@ -36,6 +36,7 @@ def _fields(kind: pa.DataType, *names: str) -> list[tuple[str, pa.DataType]]:
 
 
 _LABELS = _fields(pa.string(), "problem", "solver")
+LABELS = ("problem", "solver", "run_id")  # every table has them
 SCHEMAS = {
     "runs": pa.schema(
         [

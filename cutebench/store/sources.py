@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,14 @@ from cutebench.store.layout import Reading, filtered, require_used
 from cutebench.store.perprof import read_perprof
 from cutebench.store.schema import OPTIMUM
 from cutebench.textfile import read_text
+
+
+class Need(Enum):
+    """What the results are read for. Histories can be a thousand times the size of the runs, so this spares memory."""
+
+    VERDICTS = auto()  # each run's first and last evaluation
+    COSTS = auto()  # all evaluations
+    FIGURES = auto()  # the iterations too
 
 
 @dataclass(frozen=True)
@@ -68,9 +77,11 @@ def with_optima(runs: pd.DataFrame, description: dict[str, Any]) -> pd.DataFrame
     return runs.assign(**{OPTIMUM: runs["problem"].map(known).astype(float)})
 
 
-def read_folder(folder: Path) -> ResultSet:
+def read_folder(folder: Path, need: Need = Need.FIGURES) -> ResultSet:
     description = reader.read_description(folder)
-    runs, history, evaluations = (reader.read_table(folder, name) for name in ("runs", "history", "evaluations"))
+    runs = reader.read_table(folder, "runs")
+    history = reader.read_table(folder, "history") if need is Need.FIGURES else pd.DataFrame()
+    evaluations = reader.read_table(folder, "evaluations", ends_suffice=need is Need.VERDICTS)
     notes = []
     if len(runs) and (description is None or "run_id" not in runs):
         runs = foreign.normalised(runs.set_axis(range(1, len(runs) + 1)), folder / "runs.parquet", Reading(), set())
@@ -90,9 +101,10 @@ def read_sources(
     solvers: Sequence[str] = (),
     reading: Reading | None = None,
     prepare: Callable[[ResultSet], ResultSet] = lambda results: results,
+    need: Need = Need.FIGURES,
 ) -> list[ResultSet]:
     """`prepare` is applied to each set before any are merged."""
-    reader = _Reader(reading or Reading())
+    reader = _Reader(reading or Reading(), need)
     sets = [prepare(results) for results in reader.read(paths)]
     sets = [merged(sets)] if merge else sets
     if not solvers:
@@ -103,8 +115,8 @@ def read_sources(
 
 
 class _Reader:
-    def __init__(self, reading: Reading) -> None:
-        self._reading, self._used = reading, set[str]()
+    def __init__(self, reading: Reading, need: Need) -> None:
+        self._reading, self._need, self._used = reading, need, set[str]()
 
     def read(self, paths: Sequence[Path]) -> list[ResultSet]:
         sets: list[ResultSet] = []
@@ -140,7 +152,7 @@ class _Reader:
     def _ours(self, folder: Path) -> ResultSet:
         if reader.read_description(folder) is None and (self._reading.columns or self._reading.success):
             return ResultSet(folder.resolve().name, folder, self._parquet(folder / "runs.parquet"))
-        results = read_folder(folder)
+        results = read_folder(folder, self._need)
         return results.keeping(filtered(results.runs, self._reading.filters, folder, self._used))
 
     def _parquet(self, path: Path) -> pd.DataFrame:

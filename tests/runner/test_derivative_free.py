@@ -11,7 +11,7 @@ from helpers import COMMAND, ROOT, cli, wait_until, write
 import cutebench
 from cutebench.analysis import ranking
 from cutebench.report.narrowing import by_test
-from cutebench.store.sources import read_folder, read_sources
+from cutebench.store.sources import Need, read_folder, read_sources
 
 SOLVERS = """
 import time
@@ -120,6 +120,31 @@ def test_the_cost_is_the_work_until_f_has_fallen_enough(here):
             curves = pd.read_csv(f"out/figures/{kind}_{tau}.csv")
             assert curves.groupby("solver")["fraction"].max().to_dict() == {"early": fraction, "exact": 1}
     assert "Choose one" in cli("table", "out", "--tau", "0.1", "--gtol", "1", status=2)
+
+
+def test_the_ends_of_long_runs_settle_the_verdicts_of_the_summary(here):
+    write("p.py", "import cutebench\np = cutebench.Formula(lambda x: x[0], [-9], cons=lambda x: [1 - x[0]])")
+    write(
+        "creep.py",
+        """
+        import numpy as np
+
+        def solve(problem, stop, end):
+            for x in np.linspace(101, end, 30_000):
+                problem.fun(np.array([x]))
+            return problem.x0
+        """,
+    )
+    solver = {"name": "creep.py:solve", "sweep": {"end": [1, 1.05, 1.2]}}
+    write("e.yaml", f"problems: [p.py:p]\nsolvers: [{solver}]\nstop: {{test: decrease}}")
+    output = " ".join(cli("run", "e.yaml", "--out", "out").split())
+    assert all(text in output for text in ("end=1 1/1", "end=1.05 1/1", "end=1.2 0/1", "those of the whole runs"))
+    assert [solved for solved, _ in judged()] == [True, True, False]
+    whole, ends = (read_folder(Path("out"), need).evaluations for need in (Need.COSTS, Need.VERDICTS))
+    assert len(whole) >= 90_000 and len(ends) < 10
+    assert (
+        ends.groupby("solver")["f"].agg(["first", "last"]).equals(whole.groupby("solver")["f"].agg(["first", "last"]))
+    )
 
 
 def test_only_feasible_points_count_and_an_infeasible_start_sets_no_scale(here):
