@@ -12,6 +12,8 @@ from cutebench.errors import WorkError
 from cutebench.runner.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
 
+_MOST_WAITING = 32  # records beyond one a job: workers that outrun the disk pause, and do not fill the memory
+
 
 class LocalPool:
     def __init__(self, jobs: int) -> None:
@@ -22,12 +24,12 @@ class LocalPool:
         self._cancelled = threading.Event()
         self._sandboxes = [Sandbox(self._cancelled) for _ in range(jobs)]
         self._threads = ThreadPoolExecutor(jobs)
+        self._finished: queue.Queue[Record | BaseException] = queue.Queue(jobs + _MOST_WAITING)
         self.summary = f"{jobs} worker{'s' * (jobs != 1)}"
 
     def results(self, tasks: list[Task]) -> Iterator[list[Record]]:
         """Records as they finish, in batches. An empty batch means that a moment passed without one."""
-        waiting = deque(tasks)
-        finished: queue.SimpleQueue[Record | BaseException] = queue.SimpleQueue()
+        waiting, finished = deque(tasks), self._finished
 
         def work(sandbox: Sandbox) -> None:
             try:
@@ -59,6 +61,8 @@ class LocalPool:
 
     def close(self) -> None:
         self._cancelled.set()
+        while not self._finished.empty():  # each thread may have one more to put
+            self._finished.get()
         self._threads.shutdown()
         for sandbox in self._sandboxes:
             sandbox.close()

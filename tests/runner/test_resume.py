@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,9 @@ import pytest
 from helpers import COMMAND, cli, wait_until, write
 
 import cutebench
+from cutebench.config.experiment import read_experiment
+from cutebench.runner.experiment import Observer, carry_out
+from cutebench.runner.plan import Plan
 
 COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhvp", "f"]
 TALLY = "def solve(problem, stop, k=0):\n    open('tally', 'a').write('{}')\n    return problem.x0\n"
@@ -37,6 +41,20 @@ def test_editing_a_solver_redoes_its_runs_alone_and_loses_nothing(here):
     write("helper.py", "")
     pd.testing.assert_frame_equal(cutebench.run("e.yaml"), first)
     assert tally() == "" and len(cutebench.load_history("results/e")) == 4
+
+
+def test_workers_do_not_run_far_ahead_of_what_is_saved(here):
+    class Stuck(Observer):
+        def finished(self, row):
+            wait_until(lambda: len(Path("tally").read_text()) > 30)
+            time.sleep(1)
+            raise KeyboardInterrupt
+
+    write("a.py", TALLY.format("a"))
+    write("e.yaml", f"problems: [ROSENBR]\nsolvers: [{{name: a.py:solve, sweep: {{k: {list(range(300))}}}}}]")
+    with pytest.raises(KeyboardInterrupt):
+        carry_out(Plan(read_experiment("e.yaml")), Path("out"), 2, False, None, Stuck())
+    assert len(tally()) - len(cutebench.load_results("out")) <= 36
 
 
 def test_labels_are_not_identity_and_dropped_rows_stay_out_of_figures(here):
