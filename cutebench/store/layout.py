@@ -1,5 +1,6 @@
 """Bring another's table into our shape: one row a run, with our names for its columns."""
 
+import logging
 import re
 import shlex
 import unicodedata
@@ -16,6 +17,9 @@ from cutebench.store.schema import EVALUATION_COUNTS, NOT_COSTS, SOLVER_COUNTS
 
 KNOWN_COSTS = (*SOLVER_COUNTS, *EVALUATION_COUNTS, "cpu_time", "wall_time", "time")
 _ONE_SOLVER = {*KNOWN_COSTS, "solved", "status", "runtime", "seconds", "elapsed", "cost"}
+_LIKE_A_FAILURE = re.compile(
+    r"fail|time|limit|max|error|crash|diverg|stall|unsolved|not_|abort|^(f|x|t/?o|oom|dnf|\W+)$"
+)
 
 
 def tidy(text: str) -> str:
@@ -127,10 +131,18 @@ def _with_solvers(table: pd.DataFrame, headings: dict[str, str], path: Path) -> 
     if _ONE_SOLVER.intersection(others):
         return table.assign(solver=path.stem)
     kept = [name for name in table if name not in others]
-    solvers = [name for name in others if name not in words or table[name].nunique() == 1]
+    solvers = [name for name in others if name not in words or _holds_only_failures(table[name])]
     if not solvers:
         raise InputError(f"{path} has neither a column `solver` nor a column of costs for each solver")
+    if ignored := [headings.get(name, name) for name in others if name not in solvers]:
+        logging.getLogger("cutebench").warning("%s: left out, as holding no costs: %s", path, ", ".join(ignored))
     return pd.concat([table[kept].assign(solver=headings.get(name, name), cost=table[name]) for name in solvers])
+
+
+def _holds_only_failures(cells: pd.Series) -> bool:
+    """A solver that solved nothing, as against a remark such as the machine's name."""
+    texts = cells.dropna().astype(str).unique()
+    return all(numbers.is_missing(text) or _LIKE_A_FAILURE.search(word(text)) for text in texts)
 
 
 def require_used(reading: Reading, used: set[str], columns: set[str]) -> None:

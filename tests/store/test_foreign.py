@@ -163,6 +163,13 @@ def test_wide_tables_and_blanks_for_failures(here, text):
     assert costs(results.runs, "cost").table.to_dict() == {"A": {"P": 1.5, "Q": 2}, "My B": {"P": np.inf, "Q": 4}}
 
 
+def test_a_column_of_words_is_a_solver_only_if_they_are_failures(here, caplog):
+    write("r.csv", "problem,Machine,kind,A,B,C\nP,laptop,LP,1,F,timeout\nQ,laptop,QP,2,F,Max iter\n")
+    (results,) = read_sources([Path("r.csv")])
+    assert results.runs.groupby("solver")["solved"].sum().to_dict() == {"A": 2, "B": 0, "C": 0}
+    assert "holding no costs: Machine, kind" in caplog.text
+
+
 def test_perprofs_fourth_field_is_f(here):
     for name, line in [("a", "p2 ok 1.0 9.0 0 0"), ("b", "p2 ok 2.0 3.0 0 0")]:
         write(f"{name}.table", f"---\nsuccess: ok\n---\np1 ok 1.0 5.0 0 0\n{line}\n")
