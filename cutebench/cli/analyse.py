@@ -156,7 +156,7 @@ def profile(
             tolerances or given["taus"] or not options.metrics
         )
         drawings += [figures.histories(results, problems)] * bool(problems or not options.metrics)
-        drawings += [figures.filter_use(results)] * (not options.metrics)
+        drawings += [figures.filter_use(results, look.most_names)] * (not options.metrics)
         names, notes = figures.write(
             itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look
         )

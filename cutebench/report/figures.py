@@ -156,7 +156,7 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
             yield Drawing(f"convergence_{safe_name(problem)}", plot, data, notes)
 
 
-def filter_use(results: ResultSet) -> Iterator[Drawing]:
+def filter_use(results: ResultSet, most_problems: int) -> Iterator[Drawing]:
     columns = ["problem", "filter_iterations", "max_filter_size"]
     if set(columns) <= set(results.runs):
         runs = results.runs.dropna(subset=columns).sort_values("problem", key=lambda names: names.map(natural_key))
@@ -166,8 +166,9 @@ def filter_use(results: ResultSet) -> Iterator[Drawing]:
             len(solvers) > MOST_OF_A_KIND
         )
         for solver in solvers[:MOST_OF_A_KIND]:
-            plot = plots.filter_plot(used[used["solver"] == solver], solver)
-            yield Drawing(f"filter_{safe_name(solver)}", plot, runs.loc[runs["solver"] == solver, columns], notes)
+            plot = plots.filter_plot(used[used["solver"] == solver], solver, most_problems)
+            data = runs.loc[runs["solver"] == solver, columns]
+            yield Drawing(f"filter_{safe_name(solver)}", plot, data, [*notes, *plot.notes])
 
 
 def write(drawings: Iterator[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:

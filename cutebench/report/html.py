@@ -27,6 +27,7 @@ from cutebench.store.sources import ResultSet
 
 _MOST_FAILURES = 1000
 _MOST_PAIRED_SOLVERS = 4
+_MOST_FILTER_PROBLEMS = 30  # more would widen the figure, which the page then shrinks
 _HIDDEN = (
     *("solved", "x", "recorded", "run_id", "version", "processor", "host", "message"),
     *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
@@ -62,7 +63,7 @@ def report_html(results: ResultSet, options: Options) -> str:
             ),
             "Data profiles": _images(figures.data_profiles(results, options.look)),
             "Histories": _images(figures.histories(results)),
-            "Filters": _images(figures.filter_use(results)),
+            "Filters": _images(figures.filter_use(results, _MOST_FILTER_PROBLEMS)),
         }
     failures = runs[~runs["solved"]].reindex(columns=["problem", "solver", "status", "message"]).fillna("")
     failures = failures.sort_values("problem", key=lambda names: names.map(natural_key), kind="stable")

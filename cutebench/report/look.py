@@ -61,3 +61,10 @@ class Look:
     @property
     def legend_place(self) -> str:
         return self.legend or ("inside" if self.inches and self.inches[0] < 5 else "outside")
+
+    @property
+    def most_names(self) -> int:
+        """How many names of problems can stand along the x axis and still be read."""
+        if self.inches is None:
+            return 120
+        return max(3, int(9 * (self.inches[0] - (2.0 if self.legend_place == "outside" else 0.6))))

@@ -9,7 +9,6 @@ import pandas as pd
 from cutebench.report.look import Look
 
 _MARKERS_PER_CURVE = 7
-_MOST_BARS = 120
 
 
 @dataclass
@@ -102,10 +101,10 @@ def progress_plot(points: pd.DataFrame, title: str, xlabel: str, ylabel: str, or
     return Plot(title, xlabel, ylabel, series, (), 10 * steps, 10 * bool(is_log), free_corner="upper right")
 
 
-def filter_plot(runs: pd.DataFrame, solver: str) -> Plot:
+def filter_plot(runs: pd.DataFrame, solver: str, most: int) -> Plot:
     """Of the problems on which the filter was used."""
-    notes = [f"The {_MOST_BARS} problems with the most filter iterations."] * (len(runs) > _MOST_BARS)
-    runs = runs.nlargest(_MOST_BARS, "filter_iterations").sort_index()
+    notes = [f"The {most} of {len(runs)} problems with the most filter iterations."] * (len(runs) > most)
+    runs = runs.nlargest(most, "filter_iterations").sort_index()
     series = [
         Series(
             label,

@@ -1,5 +1,6 @@
 """Control of figures."""
 
+import itertools
 import os
 import re
 import shutil
@@ -79,6 +80,18 @@ def test_nothing_empty_is_drawn(here):
     assert not Path("figures").exists()
     cli("profile", "r.parquet", "--format", "svg")
     assert sorted(path.stem for path in Path("figures").glob("*.svg")) == ["log_ratio_nfev_a_vs_b", "performance_nfev"]
+
+
+@pytest.mark.parametrize("look", [Look("one-column"), Look("two-column"), Look("4x3", legend="outside"), Look()])
+def test_the_names_under_a_filter_figure_never_touch(look):
+    (results,) = read_sources([ROOT / "results" / "reference" / "trifilter"])
+    drawing = next(figures.filter_use(results, look.most_names))
+    with styled(look):
+        figure = figure_of(drawing.plot, look)
+        figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) > 10 and all(left.x1 <= right.x0 for left, right in itertools.pairwise(boxes))
+    assert len(drawing.data) == results.runs["problem"].nunique()
 
 
 def test_a_history_far_from_zero_is_drawn_as_a_gap(here):
