@@ -120,8 +120,8 @@ def filter_plot(runs: pd.DataFrame, solver: str, most: int) -> Plot:
             ("largest filter", 5, "max_filter_size", 0.2),
         ]
     ]
-    top = max(10.0, 1.5 * runs[["filter_iterations", "max_filter_size"]].to_numpy().max())
-    limits = (-0.8, len(runs) - 0.2), (0.5, top)
+    highest = max(5.0, runs[["filter_iterations", "max_filter_size"]].to_numpy().max())
+    limits = (-0.8, len(runs) - 0.2), (0.5, 0.5 * (highest / 0.5) ** 1.35)  # the legend fits above the bars
     return Plot(
         f"Filter use by {solver}", "", "count", series, notes, 0, 10, *limits, list(runs["problem"]), "upper right"
     )
