@@ -20,11 +20,9 @@ import psutil
 import pyarrow.parquet as pq
 from targets import Targets
 
-from cutebench import load_results
 from cutebench.problems import catalogue
 
 COMMAND = [sys.executable, "-m", "cutebench"]
-_COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhev", "nhvp", "f"]
 KILLS = 200
 _SOLVERS = """
 def solve(problem, stop, k=0):
@@ -145,10 +143,15 @@ def _is_alive(process: psutil.Process) -> bool:
     return False
 
 
+def _stored(out: str, name: str) -> pd.DataFrame:
+    """No two runs take the same time, so of a time it keeps only whether there is one."""
+    table = pd.read_parquet(f"{out}/{name}.parquet")
+    return table.assign(**{clock: table[clock].notna() for clock in ("cpu_time", "wall_time") if clock in table})
+
+
 def _differs(out: str) -> bool:
-    return not load_results(out)[_COUNTS].equals(load_results("undisturbed")[_COUNTS]) or not all(
-        pd.read_parquet(f"{out}/{name}").equals(pd.read_parquet(f"undisturbed/{name}"))
-        for name in ("history.parquet", "evaluations.parquet")
+    return not all(
+        _stored(out, name).equals(_stored("undisturbed", name)) for name in ("runs", "history", "evaluations")
     )
 
 
@@ -162,6 +165,8 @@ def kills(targets: Targets) -> None:
         )
         timed("run", "e.yaml", "--out", "warm")
         duration = timed("run", "e.yaml", "--out", "undisturbed")
+        if _differs("warm"):
+            raise SystemExit("two undisturbed experiments differ, so the kills would show nothing")
         while rounds < KILLS:
             out, folders = str(folders), folders + 1
             while (
