@@ -5,26 +5,26 @@
 The two versions take turns, and the best of the rounds counts.
 """
 
+import atexit
+import functools
 import importlib
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import pandas as pd
 import yaml
 from targets import Targets
-from timing import Call, nearby_points, seconds_per_call
+from timing import Call, nearby_points, seconds_per_call, table1
 
 from cutebench import Problem, load_problem
-from cutebench.config.experiment import read_experiment
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
@@ -42,12 +42,13 @@ for _ in range(10):  # each in a new process, and all but the first from the cac
 """
 
 
-@contextmanager
-def earlier_source() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", os.environ.get("BASE", "2237c0e")], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield Path(folder)
+@functools.cache
+def earlier_source() -> Path:
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    archive = subprocess.check_output(["git", "archive", os.environ.get("BASE", "2237c0e")], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return Path(folder)
 
 
 def python(source: Path, folder: Path, *arguments: str, **variables: str) -> str:
@@ -57,15 +58,10 @@ def python(source: Path, folder: Path, *arguments: str, **variables: str) -> str
 
 def ratios(measure: Callable[[Path, Path], dict[str, float]]) -> pd.Series:
     """`measure` takes a version's source and a folder to work in."""
-    with earlier_source() as earlier, tempfile.TemporaryDirectory() as folder:
-        rounds = [[measure(source, Path(folder)) for source in (earlier, ROOT)] for _ in range(ROUNDS)]
+    with tempfile.TemporaryDirectory() as folder:
+        rounds = [[measure(source, Path(folder)) for source in (earlier_source(), ROOT)] for _ in range(ROUNDS)]
     before, now = (pd.DataFrame(version).min() for version in zip(*rounds, strict=True))
     return now / before
-
-
-def table1(keep: Callable[[int], bool]) -> dict[str, Any]:
-    listed = [entry.spec for entry in read_experiment("table1", "embedded").problems]
-    return {s.name: s.params for s in listed if keep(load_problem(s.name, s.params, "embedded").n)}
 
 
 def report(targets: Targets, table: pd.DataFrame, limits: dict[str, float]) -> None:
@@ -77,8 +73,7 @@ def report(targets: Targets, table: pd.DataFrame, limits: dict[str, float]) -> N
 
 def iterations(targets: Targets) -> None:
     """The CPU time of a whole run of `als` over its CG iterations, with every product counted."""
-    large = [{"name": name, "params": params} for name, params in table1(lambda n: n >= 1000).items()]
-    problems = [{**entry, "label": entry["name"]} for entry in large]
+    problems = [{"name": s.name, "params": s.params, "label": s.name} for s in table1(lambda n: n >= 1000)]
     experiment = {"problems": problems, "solvers": ["als"], "backend": "embedded", "limits": {"cpu_seconds": 1}}
 
     def measure(source: Path, folder: Path) -> dict[str, float]:
@@ -101,7 +96,10 @@ def loads(targets: Targets) -> None:
 
         return ratios(measure)
 
-    limits, problems = {"first load": 1.5, "cached load": 1.0}, list(table1(lambda n: True).items())[::3]
+    limits, problems = (
+        {"first load": 1.5, "cached load": 1.0},
+        [(s.name, s.params) for s in table1(lambda n: True)[::3]],
+    )
     report(targets, pd.DataFrame({problem[0]: of(json.dumps(problem)) for problem in problems}).T, limits)
 
 
@@ -113,9 +111,9 @@ def calls_of(problem: Problem) -> dict[str, Call]:
 
 def calls(targets: Targets) -> None:
     """The problems with n ≤ 20. A microsecond can be compared only within one process, so it imports both versions."""
-    small, table = table1(lambda n: n <= 20), {}
+    small, table = {s.name: s.params for s in table1(lambda n: n <= 20)}, {}
     ours = {name: load_problem(name, params, "embedded") for name, params in small.items()}
-    with earlier_source() as earlier, patch.dict(sys.modules), patch.object(sys, "path", [str(earlier), *sys.path]):
+    with patch.dict(sys.modules), patch.object(sys, "path", [str(earlier_source()), *sys.path]):
         for module in [name for name in sys.modules if name.partition(".")[0] == "cutebench"]:
             del sys.modules[module]
         load_earlier = importlib.import_module("cutebench").load_problem

@@ -20,7 +20,7 @@ import numpy as np
 from fresh_load import fresh_load
 from s2mpj_oracle import S2mpjProblem
 from targets import Targets
-from timing import Call, nearby_points, seconds_per_call
+from timing import Call, nearby_points, seconds_per_call, table1
 
 from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
@@ -37,10 +37,9 @@ CONSTRAINED: dict[str, dict[str, int]] = {
 }
 
 
-def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
-    specs = [listed.spec for listed in read_experiment("table1", "embedded").problems]
-    shared = [spec for spec in specs if catalogue.find(spec.name).source == "s2mpj"]
-    return [spec for spec in shared if keep(load_problem(spec.name, spec.params, "embedded").n)]
+def shared(keep: Callable[[int], bool]) -> list[ProblemSpec]:
+    """Of table1's problems, those that CUTEst has too."""
+    return [spec for spec in table1(keep) if catalogue.find(spec.name).source == "s2mpj"]
 
 
 def rival_calls(spec: ProblemSpec, x0: np.ndarray, y: np.ndarray, v: np.ndarray) -> SimpleNamespace:
@@ -91,7 +90,7 @@ def compare(spec: ProblemSpec, kinds: list[str]) -> dict[str, float]:
 
 
 def large(targets: Targets) -> None:
-    specs = table1(lambda n: n >= 1000)
+    specs = shared(lambda n: n >= 1000)
     if not HAS_FORTRAN:  # S2MPJ's own set-up and evaluator would take hours at full size
         specs = [ProblemSpec(s.name, s.backend, catalogue.find(s.name).defaults) for s in specs]
     _time_objectives(targets, specs)
@@ -154,7 +153,7 @@ def constrained(targets: Targets) -> None:
 
 def small(targets: Targets) -> None:
     kinds = ["fun", "fun_grad", "product", "hessp", "hess", "hess_dense"]
-    results = [compare(spec, kinds) for spec in table1(lambda n: n <= 20)]
+    results = [compare(spec, kinds) for spec in shared(lambda n: n <= 20)]
     for kind in kinds:
         worst = max(1 / result[kind] for result in results)
         targets.at_most(f"{kind}, our time over theirs, worst of {len(results)} small problems", worst, 1.5)
@@ -162,7 +161,7 @@ def small(targets: Targets) -> None:
 
 def loading(targets: Targets) -> None:
     times = []
-    for spec in table1(lambda n: n <= 20):
+    for spec in shared(lambda n: n <= 20):
         with tempfile.TemporaryDirectory() as cache:
             backends = ["embedded", "embedded", "pycutest"][: 2 + HAS_FORTRAN]
             times.append([fresh_load(spec.name, spec.params, backend, cache).seconds for backend in backends])

@@ -1,4 +1,4 @@
-"""Time calls side by side."""
+"""Time calls side by side, and choose the problems and points to time them on."""
 
 import itertools
 import time
@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from cutebench import load_problem
+from cutebench.config.experiment import read_experiment
+from cutebench.problems.load import ProblemSpec
+
 Call = Callable[[np.ndarray], Any]
+
+
+def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
+    """Its problems whose n passes `keep`."""
+    specs = [listed.spec for listed in read_experiment("table1", "embedded").problems]
+    return [spec for spec in specs if keep(load_problem(spec.name, spec.params, "embedded").n)]
 
 
 def nearby_points(x0: np.ndarray, count: int = 8) -> list[np.ndarray]:
