@@ -58,14 +58,18 @@ def differences(folder: Path, name: str) -> list[str]:
 
 
 def changed_defaults(folder: Path, entry: Entry) -> dict[str, tuple[float, float]]:
-    """Its files mark each default that S2MPJ changed, after the original. Sizes, which it shrinks, are left out."""
+    """Its files mark each default that S2MPJ changed, after the original.
+
+    Sizes are left out: whole numbers that it lowered, and a first parameter that it raised.
+    """
     path, found = folder / f"{entry.name}.SIF", dict[str, tuple[float, float]]()
     pattern = re.compile(r"^(\*.*\$-PARAMETER.*)\n( .*\$-PARAMETER +modified for S2X.*)", re.MULTILINE)
     for pair in pattern.findall(path.read_text("latin-1")) if path.is_file() else ():
         lines = parameter_lines("\n".join(pair))
         if len(lines) == 2 and lines[0].name == lines[1].name:
             original, changed = lines[0].value, lines[1].value
-            if changed > original or (changed < original and isinstance(original, float)):
+            is_size = isinstance(original, int) and (changed < original or lines[0].name == next(iter(entry.defaults)))
+            if changed != original and not is_size:
                 found[lines[0].name] = original, changed
     return found
 
