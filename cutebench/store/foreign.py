@@ -14,18 +14,9 @@ import pandas as pd
 from cutebench.errors import InputError
 from cutebench.store import numbers
 from cutebench.store.layout import KNOWN_COSTS, Reading, in_our_shape, matching, option, tidy, word
-from cutebench.store.schema import NOT_COSTS, STATUSES, UNSEEDED
+from cutebench.store.outcome_words import FAILURE, FALSE, SUCCESS, TRUE
+from cutebench.store.schema import NOT_COSTS, UNSEEDED
 
-_TRUE = {
-    *("true", "t", "yes", "y", "1", "1.0", "1,0", "on", "x", "✓", "✔"),
-    *("wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "vero"),
-}
-_FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "off", "✗", "✘", "falsch", "nein", "faux", "non", "falso"}
-_SUCCESS = {
-    *("solved", "success", "successful", "succeeded", "solve_succeeded"),
-    *("converged", "optimal", "first_order", "ok", "c"),
-}
-_FAILURE = {*STATUSES, "fail", "failed", "failure", "unsolved", "not_solved", "diverged", "timeout", "d"} - {"solved"}
 _TEXT_COLUMNS = (
     *("problem", "solver", "solved", "status", "message", "backend", "flags"),
     *("host", "processor", "version", "run_id", UNSEEDED),
@@ -141,10 +132,10 @@ def _outcome_hint(table: pd.DataFrame, reading: Reading) -> str:
     if not ({"solved", "status"} & set(table) or reading.mapping.get("solved") == ""):
         for name in table.columns.difference([*_TEXT_COLUMNS, *NOT_COSTS, *KNOWN_COSTS, "cost"], sort=False):
             words = set(map(word, table[name].dropna().astype(str).unique()[:100])) - {""}
-            is_boolean = words <= _TRUE | _FALSE and (words & _FALSE or not numbers.holds_costs(table[name]))
+            is_boolean = words <= TRUE | FALSE and (words & FALSE or not numbers.holds_costs(table[name]))
             # As an exit code, 0 may well mean success.
             is_boolean = is_boolean and not (words <= {"0", "1"} and _LIKE_A_CODE.search(name))
-            if words and (is_boolean or words & _SUCCESS or _LIKE_AN_OUTCOME.search(name)):
+            if words and (is_boolean or words & SUCCESS or _LIKE_AN_OUTCOME.search(name)):
                 return option("--column", f"{'solved' if is_boolean else 'status'}={name}")
     return ""
 
@@ -190,8 +181,8 @@ def _settle_outcomes(table: pd.DataFrame, where: Where, success: Sequence[str]) 
     name = "solved" if "solved" in table else "status"
     cells = table[name].astype(object).fillna("").astype(str)
     words = cells.map({cell: word(cell) for cell in cells.unique()})
-    solved = matching(cells, success) if success else words.isin(_TRUE | _SUCCESS)
-    strange = ~solved & ~words.isin(_FALSE | _FAILURE) & (not success)
+    solved = matching(cells, success) if success else words.isin(TRUE | SUCCESS)
+    strange = ~solved & ~words.isin(FALSE | FAILURE) & (not success)
     if name == "status" and not success and (is_code := words.str.fullmatch(r"[-_]?[\d.]+")).any():
         raise InputError(
             f"{where(is_code.idxmax())}: the status {cells[is_code].iloc[0]!r} is ambiguous, since 0 means success "
@@ -210,7 +201,7 @@ def _settle_outcomes(table: pd.DataFrame, where: Where, success: Sequence[str]) 
             )
         _log.warning("%s: %s %s counted as not solved; --success says otherwise", where(strange.idxmax()), name, listed)
     reasons = table["status"].astype(object).fillna("").map(word) if "status" in table else pd.Series("", table.index)
-    reasons = reasons.where(~reasons.isin({"", "d", *_TRUE, *_FALSE, *_SUCCESS}), "failed")
+    reasons = reasons.where(~reasons.isin({"", "d", *TRUE, *FALSE, *SUCCESS}), "failed")
     table["solved"], table["status"] = solved, reasons.where(~solved, "solved")
 
 
