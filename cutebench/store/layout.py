@@ -13,13 +13,11 @@ import pandas as pd
 
 from cutebench.errors import InputError, unknown
 from cutebench.store import numbers
+from cutebench.store.outcome_words import reads_as_failure
 from cutebench.store.schema import EVALUATION_COUNTS, NOT_COSTS, SOLVER_COUNTS
 
 KNOWN_COSTS = (*SOLVER_COUNTS, *EVALUATION_COUNTS, "cpu_time", "wall_time", "time")
 _ONE_SOLVER = {*KNOWN_COSTS, "solved", "status", "runtime", "seconds", "elapsed", "cost"}
-_LIKE_A_FAILURE = re.compile(
-    r"fail|time|limit|max|error|crash|diverg|stall|unsolved|not_|abort|^(f|x|t/?o|oom|dnf|\W+)$"
-)
 
 
 def tidy(text: str) -> str:
@@ -142,7 +140,7 @@ def _with_solvers(table: pd.DataFrame, headings: dict[str, str], path: Path) -> 
 def _holds_only_failures(cells: pd.Series) -> bool:
     """A solver that solved nothing, as against a remark such as the machine's name."""
     texts = cells.dropna().astype(str).unique()
-    return all(numbers.is_missing(text) or _LIKE_A_FAILURE.search(word(text)) for text in texts)
+    return all(numbers.is_missing(text) or reads_as_failure(word(text)) for text in texts)
 
 
 def require_used(reading: Reading, used: set[str], columns: set[str]) -> None:

@@ -1,5 +1,7 @@
 """The words with which other people's tables say whether a run succeeded."""
 
+import re
+
 from cutebench.store.schema import STATUSES
 
 TRUE = {
@@ -12,3 +14,11 @@ SUCCESS = {
     *("converged", "optimal", "first_order", "ok", "c"),
 }
 FAILURE = {*STATUSES, "fail", "failed", "failure", "unsolved", "not_solved", "diverged", "timeout", "d"} - {"solved"}
+_LIKE_A_FAILURE = re.compile(
+    r"fail|time|limit|max|error|crash|diverg|stall|unsolved|not_|abort|^(f|x|t/?o|oom|dnf|\W+)$"
+)
+
+
+def reads_as_failure(word: str) -> bool:
+    """For a word in place of a cost, which people write more freely than a status."""
+    return word in FAILURE or bool(_LIKE_A_FAILURE.search(word))

@@ -12,6 +12,7 @@ from cutebench import InputError
 from cutebench.analysis.costs import costs
 from cutebench.cli import main
 from cutebench.store.layout import Reading
+from cutebench.store.schema import STATUSES
 from cutebench.store.sources import read_sources
 
 PLAIN = "problem,solver,solved,time\nA,é,true,1.5\nA,b,false,2\nB,é,true,1250.25\nB,b,true,0.5\n"
@@ -168,6 +169,12 @@ def test_a_column_of_words_is_a_solver_only_if_they_are_failures(here, caplog):
     (results,) = read_sources([Path("r.csv")])
     assert results.runs.groupby("solver")["solved"].sum().to_dict() == {"A": 2, "B": 0, "C": 0}
     assert "holding no costs: Machine, kind" in caplog.text
+
+
+@pytest.mark.parametrize("status", [status for status in STATUSES if status != "solved"])
+def test_a_solver_with_one_of_our_statuses_in_place_of_every_cost_is_kept(here, status):
+    (results,) = read_sources([write("r.csv", f"problem,A,B\nP,1,{status}\nQ,2,{status}\n")])
+    assert results.runs.groupby("solver")["solved"].sum().to_dict() == {"A": 2, "B": 0}
 
 
 def test_perprofs_fourth_field_is_f(here):
