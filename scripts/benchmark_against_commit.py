@@ -96,10 +96,8 @@ def loads(targets: Targets) -> None:
 
         return ratios(measure)
 
-    limits, problems = (
-        {"first load": 1.5, "cached load": 1.0},
-        [(s.name, s.params) for s in table1(lambda n: True)[::3]],
-    )
+    limits = {"first load": 1.5, "cached load": 1.0}
+    problems = [(s.name, s.params) for s in table1(lambda n: True)[::3]]
     report(targets, pd.DataFrame({problem[0]: of(json.dumps(problem)) for problem in problems}).T, limits)
 
 

@@ -35,12 +35,12 @@ def _fields(kind: pa.DataType, *names: str) -> list[tuple[str, pa.DataType]]:
     return [(name, kind) for name in names]
 
 
-_LABELS = _fields(pa.string(), "problem", "solver")
+_PAIR_FIELDS = _fields(pa.string(), "problem", "solver")
 LABELS = ("problem", "solver", "run_id")  # every table has them
 SCHEMAS = {
     "runs": pa.schema(
         [
-            *_LABELS,
+            *_PAIR_FIELDS,
             *_fields(pa.int64(), "n", "m"),
             *_fields(pa.string(), "backend", "status"),
             ("solved", pa.bool_()),
@@ -55,7 +55,7 @@ SCHEMAS = {
     ),
     "history": pa.schema(
         [
-            *_LABELS,
+            *_PAIR_FIELDS,
             *_fields(pa.int64(), "iteration", "nfev", "ngev"),
             *_fields(pa.float64(), "f", "grad_norm"),
             ("run_id", pa.string()),
@@ -63,7 +63,7 @@ SCHEMAS = {
     ),
     "evaluations": pa.schema(
         [
-            *_LABELS,
+            *_PAIR_FIELDS,
             *_fields(pa.int64(), *EVALUATION_COUNTS),
             *_fields(pa.float64(), "cpu_time", "f"),
             ("run_id", pa.string()),
