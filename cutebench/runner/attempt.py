@@ -1,10 +1,13 @@
 """One call of a solver: counted, timed, limited and recorded."""
 
+import os
 import random
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
 from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
 from cutebench.problems.views.counted import Counts, counted
-from cutebench.runner.clock import Clock
+from cutebench.runner.clock import Clock, OutOfTime
 from cutebench.runner.excused import Excused
 from cutebench.runner.recorder import Recorder
 from cutebench.runner.task import Record, Task
@@ -26,8 +29,14 @@ Announce = Callable[[str, dict[str, Any]], None]
 class Attempt:
     """Its counts, times and histories are valid however the solver ends."""
 
-    def __init__(self, problem: Problem, required: Tolerances, task: Task, excused: Excused) -> None:
-        """`problem` is the true one, which the solver may see through noise."""
+    def __init__(
+        self, problem: Problem, required: Tolerances, task: Task, excused: Excused, abandon: Callable[[], NoReturn]
+    ) -> None:
+        """`problem` is the true one, which the solver may see through noise.
+
+        `abandon` ends the run from inside a solver that no exception can leave.
+        """
+        self._abandon, self._pid, self._ending = abandon, os.getpid(), threading.RLock()
         self._problem, self._task, limits = problem, task, task.limits
         self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, excused), 0, False
         self._stop = Stop(required.gtol, limits.iterations, required.norm, limits.cpu_seconds, limits.memory_mb)
@@ -55,18 +64,55 @@ class Attempt:
             self._stop.on_iteration = self._on_iteration
         announce("solving", known)
         try:
-            with np.errstate(), self.clock.running(self._stop):
+            with np.errstate(), self._hearing_callbacks(), self.clock.running(self._stop, self._on_swallowed):
                 outcome = solve(view, self._stop)
-        except (OutOfEvaluations, Exception):  # native code may turn the first into another
-            if not self._has_overrun:
+        except (OutOfEvaluations, Exception):  # native code may turn our exceptions into others
+            if not (self._has_overrun or self.clock.has_interrupted):
                 raise
+            return self.cut_short()
         finally:
             announce("checking", {})
-        message = f"used all {budget} evaluations"
         if self._has_overrun:
-            return Outcome(self._recorder.best, "evaluation_limit", self._reports or None, message)
+            return self.cut_short()
         is_spent = outcome.status == "stalled" and self.counts.nfev == budget
-        return replace(outcome, status="evaluation_limit", message=message) if is_spent else outcome
+        return replace(outcome, status="evaluation_limit", message=self._spent) if is_spent else outcome
+
+    @property
+    def _spent(self) -> str:
+        return f"used all {self._stop.max_evaluations} evaluations"
+
+    def cut_short(self) -> Outcome:
+        """Of a run that a limit ended. One that ran out of time has no point to show."""
+        if not self._has_overrun:
+            raise OutOfTime
+        return Outcome(self._recorder.best, "evaluation_limit", self._reports or None, self._spent)
+
+    @contextmanager
+    def _hearing_callbacks(self) -> Iterator[None]:
+        """ctypes, cffi and Cython hand Python what a callback raised, and then let the native caller carry on."""
+        previous = sys.unraisablehook
+
+        def hear(unraisable: Any) -> None:
+            if isinstance(unraisable.exc_value, OutOfEvaluations | OutOfTime):
+                self._on_swallowed()
+            previous(unraisable)
+
+        sys.unraisablehook = hear
+        try:
+            yield
+        finally:
+            sys.unraisablehook = previous
+
+    def _on_swallowed(self) -> None:
+        if os.getpid() == self._pid:  # a forked child has counts of its own, and no say in the run
+            with self._ending:
+                self.clock.halt()
+                self._abandon()
+
+    def _on_overrun(self) -> None:
+        if self._has_overrun:
+            self._on_swallowed()
+        self._has_overrun = True
 
     def _view(self) -> Problem:
         perturbation, budget = self._task.perturbation, self._stop.max_evaluations
@@ -75,11 +121,8 @@ class Attempt:
         def observe(x: Vector, f: float | None) -> None:
             self._recorder.evaluation(x, f if seen is self._problem else None)
 
-        def on_overrun() -> None:
-            self._has_overrun = True
-
         view = counted(seen, self.counts, observe if self._task.is_traced or budget else None, self._free)
-        return budgeted(view, self.counts, budget, on_overrun) if budget else view
+        return budgeted(view, self.counts, budget, self._on_overrun) if budget else view
 
     def _on_iteration(self, x: Vector, f: float | None) -> None:
         self._reports += 1

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from cutebench.config.schema import Limits
@@ -27,44 +27,51 @@ def _cpu() -> float:
 class Clock:
     def __init__(self, limits: Limits, excused: Excused) -> None:
         self._limits, self._excused = limits, excused
-        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._paused_at = 0.0
+        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
         self.exceeded = ""
         self.has_interrupted = self._is_paused = self._is_alarm_due = False
 
     @contextmanager
-    def running(self, stop: Stop) -> Iterator[None]:
+    def running(self, stop: Stop, on_swallowed: Callable[[], None]) -> Iterator[None]:
+        """`on_swallowed` is called if the solver is still at work well after it was interrupted."""
+
         # A wall-clock timer, set again as often as needed: a CPU timer would make the CPU clock coarse.
         def on_alarm(*_: object) -> None:
             if self._is_paused:
                 self._is_alarm_due = True
                 return
+            if self.has_interrupted:
+                on_swallowed()
             was_told = bool(self.exceeded)
-            remaining = read()
+            remaining = self._read()
             stop.out_of_time = bool(self.exceeded)
             signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
             if was_told:
                 self.has_interrupted = True
                 raise OutOfTime
 
-        def read() -> float:
-            self.cpu = _cpu() - cpu_start - self._excluded_cpu
-            self.wall = time.monotonic() - wall_start - self._excused.seconds
-            self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
-            return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
-
         self._excluded_cpu = 0.0
         self._excused.reset()
         signal.signal(signal.SIGALRM, on_alarm)
-        wall_start, cpu_start = time.monotonic(), _cpu()
-        self._cpu_start = cpu_start
+        self._wall_start, self._cpu_start = time.monotonic(), _cpu()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
         try:
             yield
         finally:
-            self._is_paused = True
-            read()
+            self.halt()
             signal.signal(signal.SIGALRM, signal.SIG_IGN)
-            signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def halt(self) -> None:
+        self._is_paused = True
+        self._read()
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def _read(self) -> float:
+        """Returns the seconds until the nearer limit."""
+        self.cpu = _cpu() - self._cpu_start - self._excluded_cpu
+        self.wall = time.monotonic() - self._wall_start - self._excused.seconds
+        self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
+        return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 
     def cpu_so_far(self) -> float:
         """During a pause."""

@@ -1,9 +1,10 @@
 """One run, inside a worker: load, solve, judge, and turn whatever goes wrong into a row."""
 
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import optimize
@@ -21,16 +22,25 @@ from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
 from cutebench.runner.verdict import Tolerances, judge
 from cutebench.solvers import registry
-from cutebench.solvers.stop import Solve, Stop
+from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.users import BadResult
 from cutebench.usercode import describe_failure
+
+
+@dataclass(frozen=True)
+class Worker:
+    """What a run needs of its process. `leave` hands in the record and gives the process up."""
+
+    announce: Announce
+    excused: Excused
+    leave: Callable[[Record], NoReturn]
 
 
 class Executor:
     """Keeps the last problem, since the next run is usually on the same one."""
 
-    def __init__(self, announce: Announce, excused: Excused) -> None:
-        self._announce, self._excused = announce, excused
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
         self._loaded: tuple[ProblemSpec, Problem] | None = None
 
     def execute(self, task: Task) -> Record:
@@ -49,7 +59,7 @@ class Executor:
             if task.solver.code is None:
                 _warm_up(task.solver.name)
             doing = ""
-            return self._run(task, problem, solve, known)
+            return _Run(task, problem, known, self._worker).carry_out(solve)
         except BaseException as error:
             is_bad_input = isinstance(error, InputError) or doing == "loading the solver"
             return task.record(*_explained(error, doing), **known) | {"bad_input": is_bad_input}
@@ -63,40 +73,69 @@ class Executor:
         require_n(expected_n, spec, problem.n)
         return problem
 
-    def _run(self, task: Task, problem: Problem, solve: Solve, known: dict[str, Any]) -> Record:
+
+class _Run:
+    """A solver on a problem, with its repeats."""
+
+    def __init__(self, task: Task, problem: Problem, known: dict[str, Any], worker: Worker) -> None:
+        self._task, self._problem, self._worker = task, problem, worker
         with np.errstate(all="ignore"):
-            required = Tolerances.of(problem, task.stop)
-            known = known | {
-                "gtol": required.gtol,
+            self._required = Tolerances.of(problem, task.stop)
+            self._known = known | {
+                "gtol": self._required.gtol,
                 "f0": problem.fun(problem.x0) if "fun" in problem.provides else None,
             }
-            if task.is_traced and (start := violation_at(problem, problem.x0)) > required.ctol:
-                known["start_violation"] = start
-        first, judged = Attempt(problem, required, task, self._excused), dict[str, Any]()
-        attempts = [first]
-        try:
-            outcome = first.run(solve, self._announce, known)
-            with np.errstate(all="ignore"):
-                status, message, judged = judge(
-                    problem, outcome, required, task.limits.iterations, first.clock.exceeded
-                )
-            for _ in range(task.repeats - 1 if status == "solved" else 0):
-                attempts.append(Attempt(problem, required, replace(task, recorded=False), self._excused))
+            if task.is_traced and (start := violation_at(problem, problem.x0)) > self._required.ctol:
+                self._known["start_violation"] = start
+        self._attempts: list[Attempt] = []
+        self._status, self._message, self._judged = "", "", dict[str, Any]()
+
+    def carry_out(self, solve: Solve) -> Record:
+        with self._explaining():
+            self._judge(self._attempt(solve, self._task))
+            for _ in range(self._task.repeats - 1 if self._status == "solved" else 0):
                 with suppress(OutOfTime):
-                    attempts[-1].run(solve, self._announce, known)
+                    self._attempt(solve, replace(self._task, recorded=False))
+        return self._record()
+
+    def _attempt(self, solve: Solve, task: Task) -> Outcome:
+        self._attempts.append(Attempt(self._problem, self._required, task, self._worker.excused, self._abandon))
+        return self._attempts[-1].run(solve, self._worker.announce, self._known)
+
+    def _abandon(self) -> NoReturn:
+        self._worker.announce("checking", {})
+        if len(self._attempts) == 1:
+            with self._explaining():
+                self._judge(self._attempts[0].cut_short())
+            self._message += ", and had to be killed" * (self._status == "time_limit")
+        self._worker.leave(self._record() | {"was_interrupted": True})
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
         except OutOfTime:
-            status, message = "time_limit", first.clock.exceeded
+            self._status, self._message = "time_limit", self._attempts[0].clock.exceeded
         except BaseException as error:
-            status, message = _explained(error)
-        if status != "solved" and _may_have_no_zero(problem, status, judged.get("violation", 0) > required.ctol):
+            self._status, self._message = _explained(error)
+
+    def _judge(self, outcome: Outcome) -> None:
+        limits = self._task.limits.iterations, self._attempts[0].clock.exceeded
+        with np.errstate(all="ignore"):
+            self._status, self._message, self._judged = judge(self._problem, outcome, self._required, *limits)
+
+    def _record(self) -> Record:
+        first, status, message, judged = self._attempts[0], self._status, self._message, self._judged
+        is_violated = judged.get("violation", 0) > self._required.ctol
+        if status != "solved" and _may_have_no_zero(self._problem, status, is_violated):
             message += ". If these equations have no solution, fit them with `form: least_squares`"
-        if task.seed is not None and "seed" in judged:
+        if self._task.seed is not None and "seed" in judged:
             judged["reported_seed"] = judged.pop("seed")
         # A repeat that did other work, say by remembering the answer, is not a timing of this run.
-        timings = [attempt.columns() for attempt in attempts if attempt.counts == first.counts]
+        timings = [attempt.columns() for attempt in self._attempts if attempt.counts == first.counts]
         costs = {name: min(timing[name] for timing in timings) for name in timings[0]}
-        was_interrupted = any(attempt.clock.has_interrupted for attempt in attempts)
-        record = task.record(status, message, **known | costs | judged)
+        was_interrupted = any(attempt.clock.has_interrupted for attempt in self._attempts)
+        record = self._task.record(status, message, **self._known | costs | judged)
         return record | first.histories() | {"was_interrupted": was_interrupted}
 
 

@@ -1,14 +1,16 @@
 """The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE SCRATCH`, two descriptors and a folder."""
 
+import ctypes
 import faulthandler
 import os
 import resource
 import shutil
 import signal
 import sys
+import threading
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 
 def _die_with_supervisor(lifeline: int, channel: int, scratch: Path) -> None:
@@ -38,7 +40,7 @@ def serve(channel: Connection, scratch: Path) -> None:
     from cutebench import usercode
     from cutebench.runner.children import own_descendants
     from cutebench.runner.excused import Excused
-    from cutebench.runner.execute import Executor
+    from cutebench.runner.execute import Executor, Worker
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
 
@@ -47,7 +49,17 @@ def serve(channel: Connection, scratch: Path) -> None:
             os._exit(0)
         channel.send((phase, details, process.memory_info().rss, _peak_bytes(), sum(os.times()[:4])))
 
-    executor = Executor(announce, Excused(scratch))
+    def hand_in(record: dict[str, Any]) -> None:
+        flush_c_streams(None)  # or what native code printed would end up in a later run's log
+        announce("done", record | {"left_processes": bool(own_descendants())})
+
+    def leave(record: dict[str, Any]) -> NoReturn:
+        hand_in(record)
+        while True:  # until the supervisor, having read the record, kills us
+            threading.Event().wait()
+
+    flush_c_streams = ctypes.CDLL(None).fflush
+    executor = Executor(Worker(announce, Excused(scratch), leave))
     usercode.share_with_children(scratch)
     while True:
         task = channel.recv()
@@ -55,7 +67,7 @@ def serve(channel: Connection, scratch: Path) -> None:
         record = executor.execute(task)
         os.chdir(home)
         sys.stdout, sys.stderr = streams
-        announce("done", record | {"left_processes": bool(own_descendants())})
+        hand_in(record)
 
 
 if __name__ == "__main__":
