@@ -207,10 +207,13 @@ def bound_vector(bound: ArrayLike | None, absent: float, size: int, what: str) -
     return np.broadcast_to(values, size).copy()
 
 
+def crossed(lower: Vector, upper: Vector) -> Indices:
+    """Where bounds admit no value. Such a variable must not pass for a fixed one."""
+    return np.flatnonzero((lower > upper + FIXED_WIDTH) | (lower == np.inf) | (upper == -np.inf))
+
+
 def _require_ordered(lower: Vector, upper: Vector, what: str) -> None:
-    """Crossed bounds admit no point, and must not pass for a fixed variable."""
-    if len(crossed := np.flatnonzero(lower > upper + FIXED_WIDTH)):
-        first = crossed[0]
+    for first in crossed(lower, upper)[:1]:
         raise InputError(
             f"the bounds of {what} {first} are crossed: the lower is {lower[first]:g} and the upper {upper[first]:g}"
         )

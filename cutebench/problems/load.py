@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import logging
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,11 +25,12 @@ from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sif_index import header_entry
-from cutebench.problems.catalogue.sizes import at_size, size_at
+from cutebench.problems.catalogue.sizes import at_size, does_not_load, size_at
 from cutebench.problems.compiler import jit
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.s2mpj import files as s2mpj_files
 from cutebench.problems.sources.sif.files import SifFile, is_sif_path
+from cutebench.problems.sources.sif.overruns import overruns
 from cutebench.usercode import UserCode, capture
 
 if TYPE_CHECKING:
@@ -93,7 +95,17 @@ def specify_entry(entry: Entry, params: Params, catalogue: Catalogue) -> Problem
     if path is not None and backend == "pycutest" and path.parent.absolute() == fortran.sif_folder().absolute():
         return ProblemSpec(entry.name, backend, params)
     file = None if path is None else SifFile.at(path)
+    if file is not None:
+        _warn_of_overruns(file)
     return ProblemSpec(entry.name, backend, params if backend == "pycutest" else entry.defaults | params, file=file)
+
+
+@cache
+def _warn_of_overruns(file: SifFile) -> None:
+    found = cached("overruns", (file.digest, code_version("sources/sif/*.py")), lambda: overruns(file.text()))
+    if found:
+        others = f" ({len(found) - 1} more in this file)" * (len(found) > 1)
+        logging.getLogger("cutebench").warning("%s, %s%s", file.path.name, found[0], others)
 
 
 def require_n(expected: int | None, spec: ProblemSpec, n: int) -> None:
@@ -116,6 +128,8 @@ def load(spec: ProblemSpec) -> Problem:
         entry = header_entry(file.path) if spec.params and file.path.is_file() else None
         if entry and spec.params.keys() <= entry.defaults.keys() and size_at(entry, spec.params)[:1] == [0]:
             raise _no_variables(spec)  # Fortran would end the process, as if all were well
+        if spec.file:
+            _require_ordered_bounds(spec, spec.file)
         problem = fortran.load(spec.label, file.text(), spec.params)
         _lend_residuals(problem, spec, file)
     else:
@@ -188,6 +202,16 @@ def _give_residuals(problem: Problem, make: Callable[[], Problem], values: str, 
     )
 
 
+def _require_ordered_bounds(spec: ProblemSpec, file: SifFile) -> None:
+    def check() -> bool:
+        from cutebench.problems.sources.sif.reader import require_ordered_bounds
+
+        require_ordered_bounds(file.text(), spec.params, file.path.name)
+        return True
+
+    cached("bounds", _key(spec, "sif", file.digest), check)
+
+
 def _lend_residuals(problem: Problem, spec: ProblemSpec, file: SifFile) -> None:
     """Fortran CUTEst gives none, so they come from our reading of the same file."""
     if spec.file is None and (entry := Catalogue("pycutest").find(spec.name)).sum_of_squares:
@@ -216,14 +240,13 @@ def _embedded(spec: ProblemSpec) -> Problem:
     arguments = list(spec.params.values())
 
     def read() -> Structure:
-        from cutebench.problems.sources.formula.collection import FORMULAS
+        from cutebench.problems.sources.formula.collection import formula_structure
         from cutebench.problems.sources.s2mpj.reader import read_structure
 
         try:
-            return read_structure(source.decode(), arguments) if source else FORMULAS[spec.name](*arguments).structure()
+            return read_structure(source.decode(), arguments) if source else formula_structure(spec.name, arguments)
         except (LookupError, ArithmeticError, ValueError) as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"{spec.label} does not exist with the parameters {spec.params} ({cause})") from None
+            raise does_not_load(spec.label, spec.params, error) from None
 
     def interpreter() -> Interpreter:
         from cutebench.problems.sources.s2mpj.reader import InterpretedElements

@@ -36,7 +36,7 @@ class Pattern:
         """Where each of these entries is among the values."""
         keys = self._keys_of(rows, columns)
         places = np.searchsorted(self._keys, keys)
-        is_outside = np.append(self._keys, -1)[places] != keys
+        is_outside = self._keys.take(places, mode="clip") != keys if len(self) else np.ones(len(keys), bool)
         if is_outside.any():
             row, column = divmod(int(keys[is_outside][0]), self.shape[1])
             raise ValueError(f"the matrix has an entry at ({row}, {column}), which its structure lacks")

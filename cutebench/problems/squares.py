@@ -7,7 +7,9 @@ import numpy as np
 
 from cutebench.problems.structure import Block, Function, Structure, identity
 from cutebench.problems.symbolic.derivative import derivatives
-from cutebench.problems.symbolic.expr import is_number, is_op
+from cutebench.problems.symbolic.expr import Expr, apply, is_number, is_op, on_parameters
+
+_MOST_FACTORS = 20
 
 
 def is_sum_of_squares(structure: Structure) -> bool:
@@ -30,18 +32,50 @@ def _constant(structure: Structure) -> float:
 
 
 def _squared_groups(structure: Structure) -> np.ndarray:
-    squares = [block.members for block in structure.group_blocks if _root(block.function) is not None]
-    groups = np.intersect1d(structure.objective_groups, np.concatenate([np.empty(0, np.int64), *squares]))
-    return groups[structure.scales[groups] > 0]
+    divisors = _divisors(structure)[structure.objective_groups]
+    return np.sort(structure.objective_groups[(divisors > 0) & np.isfinite(divisors)])
 
 
-def _root(function: Function | str) -> Any:
-    """What the function is the square of, or None."""
-    value: Any = getattr(function, "value", None)
-    is_square = (is_op(value, "mul") and value.args[0] is value.args[1]) or (
-        is_op(value, "pow") and is_number(value.args[1], 2)
-    )
-    return value.args[0] if is_square else None
+def _divisors(structure: Structure) -> np.ndarray:
+    """For each group that is a square over a number, that number. NaN for the others."""
+    divisors = np.full(len(structure.scales), np.nan)
+    for block in structure.group_blocks:
+        root, factor = _as_square(block.function)
+        if root is not None:
+            with np.errstate(all="ignore"):
+                divisors[block.members] = structure.scales[block.members] / on_parameters(factor, block.parameters)
+    return divisors
+
+
+def _as_square(function: Function | str) -> tuple[Any, Any]:
+    """The root r and the constant c, if the function is c r². Otherwise None for both."""
+    factor: Any = 1.0
+    varying: list[Any] = []
+    pending: list[Any] = [] if isinstance(function, str) else [function.value]
+    for _ in range(_MOST_FACTORS):
+        if not pending:
+            break
+        if not _varies(part := pending.pop()):
+            factor = factor * part
+        elif not (varying or pending) and _is_square(part):
+            return part.args[0], factor
+        elif is_op(part, "mul"):
+            pending += sorted(part.args, key=_varies, reverse=True)
+        elif is_op(part, "neg") or (is_op(part, "div") and not _varies(part.args[1])):
+            factor = -factor if part.op == "neg" else apply("div", factor, part.args[1])
+            pending.append(part.args[0])
+        else:
+            varying.append(part)
+    is_square = not pending and len(varying) == 2 and varying[0] is varying[1]
+    return (varying[0], factor) if is_square else (None, None)
+
+
+def _varies(value: Any) -> bool:
+    return isinstance(value, Expr) and value.varies
+
+
+def _is_square(node: Expr) -> bool:
+    return node.args[0] is node.args[1] if node.op == "mul" else node.op == "pow" and is_number(node.args[1], 2)
 
 
 def residual_structure(structure: Structure) -> Structure:
@@ -49,10 +83,11 @@ def residual_structure(structure: Structure) -> Structure:
     groups, blocks = _squared_groups(structure), []
     for block in structure.group_blocks:
         if (is_residual := np.isin(block.members, groups)).any():
-            root = _root(block.function)
+            root, _ = _as_square(block.function)
             function = Function(root, *derivatives(root, 1))
             blocks.append(Block(function, block.members[is_residual], block.parameters[is_residual]))
-    constants, scales = structure.constants, np.sqrt(abs(structure.scales))
+    constants, scales = structure.constants, np.ones(len(structure.scales))
+    scales[groups] = np.sqrt(_divisors(structure)[groups])
     if constant := _constant(structure):
         groups = np.append(groups, len(constants))
         blocks.append(Block(identity(), groups[-1:], np.empty((1, 0))))

@@ -43,6 +43,10 @@ class Function:
     gradient: list[Value]
     hessian: list[Value]  # the upper triangle, row by row
 
+    @property
+    def derivative_count(self) -> int:
+        return len(self.gradient) + sum(not is_number(entry, 0) for entry in self.hessian)
+
 
 @dataclass
 class Block:

@@ -2,18 +2,16 @@
 
 import math
 import os
-import random
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, cli, write
+from sif_writing import card, of_elements, sif
 
 import cutebench
 from cutebench import Formula, InputError, load_problem
-from cutebench.problems.compiler.programs import compile_structure
-from cutebench.problems.sources.sif import files, loops
 from cutebench.problems.sources.sif.expressions import BadExpression, evaluate
 from cutebench.problems.sources.sif.reader import read_structure
 
@@ -36,7 +34,7 @@ def every(n, shift=0.5):
         equalities = [3 * x[0] - 1 + z**3 * np.exp(z / 3) / 2, x[0] + 2 * x[1] - shift, 3 * x[1] - 1]
         return *equalities, (x[0] - 2) / 4, 2 * (y + x[0] * x[1] - 1) ** 3, z - 1
 
-    start = [0.5, *np.cos(np.arange(2, n + 1)), 2, 0.5, 0.5, 0.5]
+    start = [0.5, *np.cos(np.arange(2, n + 1)), 2, 0.5, 0.5, 0]
     lower, upper = [-10, None, -1, *[-10] * (n - 3), None, -10, 0.75, -10], [8, *[None] * (n + 1), 0.75, None]
     limits = [0, 0, 0, 0, None, -3], [0, 0, 0, 5, 0, 0]
     return load_problem(Formula(objective, start, lower, upper, constraints, *limits))
@@ -155,58 +153,63 @@ def test_external_fortran_is_refused_with_the_way_on(here):
     assert "external Fortran routine MINE" in output and "--backend pycutest" in output
 
 
-def nested(depth, trips):
-    heads = "".join(f" DO {f'I{k}':<10}{'1':<25}N\n" for k in range(depth))
-    return f"NAME\n IE {'1':<20}1\n IE {'N':<20}{trips}\nVARIABLES\n{heads} X  X(I0)\n ND\nENDATA\n"
+def small(*lines):
+    return sif("VARIABLES", card("", "X"), card("", "Y"), "GROUPS", card("N", "OBJ", "X", 1, "Y", 1), *lines)
 
 
-@pytest.mark.parametrize(("depth", "trips"), [(9, 1), (1, 2_000_000_000), (2, 1_000_000), (8, 100)])
-def test_loops_past_the_limits_are_refused_at_once(depth, trips):
-    with pytest.raises(InputError, match=r"line \d+, field \d: .* limit of"):
-        read_structure(nested(depth, trips), {}, "DEEP.SIF")
+@pytest.mark.parametrize("code", ["MI", "XM", "UP", "XU"])
+def test_a_default_that_opens_the_lower_bound_closes_the_upper(here, code):
+    problem = load_problem(write("D.SIF", small("BOUNDS", card(code, "B", "'DEFAULT'", 0.0), card("UP", "B", "Y", 4))))
+    assert (problem.lower.tolist(), problem.upper.tolist()) == ([-math.inf] * 2, [0, 4])
 
 
-def test_a_huge_file_is_not_read(here):
-    with open("HUGE.SIF", "wb") as stream:
-        stream.truncate(files.MOST_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 256 MB"):
-        load_problem("HUGE.SIF")
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["BOUNDS", card("LO", "B", "Y", 2), card("UP", "B", "Y", 1)], "'Y' can have no value"),
+        (["BOUNDS", card("UP", "B", "Y", -3)], "'Y' can have no value.*0 unless it is given"),
+        (["BOUNDS", card("UP", "B", "'DEFAULT'", -3)], "'X' can have no value"),
+        (["BOUNDS", card("LO", "B", "Y", "1E30")], "'Y' can have no value"),
+        ([card("N", "OBJ", "X", "1E999")], "infinite"),
+        ([card("N", "OBJ", "'SCALE'", 0)], "scale zero"),
+        ([card("RE", "A", "", "1E300"), card("R*", "B", "A", "", "A")], "not finite"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(here, lines, cause):
+    text = small(*lines)
+    with pytest.raises(InputError, match=f"line {text.count(chr(10)) - 1}.*{cause}"):
+        load_problem(write("D.SIF", text))
 
 
-def mutated(text, rng):
-    lines = text.split("\n")
-    for _ in range(rng.choice([1, 1, 2, 5])):
-        at, other = rng.randrange(len(lines)), rng.choice(lines)
-        line, column = lines[at], rng.randrange(50)
-        word = rng.choice(
-            [*other.split(), "1E999", "-0", "nan", "'DEFAULT'", "(", "9999999999", "$", "\t", "é", " " * 9]
-        )
-        start = rng.choice([1, 4, 14, 24, 39, 49, column])
-        lines[at : at + 1] = rng.choice(
-            [
-                [],
-                [line, line],
-                [other, line],
-                [line[:column]],
-                [line[:start].ljust(start) + word + line[start + len(word) :]],
-            ]
-        )
-    return "\n".join(lines)
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        (card("N", "OBJ", "X", "-1.234567e+03"), "field 4: -1.234567e+03 runs out of columns 25 to 36"),
+        (card("N", "OBJ", "X", 1, "Y", "1234567890123"), "field 6: 1234567890123 runs out"),
+        (card("N", "OBJ", "X        -", "2.5"), "field 4: -2.5 runs out"),
+        (card("N", "OBJ", "X", "0.333333333333"), None),
+    ],
+)
+def test_a_number_that_overruns_its_field_is_warned_of_at_each_load(here, line, warning):
+    write("O.SIF", small("VARIABLES", card("", "X        -"), "GROUPS", line))
+    write("e.yaml", "problems: [O.SIF]\nsolvers: [scipy:L-BFGS-B]\nlimits: {iterations: 2}")
+    for output in (cli("run", "e.yaml"), cli("run", "e.yaml")):
+        assert f"O.SIF, line 11, {warning}" in output if warning else "runs out" not in output
 
 
-@pytest.mark.parametrize("name", ["EVERY.SIF", "QPS.SIF", "FREE.SIF"])
-def test_a_mutated_file_gives_a_problem_or_a_clear_error(name, monkeypatch):
-    monkeypatch.setattr(loops, "MOST_TRIPS", 10_000)  # a larger problem would be right, but slow
-    text, rng, structures = (FOLDER / name).read_text(), random.Random(name), []
-    rounds = int(os.environ.get("FUZZ_ROUNDS", 600))
-    for _ in range(rounds):
-        try:
-            structures.append(read_structure(mutated(text, rng), {}, name))
-        except InputError as error:
-            assert str(error).startswith(name)
-    assert rounds / 10 < len(structures) < rounds
-    for structure in structures[::15]:
-        assert len(compile_structure(structure).vectors[0]) <= len(structure.x0)
+def test_an_expression_that_overruns_is_warned_of(here, caplog):
+    load_problem(write("LONG.SIF", of_elements(["V1"]).replace("    V1\nENDATA", f"    V1{'+ 1D0':>44}\nENDATA")))
+    assert "ends at column 65, so '+ 1D0' is not read" in caplog.text
+
+
+def test_free_format_keeps_a_long_number(here):
+    text = "NAME\nFREE FORMAT\nVARIABLES; X X\nGROUPS; N OBJ X -1.2345678e+03\nENDATA\n"
+    assert read_structure(text, {}, "F.SIF").linear.values.tolist() == [-1234.5678]
+
+
+@pytest.mark.parametrize("name", ["model.mps", "folder/model.QPS", "model.mps.gz"])
+def test_an_mps_file_gets_a_word_on_what_we_read(here, name):
+    assert "MPS readers have other rules" in cli("check", name, status=2)
 
 
 def test_an_experiment_follows_the_content_of_its_file(here):

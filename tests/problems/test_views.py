@@ -57,6 +57,15 @@ def test_residuals_give_f_and_its_gradient(name, params):
     assert problem.residual_jac(problem.x0).nnz <= 20 * max(problem.n, len(problem.residuals(problem.x0)))
 
 
+@pytest.mark.parametrize("name", ["OSCIPATH", "SSI", "SPECAN"])
+def test_positive_multiples_of_squares_have_residuals(name):
+    assert_residuals(load_problem(name))
+
+
+def test_a_negative_multiple_of_a_square_has_none():
+    assert "residuals" not in load_problem("OSCIPATH", {"RHO": -1}).provides
+
+
 def test_formulas_and_callables_have_residuals():
     assert_residuals(load_problem(Formula(lambda x: [4 * (x[0] * x[1] - 1) ** 2, (np.exp(x[0]) - 2) ** 2, 3], [1, 2])))
     given = Callables(None, [1, 2, 3], lower=[0, 2, 0], upper=[9, 2, 9], residuals=np.sin)

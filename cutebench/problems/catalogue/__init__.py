@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -101,6 +102,11 @@ class Catalogue:
         """For a name in any spelling, or the path of a file. A file's entry has only its parameters."""
         if sif_files.is_sif_path(name):
             return sif_index.header_entry(folder / Path(name).expanduser())
+        if re.search(r"\.(mps|qps)(\.(gz|bz2))?$", name, re.IGNORECASE):
+            raise InputError(
+                f"{name}: cutebench reads SIF files, whose names end in .SIF. A fixed-column MPS or QPS file is valid "
+                "SIF if renamed, but MPS readers have other rules for MI, UP, ranges and QMATRIX; see docs/sif.md"
+            )
         key = names.key(name)
         if entry := self._embedded(key):
             return entry

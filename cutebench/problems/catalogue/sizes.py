@@ -25,13 +25,25 @@ def measured(entry: Entry, params: Params) -> list[int]:
 
         assert entry.sif_file is not None
         return list(sif.read_sizes(decoded(read_bytes(entry.sif_file)), params, entry.sif_file.name))
-    except (LookupError, ArithmeticError, ValueError):
-        return []
+    except (LookupError, ArithmeticError, ValueError) as error:
+        if entry.refusal or _changes(entry, params) in entry.listed or not isinstance(error, InputError):
+            return []
+        raise does_not_load(entry.label, params, error) if entry.source == "s2mpj" else error from None
+
+
+def does_not_load(label: str, params: Params, error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return InputError(f"{label} with the parameters {params}: {error}")
+    return InputError(f"{label} does not exist with the parameters {params} ({type(error).__name__}: {error})")
+
+
+def _changes(entry: Entry, params: Params) -> Params:
+    return {name: value for name, value in params.items() if value != entry.defaults[name]}
 
 
 def size_at(entry: Entry, params: Params) -> list[int]:
     """n and m, from the index where it has them."""
-    changes = {name: value for name, value in params.items() if value != entry.defaults[name]}
+    changes = _changes(entry, params)
     if not changes and entry.n is not None and entry.m is not None:
         return [entry.n, entry.m]
     for choice, size in zip(entry.listed, entry.listed_sizes, strict=False):

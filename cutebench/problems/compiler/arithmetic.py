@@ -1,12 +1,15 @@
 """Turn expressions into instructions on vectors, and say roughly what they cost."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
+from llvmlite import ir
+
 from cutebench.problems.compiler import jit
 from cutebench.problems.compiler.elementary import vector_functions
-from cutebench.problems.compiler.ir import LANES, KernelBuilder
-from cutebench.problems.symbolic.expr import Expr, Value, children
+from cutebench.problems.compiler.ir import DOUBLE, INDEX, LANES, KernelBuilder
+from cutebench.problems.symbolic.expr import LARGEST_ORDER, SPECIAL, Expr, Value, children
 
 _LARGEST_UNROLLED_POWER = 32
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
@@ -21,12 +24,12 @@ def costs_at_least(value: Value, additions: int) -> bool:
     while pending and additions > 0:
         if (node := pending.pop()).index not in seen:
             seen.add(node.index)
-            additions -= 1 if node.op in _QUICK or _unrolled_power(node) > 0 else SLOW_COST
+            additions -= 1 if node.op in _QUICK or unrolled_power(node) > 0 else SLOW_COST
             pending += children(node)
     return additions <= 0
 
 
-def _unrolled_power(node: Expr) -> int:
+def unrolled_power(node: Expr) -> int:
     """The exponent of a power that is found by multiplying, or else 0."""
     exponent = node.args[-1]
     is_whole = node.op == "pow" and isinstance(exponent, float) and exponent.is_integer()
@@ -62,9 +65,11 @@ class Arithmetic:
             return b.select(b.fcmp_ordered("==", args[0], zero), args[2], args[1])
         if op == "gated":
             return b.select(b.or_(*(b.fcmp_ordered("==", arg, zero) for arg in args)), zero, b.fmul(*args))
+        if op == "single":
+            return b.fpext(b.fptrunc(args[0], ir.VectorType(ir.FloatType(), b.lanes)), b.vector)
         if op in ("sqrt", "fabs", "floor"):
             return b.external(f"llvm.{op}.v{b.lanes}f64", *args)
-        if exponent := _unrolled_power(node):
+        if exponent := unrolled_power(node):
             power = _integer_power(b, args[0], abs(exponent))
             return power if exponent > 0 else b.fdiv(one, power)
         if op == "pow" and isinstance(node.args[1], float) and node.args[1] == 0.5:
@@ -82,9 +87,18 @@ class Arithmetic:
         name = f"llvm.{op}.f64" if op in ("sin", "cos") else op
 
         def each_lane(b: KernelBuilder, *vectors: Any) -> Any:
-            return b.pack([b.external(name, *lane) for lane in zip(*map(b.unpack, vectors), strict=True)])
+            return b.pack([_of_the_c_library(b, name, *lane) for lane in zip(*map(b.unpack, vectors), strict=True)])
 
         return each_lane(b, *args) if b.lanes == 1 else b.subroutine(f"lanes_{op}", b.vector, each_lane, *args)
+
+
+def _of_the_c_library(b: KernelBuilder, name: str, *args: Any) -> Any:
+    if not SPECIAL.get(name, "").startswith("i"):
+        return b.external(name, *args)
+    order, x = args
+    is_sound = b.fcmp_ordered("<=", b.external("llvm.fabs.f64", order), DOUBLE(LARGEST_ORDER))
+    value = b.external(name, b.fptosi(b.select(is_sound, order, DOUBLE(0.0)), INDEX), x)
+    return b.select(is_sound, value, DOUBLE(math.nan))
 
 
 def _integer_power(b: KernelBuilder, base: Any, exponent: int) -> Any:

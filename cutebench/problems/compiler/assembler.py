@@ -1,21 +1,29 @@
 """Lay out the workspace, and turn programs into kernels and the tables that call them."""
 
+from bisect import bisect_right
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
 
 from cutebench.problems.base import Vector
-from cutebench.problems.compiler import jit
+from cutebench.problems.compiler import jit, tape
 from cutebench.problems.compiler.codegen import LARGEST_STRIDE, OVERRUN, emit_loop
 from cutebench.problems.compiler.columns import Columns
 from cutebench.problems.compiler.executable import CONSTANT, KERNEL, NUMBER, WORKSPACE, Blueprint, InterpretedStep
 from cutebench.problems.compiler.ir import LANES
 from cutebench.problems.compiler.loops import Loop
-from cutebench.problems.compiler.program import Program
+from cutebench.problems.compiler.program import Program, Sums
 from cutebench.problems.structure import Indices
+from cutebench.problems.symbolic.expr import ancestry
 
 Word: TypeAlias = tuple[int, int | Indices]  # its kind, and its value in each call
+
+# What is compiled, in operations. The rest is played from tapes, which keeps loading linear in their length.
+_LONGEST_LOOP, _LONGEST_RARE_LOOP, _MANY_MEMBERS = 3000, 1000, 200
+_MOST_COMPILED = 40_000
+_COST_OF_A_SUM, _COST_OF_A_LOOP = 3, 20
 
 
 class Assembler:
@@ -28,6 +36,9 @@ class Assembler:
         self._module = ir.Module("problem")
         self._loops: dict[str, str] = {}
         self._kernels: list[str | InterpretedStep] = []
+        self._left_to_compile = _MOST_COMPILED
+        self._players: dict[str, int] = {}  # their lanes
+        self._operations: tape.Operations = {}
 
     def reserve(self, count: int) -> int:
         """The start of a new column of the workspace, with room after it for a loop's spare lanes."""
@@ -43,23 +54,41 @@ class Assembler:
 
     def finish(self, programs: dict[str, Program]) -> Blueprint:
         tables = {name: self._table(program) for name, program in programs.items()}
+        for name, lanes in self._players.items():
+            tape.emit_player(self._module, name, lanes, self._operations)
         code = jit.object_code(str(self._module))
         return Blueprint(code, self._kernels, bytes(self._constants), self._size, self._initial, tables)
 
     def _table(self, program: Program) -> Indices:
-        steps = [Loop(self.columns, s) if isinstance(s, dict) else s for stage in program.stages for s in stage]
-        loops = [step for step in steps if isinstance(step, Loop)]
-        calls = [call for start, values in program.results.items() for call in self._reset(start, values, loops)]
-        calls += [self._loop(step) if isinstance(step, Loop) else self._calls(step, []) for step in steps]
+        steps, starts = [step for stage in program.stages for step in stage], sorted(program.results)
+        plans = [self._planned(step) if isinstance(step, dict) else self._calls(step, []) for step in steps]
+        first_to_add: dict[int, Loop | Indices] = {}  # by the start of a column
+        for step, plan in zip(steps, plans, strict=True):
+            for place in step if isinstance(step, dict) else ():
+                first_to_add.setdefault(starts[bisect_right(starts, place.origin) - 1], plan)
+        resets = (self._reset(start, values, first_to_add.get(start)) for start, values in program.results.items())
+        calls = [*chain(*resets), *(self._loop(plan) if isinstance(plan, Loop) else plan for plan in plans)]
         return np.concatenate([[(NUMBER, sum(map(len, calls)))], *(words.reshape(-1, 2) for words in calls)])
 
-    def _reset(self, start: int, values: Vector, loops: list[Loop]) -> list[Indices]:
+    def _planned(self, sums: Sums) -> Loop | Indices:
+        """A loop to compile, or else the call that plays its tape."""
+        nodes, count = ancestry(sums.values()), self.columns.count(next(iter(sums)))
+        length = len(nodes) + _COST_OF_A_SUM * len(sums)
+        if length <= min(self._left_to_compile, _LONGEST_LOOP if count >= _MANY_MEMBERS else _LONGEST_RARE_LOOP):
+            self._left_to_compile -= length + _COST_OF_A_LOOP
+            return Loop(self.columns, sums, nodes)
+        recorded, lanes = tape.Tape(sums, nodes, self._column, self._operations), tape.lanes_for(count)
+        self._players[f"play{lanes}"], instructions = lanes, recorded.instructions
+        words: list[Word] = [(NUMBER, count), (NUMBER, len(instructions)), (CONSTANT, self._store(instructions))]
+        words += [(WORKSPACE, 8 * self.reserve(lanes * recorded.registers)), (WORKSPACE, 0), (CONSTANT, 0)]
+        return self._calls(f"play{lanes}", words)
+
+    def _reset(self, start: int, values: Vector, first: Loop | Indices | None) -> list[Indices]:
         column = range(start, start + len(values))
         if values.any():
             words: list[Word] = [(NUMBER, values.nbytes), (WORKSPACE, 8 * start), (CONSTANT, self._store(values))]
             return [self._calls("copy", words)]
-        first = next((loop for loop in loops if loop.streams_into(column)), None)
-        written = first.overwrite(column) if first else column[:0]
+        written = first.overwrite(column) if isinstance(first, Loop) else column[:0]
         rest = range(column.start, written.start), range(written.stop, column.stop)
         return [self._calls("clear", [(NUMBER, 8 * len(part)), (WORKSPACE, 8 * part.start)]) for part in rest if part]
 

@@ -117,7 +117,7 @@ class _Listed(_Cursor):
         b = self.b
         if b.lanes == 1:
             return b.read_vector(self._here, offset)
-        return b.subroutine("gather", b.vector, _gather, b.at(self.first, offset), self._indices)
+        return b.subroutine("gather", b.vector, gather, b.at(self.first, offset), self._indices)
 
     def add(self, terms: dict[int, Any]) -> None:
         b = self.b
@@ -125,14 +125,14 @@ class _Listed(_Cursor):
             if b.lanes == 1:
                 b.add_vector(term, self._here, offset)
             else:
-                b.subroutine("scatter", VOID, _scatter, b.at(self.first, offset), self._indices, term)
+                b.subroutine("scatter", VOID, scatter, b.at(self.first, offset), self._indices, term)
 
 
-def _gather(b: KernelBuilder, array: Any, indices: Any) -> Any:
+def gather(b: KernelBuilder, array: Any, indices: Any) -> Any:
     return b.pack([b.read(array, b.read(indices, lane)) for lane in range(b.lanes)])
 
 
-def _scatter(b: KernelBuilder, array: Any, indices: Any, terms: Any) -> None:
+def scatter(b: KernelBuilder, array: Any, indices: Any, terms: Any) -> None:
     for lane, term in enumerate(b.unpack(terms)):
         b.accumulate(b.at(array, b.read(indices, lane)), term)
 

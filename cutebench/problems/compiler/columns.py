@@ -53,7 +53,7 @@ class Columns:
         """The entries of a sum or product of constants; None for anything else."""
         if not isinstance(value, Expr):
             return value
-        if value.op != "param" and value.op not in _FOLDED:
+        if value.varies or (value.op != "param" and value.op not in _FOLDED):
             return None
         nodes = ancestry([value])
         known: dict[int, Vector] = {}

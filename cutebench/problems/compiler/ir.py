@@ -98,10 +98,10 @@ class KernelBuilder(ir.IRBuilder):
         self.store(self.fadd(self.load(slot), term), slot)
 
     def external(self, name: str, *args: Any) -> Any:
-        """Call a function whose result has the type of its arguments."""
+        """Call a function whose result has the type of its last argument."""
         function = self.module.globals.get(name)
         if function is None:
-            function = ir.Function(self.module, ir.FunctionType(args[0].type, [a.type for a in args]), name)
+            function = ir.Function(self.module, ir.FunctionType(args[-1].type, [a.type for a in args]), name)
         return self.call(function, args)
 
     def subroutine(self, name: str, result: ir.Type, body: Callable[..., Any], *args: Any) -> Any:

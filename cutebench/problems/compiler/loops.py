@@ -7,7 +7,7 @@ from cutebench.problems.compiler.columns import Columns, Place
 from cutebench.problems.compiler.ir import LANES
 from cutebench.problems.compiler.program import Sums
 from cutebench.problems.compiler.strides import runs
-from cutebench.problems.symbolic.expr import Expr, Value, ancestry
+from cutebench.problems.symbolic.expr import Expr, Value
 
 _FEWEST_FOR_VECTORS = 2 * LANES
 
@@ -15,8 +15,8 @@ _FEWEST_FOR_VECTORS = 2 * LANES
 class Loop:
     """`streams` are keyed by their array in `Columns`. Those in the workspace have an origin, and constants none."""
 
-    def __init__(self, columns: Columns, sums: Sums) -> None:
-        self.nodes = ancestry(sums.values())
+    def __init__(self, columns: Columns, sums: Sums, nodes: list[Expr]) -> None:
+        self.nodes = nodes
         reads = {Place(*map(int, node.args)): node for node in self.nodes if node.op == "var"}
         self.origins: dict[int, int] = {}
         for origin, pattern in [*reads, *sums]:

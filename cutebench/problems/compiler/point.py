@@ -19,6 +19,8 @@ from cutebench.problems.structure import Block, Function, Indices
 from cutebench.problems.symbolic.expr import Expr, Value, apply, is_number
 
 _FEWEST_USES_TO_TABULATE = 4
+_MOST_TABULATED_OUTPUTS = 250
+_WIDEST_KEEPING_ZEROS = 30  # variables. Zeros decide the order of sums, on which stored counts depend
 
 
 @dataclass
@@ -80,6 +82,7 @@ class Point:
             block, counts = self.batches.element_blocks[number], np.bincount(np.concatenate(parts))
             rows = np.flatnonzero(counts)
             is_shared = counts.sum() >= _FEWEST_USES_TO_TABULATE * len(rows) + 100
+            is_shared &= _output_count(block, 2) <= _MOST_TABULATED_OUTPUTS
             if isinstance(block.function, str) or (is_shared and costs_at_least(block.function.value, SLOW_COST)):
                 width = _output_count(block, self._order)
                 tables[number] = rows, [self.assembler.reserve(len(rows)) for _ in range(width)]
@@ -132,14 +135,17 @@ class Point:
             places, weight = [columns.place(column) for column in own_variables[rows].T], columns.constants(weights)
             # A derivative with respect to a fixed variable may be infinite, and must not reach the others.
             is_free = [columns.constants(1.0 * (column < batches.free_count)) for column in own_variables[rows].T]
-            value, *derivatives = (apply("mul", weight, output) for output in self._element(number, rows))
-            parts.append(value)
+            value, *derivatives = self._element(number, rows)
+            parts.append(apply("mul", weight, value))
             for place, free, derivative in zip(places, is_free, derivatives, strict=False):
-                gradient[place].append(apply("select", free, derivative, 0.0))
+                gradient[place].append(apply("select", free, apply("mul", weight, derivative), 0.0))
             pairs = combinations_with_replacement(range(len(places)), 2)
             for (i, j), derivative in zip(pairs, derivatives[len(places) :], strict=False):
+                if is_number(derivative, 0) and len(places) > _WIDEST_KEEPING_ZEROS:
+                    continue
+                entry = apply("select", is_free[i] * is_free[j], apply("mul", weight, derivative), 0.0)
                 for a, b in dict.fromkeys([(i, j), (j, i)]):
-                    hessian[places[a], places[b]].append(apply("select", is_free[i] * is_free[j], derivative, 0.0))
+                    hessian[places[a], places[b]].append(entry)
         argument = apply("sub", total(parts), columns.constants(terms.constants))
         outer = [argument, 1.0, 0.0]
         if terms.function is not None:

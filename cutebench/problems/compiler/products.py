@@ -12,16 +12,18 @@ from cutebench.problems.symbolic.expr import Expr, Value, apply, is_number
 
 _MOST_RECOMPUTED = 12  # operations, which take about as long as writing a column and reading it again
 _SMALL_WORK = 1000  # below which the time of a product is that of its call, and less code loads sooner
+_WIDEST_TERM = 1000  # derivatives
 
 
 def prefers_matrix(weighted: WeightedSum, hessian: StoredHessian) -> bool:
-    """It does where many terms share few variables, as in fitting data."""
+    """It does where many terms share few variables, as in fitting data, and where a term would need much code."""
     point, columns = weighted.point, weighted.point.assembler.columns
     work = sum(columns.count(term.target) * len(term.hessian) for term in (*point.direct, *point.inner))
     curved = [term for term in point.direct if not is_number(term.curvature, 0)]
     work += sum(2 * columns.count(term.target) * len(term.gradient) for term in (*curved, *point.inner))
     entries = sum(len(matrix.columns) for matrix in (hessian.assembled, hessian.factor) if matrix is not None)
-    return work < _SMALL_WORK or work > 8 * entries
+    widest = max((len(term.gradient) + len(term.hessian) for term in (*point.direct, *point.inner)), default=0)
+    return widest > _WIDEST_TERM or work < _SMALL_WORK or work > 8 * entries
 
 
 def plan_matrix_product(assembler: Assembler, hessian: StoredHessian, direction: int, result: int) -> Program:

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cutebench.problems.base import Vector
+from cutebench.problems.compiler.arithmetic import costs_at_least
 from cutebench.problems.compiler.columns import Columns, Place
 from cutebench.problems.compiler.executable import InterpretedStep
 from cutebench.problems.symbolic.expr import Value, apply, is_number
@@ -13,6 +14,7 @@ from cutebench.problems.symbolic.expr import Value, apply, is_number
 Sums: TypeAlias = dict[Place, Value]  # of one loop
 
 _MOST_SUMS_TO_JOIN = 24  # a longer loop runs out of registers and is slow to compile
+_TOO_DEAR_TO_REPEAT = 1000  # additions: another loop would work out again what such values share
 
 
 class Program:
@@ -36,7 +38,7 @@ class Program:
             if (constants := self._columns.folded(value)) is not None:
                 np.add.at(self.results[start], self._columns.positions(place), constants)
                 continue
-            loop = self._loop(self._columns.count(place)) if loop is None else loop
+            loop = self._loop(self._columns.count(place), value) if loop is None else loop
             loop[place.after(start)] = apply("add", loop.get(place.after(start), 0.0), value)
 
     def interpret(self, step: InterpretedStep) -> None:
@@ -46,8 +48,9 @@ class Program:
         self.stages.append([])
         self._open = {}
 
-    def _loop(self, count: int) -> Sums:
-        if count not in self._open or len(self._open[count]) > _MOST_SUMS_TO_JOIN:
+    def _loop(self, count: int, value: Value) -> Sums:
+        is_full = len(self._open.get(count, ())) > _MOST_SUMS_TO_JOIN and not costs_at_least(value, _TOO_DEAR_TO_REPEAT)
+        if count not in self._open or is_full:
             self._open[count] = {}
             self.stages[-1].append(self._open[count])
         return self._open[count]

@@ -20,6 +20,7 @@ WIDEST_ASSEMBLED_GROUP = 8  # a group of k variables adds k² entries to the Hes
 _FEWEST_TO_FUSE = 8
 _MOST_FUSED_PARTS = 32
 _MOST_FUSED_OPERATIONS = 600  # over all shapes, which bounds the time to compile
+_MOST_REPEATED_OPERATIONS = 3000  # of an element, whose code each family has anew
 _LEAST_EVENNESS = 0.6
 _FEWEST_TO_SPLIT = 64
 
@@ -70,7 +71,9 @@ class Batches:
         return np.column_stack([terms.variables, *of_elements])
 
     def append(self, terms: Terms, is_inner: bool) -> None:
-        families = even_families(terms.targets, self.all_variables(terms))
+        is_long = any(_size(self.element_blocks[block].function) > _MOST_REPEATED_OPERATIONS for block in terms.blocks)
+        whole = [np.arange(len(terms.targets))]
+        families = whole if is_long else even_families(terms.targets, self.all_variables(terms))
         (self.inner if is_inner else self.direct).extend(map(terms.take, families))
 
 

@@ -5,6 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from cutebench.problems.symbolic.expr import COMPARISONS, Expr, Value, ancestry, apply
+from cutebench.problems.symbolic.special import digamma, one_minus_square, tanh_slope
+
+
+def _over_squared_length(numerator: Value, a: Value, b: Value) -> Value:
+    length = apply("hypot", a, b)
+    return numerator / length / length
+
+
+def _bessel(op: str) -> tuple[Callable[..., Any], ...]:
+    return lambda r, n, a: 0.0, lambda r, n, a: 0.5 * (apply(op, n - 1.0, a) - apply(op, n + 1.0, a))
+
 
 # Operation -> its derivative with respect to each argument, given the result r and the arguments.
 _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
@@ -14,7 +25,15 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "gated": (lambda r, a, b: b, lambda r, a, b: a),
     "div": (lambda r, a, b: apply("div", 1.0, b), lambda r, a, b: -(r / b)),
     "pow": (lambda r, a, b: b * apply("pow", a, b - 1.0), lambda r, a, b: r * apply("log", a)),
-    "atan2": (lambda r, a, b: b / (a * a + b * b), lambda r, a, b: -a / (a * a + b * b)),
+    "atan2": (lambda r, a, b: _over_squared_length(b, a, b), lambda r, a, b: _over_squared_length(-a, a, b)),
+    "hypot": (lambda r, a, b: a / r, lambda r, a, b: b / r),
+    "fmod": (lambda r, a, b: 1.0, lambda r, a, b: -apply("round", (a - r) / b)),
+    "nextafter": (lambda r, a, b: 1.0, lambda r, a, b: 0.0),
+    "single": (lambda r, a: 1.0,),
+    "exp2": (lambda r, a: math.log(2) * r,),
+    "tgamma": (lambda r, a: r * digamma(a),),
+    "lgamma": (lambda r, a: digamma(a),),
+    **{op: _bessel(op) for op in ("jn", "yn")},
     "select": (lambda r, c, a, b: 0.0, lambda r, c, a, b: c != 0.0, lambda r, c, a, b: c == 0.0),
     "neg": (lambda r, a: -1.0,),
     "fabs": (lambda r, a: (a > 0.0) - (a < 0.0),),
@@ -31,16 +50,17 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "tan": (lambda r, a: 1.0 + r * r,),
     "sinh": (lambda r, a: apply("cosh", a),),
     "cosh": (lambda r, a: apply("sinh", a),),
-    "tanh": (lambda r, a: 1.0 - r * r,),
-    "asin": (lambda r, a: (1.0 - a * a) ** -0.5,),
-    "acos": (lambda r, a: -((1.0 - a * a) ** -0.5),),
+    "tanh": (tanh_slope,),
+    "asin": (lambda r, a: one_minus_square(a) ** -0.5,),
+    "acos": (lambda r, a: -(one_minus_square(a) ** -0.5),),
     "atan": (lambda r, a: 1.0 / (1.0 + a * a),),
-    "asinh": (lambda r, a: (a * a + 1.0) ** -0.5,),
-    "acosh": (lambda r, a: (a * a - 1.0) ** -0.5,),
-    "atanh": (lambda r, a: 1.0 / (1.0 - a * a),),
+    "asinh": (lambda r, a: 1.0 / apply("hypot", a, 1.0),),
+    "acosh": (lambda r, a: 1.0 / (apply("sqrt", a - 1.0) * apply("sqrt", a + 1.0)),),
+    "atanh": (lambda r, a: 1.0 / one_minus_square(a),),
     "erf": (lambda r, a: 2.0 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
+    "erfc": (lambda r, a: -2.0 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
 }
-_FLAT = {"var", "param", "floor", *COMPARISONS}
+_FLAT = {"var", "param", "floor", "round", "logb", *COMPARISONS}
 
 
 def gradient(value: Value, arity: int, has_branches: bool) -> list[Value]:
@@ -48,10 +68,8 @@ def gradient(value: Value, arity: int, has_branches: bool) -> list[Value]:
     # A branch not taken may hold NaN; the gated product keeps 0 × NaN out of the result.
     times = "gated" if has_branches else "mul"
     nodes = ancestry([value])
-    varying: set[int] = set()
-    for node in nodes:
-        if node.op == "var" or any(isinstance(arg, Expr) and arg.index in varying for arg in node.args):
-            varying.add(node.index)
+    for node in nodes[:1]:
+        node.graph.spend(len(nodes))
     result: list[Value] = [0.0] * arity
     adjoints: dict[int, Value] = {node.index: 1.0 for node in nodes[-1:]}
     for node in reversed(nodes):
@@ -61,7 +79,7 @@ def gradient(value: Value, arity: int, has_branches: bool) -> list[Value]:
         if node.op in _FLAT:
             continue
         for arg, partial in zip(node.args, _PARTIALS[node.op], strict=True):
-            if isinstance(arg, Expr) and arg.index in varying:
+            if isinstance(arg, Expr) and arg.varies:
                 term = apply(times, adjoint, partial(node, *node.args))
                 adjoints[arg.index] = apply("add", adjoints.get(arg.index, 0.0), term)
     return result
@@ -74,7 +92,11 @@ def _has_branches(values: list[Value]) -> bool:
 def hessian_of(first: list[Value], has_branches: bool = False) -> list[Value]:
     """From a gradient, the upper triangle of the Hessian row by row."""
     arity, has_branches = len(first), has_branches or _has_branches(first)
-    return [entry for row in range(arity) for entry in gradient(first[row], arity, has_branches)[row:]]
+    rows: dict[int, list[Value]] = {}  # entries of a gradient are often one and the same expression
+    for entry in first:
+        if id(entry) not in rows:
+            rows[id(entry)] = gradient(entry, arity, has_branches)
+    return [second for row, entry in enumerate(first) for second in rows[id(entry)][row:]]
 
 
 def derivatives(value: Value, arity: int) -> tuple[list[Value], list[Value]]:

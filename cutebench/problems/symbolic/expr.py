@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeAlias
@@ -15,9 +16,29 @@ UNARY = {
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 COMPARISONS = ("lt", "le", "eq", "not")
+# Further functions of the C library, with their arguments: d is a double and i an int.
+SPECIAL = {
+    **dict.fromkeys(("erf", "erfc", "tgamma", "lgamma", "round", "logb", "exp2"), "d"),
+    **{"fmod": "dd", "hypot": "dd", "nextafter": "dd", "jn": "id", "yn": "id"},
+}
+
+
+def _of_the_c_library(name: str) -> Callable[..., Any]:
+    """The very function that compiled code calls. Python's own raise where these give inf or NaN."""
+    function, kinds = getattr(ctypes.CDLL(None), name), SPECIAL[name]
+    function.restype, function.argtypes = ctypes.c_double, [{"d": ctypes.c_double, "i": ctypes.c_int}[k] for k in kinds]
+    if kinds[0] == "i":
+        return np.vectorize(lambda n, x: function(int(n), x) if abs(n) <= LARGEST_ORDER else math.nan, [float])
+    return np.vectorize(function, [float])
+
+
+LARGEST_ORDER = 10_000  # of a Bessel function, whose cost grows with it
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **{op: getattr(np, name) for op, name in UNARY.items()},
-    "erf": math.erf,
+    **{name: _of_the_c_library(name) for name in SPECIAL},
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "neg": np.negative},
+    "select": lambda condition, a, b: np.where(condition != 0, a, b),
+    "single": lambda a: np.float32(a).astype(float),
     "atan2": np.arctan2,
     "pow": np.power,
     "div": np.divide,
@@ -26,6 +47,9 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "eq": np.equal,
     "not": np.logical_not,
 }
+
+
+_STEPS_A_NODE = 10
 
 
 class NotTraceable(Exception):
@@ -39,6 +63,18 @@ class Graph:
         self.max_nodes = max_nodes
         self.decisions: dict[int, tuple[Expr, bool]] = {}
         self._nodes: dict[tuple[Any, ...], Expr] = {}
+        self._work = 0
+
+    @property
+    def size(self) -> float:
+        """How much of `max_nodes` is used."""
+        return max(len(self._nodes), self._work / _STEPS_A_NODE)
+
+    def spend(self, steps: int) -> None:
+        """For work that may add no node, and so would escape the limit on them."""
+        self._work += steps
+        if self.size > self.max_nodes:
+            raise NotTraceable(f"it has more than {self.max_nodes:,} operations")
 
     def node(self, op: str, *args: Value) -> Expr:
         key = (op, *[arg.index if isinstance(arg, Expr) else (arg,) for arg in args])
@@ -72,10 +108,14 @@ def _operator(op: str, swap: bool = False) -> Callable[[Any, Any], Any]:
 class Expr:
     """One operation on expressions and plain floats. A comparison has the value 0 or 1."""
 
-    __slots__ = ("args", "graph", "index", "op")
+    __slots__ = ("args", "graph", "index", "op", "varies")
 
     def __init__(self, graph: Graph, index: int, op: str, args: tuple[Any, ...]) -> None:
         self.graph, self.index, self.op, self.args = graph, index, op, args
+        self.varies: bool = op == "var"  # whether it depends on a variable
+        for arg in args:
+            if type(arg) is Expr and arg.varies:
+                self.varies = True
 
     __add__, __radd__ = _operator("add"), _operator("add", swap=True)
     __sub__, __rsub__ = _operator("sub"), _operator("sub", swap=True)
@@ -97,7 +137,7 @@ class Expr:
         return apply("fabs", self)
 
     def __mod__(self, other: Any) -> Value:
-        return self - other * apply("floor", self / other)
+        return modulo(self, as_value(other))
 
     def item(self) -> Expr:
         return self
@@ -155,6 +195,13 @@ def apply(op: str, *args: Value) -> Any:
         return float(_ON_NUMBERS[op](*args))
 
 
+def modulo(a: Value, b: Value) -> Value:
+    """Exact, and with the sign of b."""
+    rest = apply("fmod", a, b)
+    is_opposite = apply("select", apply("lt", b, 0.0), apply("lt", 0.0, rest), apply("lt", rest, 0.0))
+    return apply("select", is_opposite, rest + b, rest)
+
+
 def _simplified(op: str, a: Any, b: Any = None, c: Any = None) -> Value | None:
     if op in ("add", "sub"):
         if is_number(b, 0):
@@ -204,3 +251,15 @@ def ancestry(roots: Iterable[Value]) -> list[Expr]:
                 found[child.index] = child
                 pending.append(child)
     return [found[index] for index in sorted(found)]
+
+
+def on_parameters(value: Value, parameters: np.ndarray) -> np.ndarray:
+    """An expression without variables, for each row of parameters."""
+    known: dict[int, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in ancestry([value]):
+            args = (known[arg.index] if isinstance(arg, Expr) else arg for arg in node.args)
+            known[node.index] = (
+                parameters[:, node.position] if node.op == "param" else 1.0 * _ON_NUMBERS[node.op](*args)
+            )
+    return np.broadcast_to(known[value.index] if isinstance(value, Expr) else value, len(parameters))

@@ -117,7 +117,8 @@ def _operation(op: str) -> Callable[..., Any]:
 _NUMPY_OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: _operation(op) for op, name in UNARY.items()},
     "arctan2": _operation("atan2"),
-    "hypot": lambda a, b: apply("sqrt", a * a + b * b),
+    "hypot": _operation("hypot"),
+    "fmod": _operation("fmod"),
     "sign": lambda a: _where(a > 0, 1.0, _where(a < 0, -1.0, 0.0)),
     "maximum": _larger,
     "minimum": _smaller,
@@ -125,9 +126,9 @@ _NUMPY_OPERATIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
 }
 _MATH_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{op: _operation(op) for op in (*UNARY, "erf", "atan2", "pow")},
+    **{op: _operation(op) for op in (*UNARY, "erf", "erfc", "lgamma", "atan2", "pow", "hypot", "fmod")},
+    "gamma": _operation("tgamma"),
     "log": lambda a, base=None: apply("log", a) / (1.0 if base is None else apply("log", base)),
-    "hypot": _NUMPY_OPERATIONS["hypot"],
 }
 SYMBOLIC_NUMPY = StandIn(
     np,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.problems.base import Vector, bound_vector, free_variables
+from cutebench.problems.base import Vector, bound_vector, free_variables, variable_bounds
 from cutebench.problems.sources.s2mpj.setup import Setup
 from cutebench.problems.structure import Block, Function, Structure, entries, identity
 from cutebench.problems.symbolic.expr import Graph, NotTraceable
@@ -71,7 +71,7 @@ def _sizes(source: str, arguments: Sequence[float]) -> tuple[int, int]:
 def _bounds(data: Any) -> tuple[Vector, Vector]:
     lower = _filled(getattr(data, "xlower", ()), data.n, 0.0)
     upper = _filled(getattr(data, "xupper", ()), data.n, np.inf)
-    return bound_vector(lower, -np.inf, data.n, "lower"), bound_vector(upper, np.inf, data.n, "upper")
+    return variable_bounds(lower, upper, data.n)
 
 
 def _filled(values: Any, size: int, default: float) -> Vector:

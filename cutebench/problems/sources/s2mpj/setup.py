@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from cutebench.problems import limits
 from cutebench.problems.symbolic.trace import StandIn
 
 # Finding the row of a starting multiplier scans all constraints, and the multipliers are not used.
 _MULTIPLIER_ROW = re.compile(r"np\.where\(self\.congrps==ig_\[.*?\]\)\[0\]")
+_MOST_TRIPS = 40_000_000  # of all loops together
 
 
 class _Matches(list[int]):
@@ -67,7 +69,8 @@ def _set_nested(rows: list[Any], row: int, position: int, value: Any) -> list[An
 
 
 def _number(name: str, numbers: dict[str, int]) -> tuple[int, dict[str, int], bool]:
-    count = len(numbers)
+    if (count := len(numbers)) >= limits.MOST_NAMES and name not in numbers:
+        raise limits.TooLarge("variables, groups or elements", limits.MOST_NAMES)
     return numbers.setdefault(name, count), numbers, len(numbers) > count
 
 
@@ -86,6 +89,8 @@ def _element_variable(
 
 def _append(column: _Column, values: Any) -> _Column:
     column.extend(values if isinstance(values, list) else [values])
+    if len(column) > limits.MOST_ENTRIES:
+        raise limits.TooLarge("linear or quadratic terms", limits.MOST_ENTRIES)
     return column
 
 
@@ -108,7 +113,9 @@ class Setup:
 
     def __init__(self, source: str, arguments: Sequence[float]) -> None:
         self._modules: dict[str, Any] = {}
+        self._trips = 0
         self._names: dict[str, Any] = {
+            "range": self._limited_range,
             "__builtins__": {**vars(builtins), "__import__": self._import},
             "CUTEst_problem": object,
             "arrset": _set,
@@ -131,7 +138,7 @@ class Setup:
         self.data: Any = problem_class.__new__(problem_class)
         with np.errstate(all="ignore"):
             self.data.__init__(*arguments)
-            self.use({"numpy": np}, to_scalar=lambda value: np.ravel(value)[0])
+            self.use({"numpy": np}, range=range, to_scalar=lambda value: np.ravel(value)[0])
             for set_globals in ("e_globs", "g_globs"):
                 getattr(self.data, set_globals, lambda data: None)(self.data)
 
@@ -139,6 +146,13 @@ class Setup:
         """Choose what the file's own `import` statements and global names give it from now on."""
         self._modules = modules
         self._names.update(names, np=modules["numpy"])
+
+    def _limited_range(self, *arguments: int) -> range:
+        trips = range(*arguments)
+        limits.require_at_most(limits.MOST_TRIPS, (trips.stop - trips.start) / trips.step, "trips of one loop")
+        self._trips += len(trips)
+        limits.require_at_most(_MOST_TRIPS, self._trips, "trips of loops")
+        return trips
 
     def _import(self, name: str, *args: Any) -> Any:
         if name in ("s2mpjlib", "s2xlib"):

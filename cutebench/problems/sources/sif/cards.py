@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+NUMBER_WIDTH = 12
 _SYNONYMS = {
     **dict.fromkeys(("ROWS", "CONSTRAINTS"), "GROUPS"),
     **dict.fromkeys(("HESSIAN", "QUADS", "QUADOBJ", "QSECTION", "QMATRIX"), "QUADRATIC"),
@@ -47,38 +48,48 @@ class Card(NamedTuple):
     def fault(self, field: int | None, message: str) -> Fault:
         return Fault(message, self.line, field)
 
-    def number(self, field: int, blank: float = 0.0) -> float:
-        """As Fortran reads it: blanks are ignored, and an exponent has E, D or no letter."""
-        text = self.text(field)
-        if not text:
-            return blank
-        try:
-            value = float(text)
-        except ValueError:
-            plain = text.replace(" ", "").upper().replace("D", "E")
-            try:
-                value = float(_EXPONENT_WITHOUT_LETTER.sub("E", plain).rstrip("E"))
-            except ValueError:
-                value = math.nan
-        if math.isnan(value) or "_" in text:
+    def number(self, field: int, blank: float = 0.0, may_be_infinite: bool = False) -> float:
+        value = as_number(text) if (text := self.text(field)) else blank
+        if math.isnan(value):
             raise self.fault(field, f"{text.strip()!r} is not a number")
+        if math.isinf(value) and not may_be_infinite:
+            raise self.fault(field, f"{text.strip()!r} is infinite, which only a bound or a range may be")
         return value
 
     def unknown_code(self, place: str) -> Fault:
         return self.fault(1, f"the code {self.code!r} has no meaning in {place}")
 
 
+def as_number(text: str) -> float:
+    """As Fortran reads it: blanks are ignored, and an exponent has E, D or no letter. NaN if it is none."""
+    if "_" in text:
+        return math.nan
+    try:
+        return float(text)
+    except ValueError:
+        plain = text.replace(" ", "").upper().replace("D", "E")
+        try:
+            return float(_EXPONENT_WITHOUT_LETTER.sub("E", plain).rstrip("E"))
+        except ValueError:
+            return math.nan
+
+
 def cards(text: str) -> Iterator[Card]:
-    """Without comments. Between a part's ENDATA and the next part there may be Fortran, which is passed over."""
+    for number, line in fixed_lines(text):
+        yield data_card(number, line) if line[0] == " " else Card(number, "", keyword=line)
+
+
+def fixed_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Data cards and keywords, with their numbers. Comments are passed over, and so is Fortran between the parts."""
     is_free, is_between_parts = False, False
     for number, whole in enumerate(text.split("\n"), start=1):
         if not whole or whole[0] == "*" or whole.isspace():
             continue
-        for line in _fixed_lines(whole) if is_free else (whole,):
+        for line in _in_columns(whole) if is_free else (whole,):
             if line[0] == " " and not is_between_parts:
                 if "\t" in line[:61].partition("$")[0].rstrip():
                     raise Fault("a tab hides the columns that the fields are in; use spaces", number)
-                yield _data_card(number, line)
+                yield number, line
                 continue
             match = _KEYWORD.match(line)
             keyword = _SYNONYMS.get(match[1], match[1]) if match else ""
@@ -89,10 +100,10 @@ def cards(text: str) -> Iterator[Card]:
             is_between_parts = keyword == "ENDATA"
             is_free = keyword == "FREE FORMAT" or (is_free and keyword not in ("FIXED FORMAT", "ENDATA"))
             if not keyword.endswith("FORMAT"):
-                yield Card(number, "", keyword=keyword)
+                yield number, keyword
 
 
-def _data_card(number: int, line: str) -> Card:
+def data_card(number: int, line: str) -> Card:
     rest = line[24:65]
     if "$" in line:
         line = line[:14] if line[14:15] == "$" else line[:39] if line[39:40] == "$" else line
@@ -100,7 +111,7 @@ def _data_card(number: int, line: str) -> Card:
     return Card(number, line[1:3].strip(), *fields, rest)
 
 
-def _fixed_lines(line: str) -> Iterator[str]:
+def _in_columns(line: str) -> Iterator[str]:
     """Section 6 of the report: a semicolon ends a card, and an underscore stands before or for an empty field."""
     for part in line.partition("$")[0].split(";"):
         if _KEYWORD.match(part.strip()):
@@ -108,8 +119,17 @@ def _fixed_lines(line: str) -> Iterator[str]:
         elif part.strip():
             strings = [text for found in _FREE_STRING.findall(part) for text in _with_empty(found)] + [""] * 6
             code, name, first, number, second, last = strings[:6]
-            fields = f"{number:<15}{second:<10}{last}" if second or last else number
+            alone = _fitted(number) if math.isfinite(as_number(number)) else number  # or it is an expression
+            fields = f"{_fitted(number):<15}{second[:10]:<10}{_fitted(last)}" if second or last else alone
             yield f" {code[:2]:<3}{name[:10]:<10}{first[:10]:<10}{fields}"
+
+
+def _fitted(number: str) -> str:
+    """Free format has no columns to overrun, so a long number is rounded to its field and not cut."""
+    if len(number) <= NUMBER_WIDTH or not math.isfinite(value := as_number(number)):
+        return number[:NUMBER_WIDTH]
+    spellings = (f"{value:.{digits}g}" for digits in range(NUMBER_WIDTH, 0, -1))
+    return next(spelling for spelling in spellings if len(spelling) <= NUMBER_WIDTH)
 
 
 def _with_empty(found: str) -> list[str]:

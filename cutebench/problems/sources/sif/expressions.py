@@ -1,13 +1,14 @@
 """Fortran expressions, read by precedence into symbolic ones with Fortran's types."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from cutebench.problems.sources.sif.intrinsics import INQUIRIES, INTEGER, INTRINSICS, LOGICAL, REAL, truncated
 from cutebench.problems.symbolic.expr import Value, apply
 
-INTEGER, REAL, LOGICAL = "integer", "real", "logical"
 MOST_NESTING = 60
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+(?:\.(?![A-Z]{2,}\.)\d*)?|\.\d+)(?:[ED][-+]?\d+)?)|(?P<name>[A-Z][A-Z0-9_]*)"
@@ -30,28 +31,14 @@ class Typed(NamedTuple):
     value: Value
 
 
-def truncated(a: Value) -> Value:
-    return apply("select", apply("lt", a, 0.0), -apply("floor", -a), apply("floor", a))
-
-
 def _either(a: Value, b: Value) -> Value:
     return apply("select", a, 1.0, b)
 
 
-def _larger(a: Value, b: Value) -> Value:
-    return apply("select", apply("lt", a, b), b, a)
-
-
-def _smaller(a: Value, b: Value) -> Value:
-    return apply("select", apply("lt", b, a), b, a)
-
-
-def _with_sign(a: Value, b: Value) -> Value:
-    return apply("select", apply("lt", b, 0.0), -apply("fabs", a), apply("fabs", a))
-
-
-def _nearest(a: Value) -> Value:
-    return truncated(a + _with_sign(0.5, a))
+def _whole_power(base: Value, exponent: Value) -> Value:
+    """Rounded, since a power by logarithms may fall just short of the whole number."""
+    power = apply("pow", base, exponent)
+    return apply("select", apply("lt", exponent, 0.0), truncated(power), apply("round", power))
 
 
 def _op(name: str) -> Callable[..., Value]:
@@ -76,42 +63,22 @@ _BINARY: dict[str, tuple[int, str | None, str | None, Callable[[Value, Value], V
         for sign, level, name in [("*", 7, "mul"), ("/", 7, "div"), ("**", 8, "pow")]
     },
 }
+_ON_INTEGERS: dict[str, Callable[[Value, Value], Value]] = {
+    "/": lambda a, b: truncated(apply("div", a, b)),
+    "**": _whole_power,
+}
 _NOT, _SIGN = 4, 6
 
-# Names -> the number of arguments (None for two or more), the kind of the result (None for theirs), and its value.
-_FAMILIES: dict[str, tuple[int | None, str | None, Callable[..., Value]]] = {
-    **{
-        f"{name.upper()} D{name.upper()}": (1, REAL, _op(name))
-        for name in "sqrt exp sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf".split()  # noqa: SIM905
-    },
-    "LOG ALOG DLOG": (1, REAL, _op("log")),
-    "LOG10 ALOG10 DLOG10": (1, REAL, _op("log10")),
-    "ERFC DERFC": (1, REAL, lambda a: 1.0 - apply("erf", a)),
-    "ATAN2 DATAN2": (2, REAL, _op("atan2")),
-    "HYPOT": (2, REAL, lambda a, b: apply("sqrt", a * a + b * b)),
-    "ABS DABS IABS": (1, None, _op("fabs")),
-    "DBLE REAL FLOAT DFLOAT SNGL": (1, REAL, lambda a: a),
-    "INT IFIX IDINT": (1, INTEGER, truncated),
-    "AINT DINT": (1, REAL, truncated),
-    "NINT IDNINT": (1, INTEGER, _nearest),
-    "ANINT DNINT": (1, REAL, _nearest),
-    "FLOOR": (1, INTEGER, _op("floor")),
-    "CEILING": (1, INTEGER, lambda a: -apply("floor", -a)),
-    "MOD AMOD DMOD": (2, None, lambda a, b: a - b * truncated(apply("div", a, b))),
-    "MODULO": (2, None, lambda a, b: a - b * apply("floor", apply("div", a, b))),
-    "SIGN DSIGN ISIGN": (2, None, _with_sign),
-    "DIM DDIM IDIM": (2, None, lambda a, b: _larger(a - b, 0.0)),
-    "DPROD": (2, REAL, _op("mul")),
-    "MAX MAX0 AMAX1 DMAX1": (None, None, lambda *values: functools.reduce(_larger, values)),
-    "MIN MIN0 AMIN1 DMIN1": (None, None, lambda *values: functools.reduce(_smaller, values)),
-}
-_INTRINSICS = {name: rule for names, rule in _FAMILIES.items() for name in names.split()}
+_ARGUMENTS = {"n": (INTEGER, REAL), "i": (INTEGER,), "l": (LOGICAL,), "a": (INTEGER, REAL, LOGICAL)}
 
 
 def evaluate(text: str, known: Mapping[str, Typed]) -> Typed:
     """Blanks and case mean nothing. Every real constant is read in double precision."""
     parser = _Parser("".join(text.split()).upper(), known)
-    result = parser.expression(0, 0)
+    try:
+        result = parser.expression(0, 0)
+    except RecursionError:
+        raise BadExpression("it has too many signs or powers in a row") from None
     parser.expect("")
     return result
 
@@ -143,16 +110,17 @@ class _Parser:
             raise BadExpression(f"{found!r} is not expected here" if found else f"{token!r} is missing at the end")
 
     def expression(self, least: int, depth: int) -> Typed:
-        """All that binds at least as tightly as `least`."""
+        """All that binds at least as tightly as `least`, inside `depth` parentheses."""
         if depth > MOST_NESTING:
-            raise BadExpression(f"it is nested deeper than the limit of {MOST_NESTING}")
-        left = self._operand(least, depth + 1)
+            raise BadExpression(f"its parentheses are nested deeper than the limit of {MOST_NESTING}")
+        left = self._operand(least, depth)
         while (sign := self._tokens[-1][1]) in _BINARY and _BINARY[sign][0] >= least:
             level, operand_kind, kind, combine = _BINARY[self._tokens.pop()[1]]
-            operands = [left, self.expression(level if sign == "**" else level + 1, depth + 1)]
+            operands = [left, self.expression(level if sign == "**" else level + 1, depth)]
             _require(operand_kind, operands, sign)
-            kind, value = kind or _common_kind(operands), combine(left.value, operands[1].value)
-            left = Typed(kind, truncated(value) if kind == INTEGER and sign in ("/", "**") else value)
+            kind = kind or _common_kind(operands)
+            combine = _ON_INTEGERS.get(sign, combine) if kind == INTEGER else combine
+            left = Typed(kind, combine(left.value, operands[1].value))
         return left
 
     def _operand(self, least: int, depth: int) -> Typed:
@@ -165,7 +133,7 @@ class _Parser:
             value = operand.value
             return Typed(operand.kind, value if token == "+" else -value if token == "-" else apply("not", value))
         if token == "(":
-            inner = self.expression(0, depth)
+            inner = self.expression(0, depth + 1)
             self.expect(")")
             return inner
         if token in (".TRUE.", ".FALSE."):
@@ -175,19 +143,36 @@ class _Parser:
         if group != "name":
             raise BadExpression(f"{token!r} is not expected here")
         if self._takes("("):
-            return self._call(token, depth)
+            return self._call(token, depth + 1)
         if token not in self._known:
             raise BadExpression(f"{token} has no value here")
         return self._known[token]
 
     def _call(self, name: str, depth: int) -> Typed:
-        if name not in _INTRINSICS:
+        if name not in INTRINSICS and name not in INQUIRIES:
             raise External(name)
-        (count, kind, function), arguments = _INTRINSICS[name], [self.expression(0, depth)]
+        arguments = [self.expression(0, depth)]
         while self._takes(","):
             arguments.append(self.expression(0, depth))
         self.expect(")")
-        if len(arguments) != (count or max(2, len(arguments))):
-            raise BadExpression(f"{name} takes {count or 'two or more'} argument{'s' * (count != 1)}")
-        _require(None, arguments, name)
+        if name in INQUIRIES:
+            if len(arguments) > 1 or arguments[0].kind not in INQUIRIES[name]:
+                raise BadExpression(f"{name} takes one {' or '.join(INQUIRIES[name])} argument")
+            return Typed(*INQUIRIES[name][arguments[0].kind])
+        takes, kind, function = INTRINSICS[name]
+        _require_arguments(name, takes, arguments)
+        if takes.startswith("aa"):  # two values to choose from
+            _require(arguments[0].kind, arguments[1:2], name)
+            kind = LOGICAL if arguments[0].kind == LOGICAL else _common_kind(arguments[:2])
         return Typed(kind or _common_kind(arguments), function(*(argument.value for argument in arguments)))
+
+
+def _require_arguments(name: str, takes: str, arguments: list[Typed]) -> None:
+    letters, least = takes.rstrip("*"), sum(map(str.islower, takes))
+    most = math.inf if takes.endswith("*") else len(letters)
+    if not least <= len(arguments) <= most:
+        count = f"{least}" if least == most else f"{least} or {'more' if most == math.inf else most}"
+        raise BadExpression(f"{name} takes {count} argument{'s' * (most != 1)}")
+    for position, argument in enumerate(arguments):
+        if argument.kind not in (allowed := _ARGUMENTS[letters[min(position, len(letters) - 1)].lower()]):
+            raise BadExpression(f"argument {position + 1} of {name} must be {' or '.join(allowed)}")

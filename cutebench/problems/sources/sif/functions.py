@@ -1,25 +1,20 @@
 """The ELEMENTS and GROUPS parts of a file, which define each type's function (sections 4 and 5)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 from cutebench.problems.sources.sif.cards import Card, Fault
-from cutebench.problems.sources.sif.expressions import (
-    INTEGER,
-    LOGICAL,
-    REAL,
-    BadExpression,
-    External,
-    Typed,
-    evaluate,
-    truncated,
-)
+from cutebench.problems.sources.sif.expressions import BadExpression, External, Typed, evaluate
+from cutebench.problems.sources.sif.intrinsics import INTEGER, LOGICAL, REAL, truncated
 from cutebench.problems.sources.sif.nonlinear import Type
 from cutebench.problems.structure import Function
 from cutebench.problems.symbolic.derivative import derivatives, hessian_of
 from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value, apply, is_op
 
-MOST_OPERATIONS = 200_000
+MOST_OPERATIONS = 200_000  # of a type's function and its derivatives
+MOST_OPERATIONS_OF_ALL = 400_000  # of all element types together, and of all group types
 _KINDS = {"I": INTEGER, "R": REAL, "L": LOGICAL}
 _CODES = {"TEMPORARIES": ("I", "R", "L", "M", "F"), "GLOBALS": ("A", "I", "E"), "INDIVIDUALS": tuple("TRAIEFGH")}
 
@@ -36,6 +31,8 @@ class Definitions:
         self._externals: list[Card] = []
         self._globals: list[Card] = []
         self._individuals: dict[str, list[Card]] = {}
+        self._continued: dict[Card, list[str]] = defaultdict(list)
+        self._operations = 0.0
         section, statements = "", self._globals
         for card in cards:
             if card.keyword:
@@ -56,7 +53,7 @@ class Definitions:
             elif not card.code.endswith("+"):
                 statements.append(card)
             elif statements and statements[-1].code == card.code[0]:
-                statements[-1] = statements[-1]._replace(rest=statements[-1].rest + card.rest)
+                self._continued[statements[-1]].append(card.rest)
             else:
                 raise card.fault(1, f"there is no {card.code[0]} card to continue")
 
@@ -67,18 +64,29 @@ class Definitions:
         if not declared.variables:
             raise declared.card.fault(2, f"the type {first.name!r} has no variable")
         try:
-            return self._interpreted(first, statements, declared)
-        except NotTraceable as error:
-            raise first.fault(2, f"the function of {first.name!r} is too large: {error}") from None
+            function = self._interpreted(graph := Graph(MOST_OPERATIONS), first, statements, declared)
+        except NotTraceable:
+            message = f"the function of {first.name!r} and its derivatives have more operations than the limit"
+            raise first.fault(2, f"{message} of {MOST_OPERATIONS:,}") from None
+        self._operations += graph.size
+        if self._operations > MOST_OPERATIONS_OF_ALL:
+            raise first.fault(2, f"the types have more operations than the limit of {MOST_OPERATIONS_OF_ALL:,}")
+        return function
 
-    def _interpreted(self, first: Card, statements: list[Card], declared: Type) -> Function:
-        graph, arity = Graph(MOST_OPERATIONS), len(declared.variables)
-        variables, parameters = graph.symbols("var", arity), graph.symbols("param", len(declared.parameters))
-        names = [name.strip().upper() for name in declared.internals or declared.variables]
-        rows = _transformation(statements, declared) if declared.internals else [{k: 1.0} for k in range(arity)]
+    @cached_property
+    def _global_values(self) -> dict[str, Typed]:
         known: dict[str, Typed] = {}
         for card in self._globals:
             self._assign(card, known)
+        return known
+
+    def _interpreted(self, graph: Graph, first: Card, statements: list[Card], declared: Type) -> Function:
+        arity = len(declared.variables)
+        graph.spend(arity * arity // 2)
+        variables, parameters = graph.symbols("var", arity), graph.symbols("param", len(declared.parameters))
+        names = [name.strip().upper() for name in declared.internals or declared.variables]
+        rows = _transformation(statements, declared) if declared.internals else [{k: 1.0} for k in range(arity)]
+        known = dict(self._global_values)
         values = [*variables, *parameters, *(sum(w * variables[k] for k, w in row.items()) + 0.0 for row in rows)]
         for name, value in zip([*declared.variables, *declared.parameters, *names], values, strict=True):
             known[name.strip().upper()] = Typed(REAL, value)
@@ -93,13 +101,14 @@ class Definitions:
                 self._assign(card, known)
         if () not in results:
             raise first.fault(2, f"the type {first.name!r} has no F card")
-        return _function(results, rows, arity)
+        return _function(graph, results, rows, arity)
 
     def _converted(self, card: Card, kind: str, known: dict[str, Typed]) -> Value:
+        text = "".join([card.rest, *self._continued.get(card, ())])
         try:
-            result = evaluate(card.rest, known)
+            result = evaluate(text, known)
         except BadExpression as error:
-            raise card.fault(7, f"in the expression {' '.join(card.rest.split())[:60]!r}, {error}") from None
+            raise card.fault(7, f"in the expression {' '.join(text.split())[:60]!r}, {error}") from None
         except External as error:
             if self._externals:
                 routine = self._externals[0]
@@ -147,7 +156,9 @@ def _transformation(statements: list[Card], declared: Type) -> list[dict[int, fl
     return rows
 
 
-def _function(results: dict[tuple[int, ...], Value], rows: list[dict[int, float]], arity: int) -> Function:
+def _function(
+    graph: Graph, results: dict[tuple[int, ...], Value], rows: list[dict[int, float]], arity: int
+) -> Function:
     """The file's own derivatives, errors included, in the elemental variables. An order that it lacks is derived."""
     orders = {len(key) for key in results}
     if 1 not in orders:
@@ -159,6 +170,7 @@ def _function(results: dict[tuple[int, ...], Value], rows: list[dict[int, float]
             for k, weight in rows[key[0]].items():
                 gradient[k] = gradient[k] + weight * value
         for a, b in {key, key[::-1]} if len(key) == 2 else ():
+            graph.spend(len(rows[a]) * len(rows[b]))
             for i, j in ((i, j) for i in rows[a] for j in rows[b] if i <= j):
                 hessian[i, j] = hessian.get((i, j), 0.0) + rows[a][i] * rows[b][j] * value
     if 2 not in orders:

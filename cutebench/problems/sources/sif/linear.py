@@ -2,25 +2,32 @@
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from cutebench.problems.base import Vector
-from cutebench.problems.sources.sif.cards import Card
+from cutebench.problems import limits
+from cutebench.problems.base import Vector, bound_vector, crossed
+from cutebench.problems.sources.sif.cards import Card, Fault
 from cutebench.problems.sources.sif.parameters import Parameters, Step, Table
 from cutebench.problems.structure import Entries, stack
 
 DEFAULT = "'DEFAULT'"
 _SCALE = "'SCALE'"
 _MARKS = ("'MARKER'", "'INTEGER'", "'ZERO-ONE'", "INTEGER", "ZERO-ONE")  # integers are relaxed, as in CUTEst
+NO_COEFFICIENT = (_SCALE, *_MARKS)
 _PLAIN = frozenset({"", "X", "Z", *(prefix + kind for prefix in "XZ" for kind in "NEGL")})
 _BOUNDS = {
     **{"LO": "L", "UP": "U", "FX": "X", "FR": "R", "MI": "M", "PL": "P"},
     **{prefix + kind: kind for prefix in "XZ" for kind in "LUXRMP"},
 }
 Pair: TypeAlias = tuple[Callable[[], str], Callable[[], float]]
+
+
+class CrossedBounds(Fault):
+    """Fortran CUTEst takes such a variable for a fixed one."""
 
 
 class Triples:
@@ -39,18 +46,22 @@ class Triples:
 
 
 class Assigned:
-    """A vector with a default, and entries that are set one by one."""
+    """A vector with a default, and entries that are set one by one. The place None is the default's."""
 
     def __init__(self, default: float) -> None:
         self.default, self._values = default, array("d")  # NaN stands for the default
 
-    def set(self, place: int, value: float) -> None:
+    def set(self, place: int | None, value: float) -> None:
+        if place is None:
+            self.default = value
+            return
         if place >= len(self._values):
             self._values.extend(array("d", [math.nan]) * (2 * place + 1 - len(self._values)))
         self._values[place] = value
 
-    def get(self, place: int) -> float:
-        return self.default if place >= len(self._values) or math.isnan(self._values[place]) else self._values[place]
+    def get(self, place: int | None) -> float:
+        is_default = place is None or place >= len(self._values) or math.isnan(value := self._values[place])
+        return self.default if is_default else value
 
     def vector(self, size: int) -> Vector:
         values = np.full(size, math.nan)
@@ -58,14 +69,16 @@ class Assigned:
         return np.where(np.isnan(values), self.default, values)
 
 
-def pairs(card: Card, parameters: Parameters, blank: float = 0.0, is_indexed: bool | None = None) -> list[Pair]:
+def pairs(
+    card: Card, parameters: Parameters, blank: float = 0.0, is_indexed: bool | None = None, is_range: bool = False
+) -> list[Pair]:
     """Fields 3 and 4, and 5 and 6. On a Z card there is one pair, whose number is the parameter in field 5."""
     if is_indexed is None:
         is_indexed = card.code[:1] in ("X", "Z")
     if card.code[:1] == "Z":
         return [(parameters.name(card.first, is_indexed), parameters.real(card.second))] if card.first else []
     return [
-        (parameters.name(card.text(field), is_indexed), card.number(field + 1, blank).__float__)
+        (parameters.name(card.text(field), is_indexed), card.number(field + 1, blank, is_range).__float__)
         for field in (3, 5)
         if card.text(field)
     ]
@@ -82,10 +95,11 @@ class LinearPart:
         self._parameters = parameters
         self.variables, self.groups = Table[int]("variable"), Table[int]("group")
         self.kinds = bytearray()  # N, E, G or L for each group
-        self._terms, self.quadratic = Triples(), Triples()
-        self._combinations: list[tuple[int, int, float]] = []
+        self.given_terms, self.quadratic = Triples(), Triples()
+        self.combinations, self._combination_lines = Triples(), array("q")  # groups × the groups that they add up
         self.scales, self.constants, self.ranges = Assigned(1.0), Assigned(0.0), Assigned(math.inf)
         self.lower, self.upper, self.start = Assigned(0.0), Assigned(math.inf), Assigned(0.0)
+        self._bound_lines = Assigned(0)
         self._vector_names: dict[str, str | None] = {}
 
     def _subject(self, card: Card) -> Callable[[], str]:
@@ -98,7 +112,7 @@ class LinearPart:
         if prefix not in ("", "X", "Z", "D") or kind not in ("N", "E", "G", "L"):
             raise card.unknown_code("GROUPS")
         name, entries = self._subject(card), pairs(card, self._parameters)
-        groups, variables, kinds, add = self.groups, self.variables, self.kinds, self._terms.add
+        groups, variables, kinds, add = self.groups, self.variables, self.kinds, self.given_terms.add
 
         def step() -> None:
             group = groups.setdefault(name(), len(groups))
@@ -106,9 +120,12 @@ class LinearPart:
                 kinds.append(ord(kind))
             for other, value in entries:
                 if (text := other()) == _SCALE:
+                    if not value():
+                        raise card.fault(None, f"the group {name()!r} has the scale zero")
                     self.scales.set(group, value())
                 elif prefix == "D":
-                    self._combinations.append((group, groups[text], value()))
+                    self.combinations.add(group, groups[text], value())
+                    self._combination_lines.append(card.line)
                 else:
                     add(group, variables[text], value())
 
@@ -120,7 +137,7 @@ class LinearPart:
         if card.first == _MARKS[0]:
             return nothing
         name, entries = self._subject(card), [] if card.first in _MARKS else pairs(card, self._parameters)
-        groups, variables, add = self.groups, self.variables, self._terms.add
+        groups, variables, add = self.groups, self.variables, self.given_terms.add
 
         def step() -> None:
             variable = variables.setdefault(name(), len(variables))
@@ -141,7 +158,7 @@ class LinearPart:
         return is_first
 
     def _assigning(self, card: Card, target: Assigned, names: Table[int], ignored: Any = ()) -> Step:
-        entries = pairs(card, self._parameters)
+        entries = pairs(card, self._parameters, is_range=target is self.ranges)
 
         def step() -> None:
             for name, value in entries:
@@ -178,28 +195,43 @@ class LinearPart:
             return nothing
         kind, name = _BOUNDS[card.code], self._parameters.name(card.first, card.code[0] in "XZ")
         is_named = card.code[0] == "Z" and kind in "LUX"
-        number = (
-            self._parameters.real(card.second) if is_named else card.number(4).__float__ if kind in "LUX" else float
-        )
+        given = card.number(4, may_be_infinite=True) if kind in "LUX" and not is_named else 0.0
+        number = self._parameters.real(card.second) if is_named else given.__float__
 
         def step() -> None:
             value, text = number(), name()
             lower = value if kind in "LX" else -math.inf if kind in "RM" else None
             upper = value if kind in "UX" else math.inf if kind in "RP" else None
-            if text == DEFAULT:
-                self.lower.default = self.lower.default if lower is None else lower
-                self.upper.default = self.upper.default if upper is None else upper
-                return
-            variable = self.variables[text]
+            place = None if text == DEFAULT else self.variables[text]
             is_open_below = kind == "M" or (kind == "U" and value == 0)
-            if is_open_below and (self.lower.get(variable), self.upper.get(variable)) == (0, math.inf):
+            if is_open_below and (
+                (place is None and kind == "M") or (self.lower.get(place), self.upper.get(place)) == (0, math.inf)
+            ):
                 lower, upper = -math.inf, 0.0  # as in MPS
             if lower is not None:
-                self.lower.set(variable, lower)
+                self.lower.set(place, lower)
             if upper is not None:
-                self.upper.set(variable, upper)
+                self.upper.set(place, upper)
+            self._bound_lines.set(place, card.line)
 
         return step
+
+    def bounds(self) -> tuple[Vector, Vector]:
+        n = len(self.variables)
+        lower = bound_vector(self.lower.vector(n), -np.inf, n, "lower")
+        upper = bound_vector(self.upper.vector(n), np.inf, n, "upper")
+        for place in crossed(lower, upper)[:1]:
+            name, line = list(self.variables)[place], int(self._bound_lines.get(place))
+            hint = "; a lower bound is 0 unless it is given" * bool(lower[place] == 0)
+            bounds = f"its lower bound is {lower[place]:g} and its upper {upper[place]:g}"
+            raise CrossedBounds(f"the variable {name!r} can have no value: {bounds}{hint}", line, 3)
+        return lower, upper
+
+    def add_late_variable(self, name: str) -> int:
+        """One that an element names first has the default bounds, but starts at 0, as in SIFDecode."""
+        place = self.variables[name] = len(self.variables)
+        self.start.set(place, 0.0)
+        return place
 
     def quadratic_term(self, card: Card) -> Step:
         if card.code not in _PLAIN:
@@ -214,8 +246,25 @@ class LinearPart:
 
     def terms(self) -> Entries:
         """The linear terms, with those of the groups that are combinations of others."""
-        terms = self._terms.entries()
-        for group, source, factor in self._combinations:
-            part = terms.where(terms.rows == source)
-            terms = stack(terms, Entries(np.full_like(part.rows, group), part.columns, factor * part.values))
-        return terms
+        terms = self.given_terms.entries()
+        targets, sources, factors = self.combinations.rows, self.combinations.columns, self.combinations.values
+        if not targets:
+            return terms
+        is_involved = np.isin(terms.rows, np.union1d(targets, sources))
+        rows: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        for group, column, value in zip(*(part.tolist() for part in terms.where(is_involved)), strict=True):
+            rows[group][column] += value
+        count = len(terms.rows)
+        for target, source, factor, line in zip(targets, sources, factors, self._combination_lines, strict=True):
+            if (count := count + len(rows[source])) > limits.MOST_ENTRIES:
+                raise Fault(str(limits.TooLarge("linear terms", limits.MOST_ENTRIES)), line, 1)
+            row = rows[target]
+            for column, value in list(rows[source].items()):
+                row[column] += factor * value
+                if not math.isfinite(row[column]):
+                    raise Fault("a coefficient of this combination is not finite", line, 4)
+        merged = Triples()
+        for target in dict.fromkeys(targets):
+            for column, value in rows.pop(target).items():
+                merged.add(target, column, value)
+        return stack(terms.where(~np.isin(terms.rows, targets)), merged.entries())

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cutebench.problems import limits
 from cutebench.problems.base import Vector
 from cutebench.problems.sources.sif.cards import Card, Fault
 from cutebench.problems.sources.sif.linear import DEFAULT, Assigned, LinearPart, Triples, pairs
@@ -15,6 +16,7 @@ from cutebench.problems.sources.sif.parameters import Parameters, Step, Table
 from cutebench.problems.structure import Indices
 
 MOST_ELEMENT_VARIABLES = 1000
+MOST_TYPES = 1000
 
 
 @dataclass
@@ -34,7 +36,7 @@ class NonlinearPart:
     def __init__(self, parameters: Parameters, linear: LinearPart) -> None:
         self._parameters, self._linear = parameters, linear
         self.element_types, self.group_types = Table[Type]("element type"), Table[Type]("group type")
-        self._elements, self._default_type = Table[int]("element"), list[Type]()
+        self.elements, self._default_type = Table[int]("element"), list[Type]()
         # For each element: its type, its first card's line, and where its variables and its parameters start.
         self._types, self._lines = list[Type](), array("q")
         self._variable_starts, self._parameter_starts = array("q"), array("q")
@@ -54,7 +56,7 @@ class NonlinearPart:
         return lambda: _declare(card, self.group_types)
 
     def _element(self, name: str, card: Card, of_type: Type | None = None) -> int:
-        element = self._elements.setdefault(name, len(self._elements))
+        element = self.elements.setdefault(name, len(self.elements))
         if element == len(self._types):
             if of_type is None and not self._default_type:
                 raise card.fault(2, f"the element {name!r} has no type; a T card must come first")
@@ -65,6 +67,8 @@ class NonlinearPart:
             self._parameter_starts.append(len(self._element_parameters))
             self._variables.extend([-1] * len(of_type.variables))
             self._element_parameters.extend([math.nan] * len(of_type.parameters))
+            if len(self._variables) + len(self._element_parameters) > limits.MOST_ENTRIES:
+                raise limits.TooLarge("variables and parameters of elements", limits.MOST_ENTRIES)
         elif of_type is not None and of_type is not self._types[element]:
             raise card.fault(3, f"the element {name!r} already has another type")
         return element
@@ -80,14 +84,18 @@ class NonlinearPart:
 
         def set_type() -> None:
             if card.name == DEFAULT:
-                self._default_type.append(self.element_types[card.first])
+                self._default_type[:] = [self.element_types[card.first]]
             else:
                 self._element(name(), card, self.element_types[card.first])
 
         def set_variable() -> None:
             element = self._element(name(), card)
             place = self._variable_starts[element] + self._types[element].variables[card.first]
-            self._variables[place] = variables.setdefault(variable(), len(variables))  # it may be a new one
+            if (chosen := variables.get(variable())) is None:
+                chosen = self._linear.add_late_variable(variable())
+            if self._variables[place] not in (-1, chosen):
+                raise card.fault(3, f"the element {name()!r} already has another variable as its {card.first}")
+            self._variables[place] = chosen
 
         def set_parameters() -> None:
             element = self._element(name(), card)
@@ -104,16 +112,19 @@ class NonlinearPart:
         entries = (
             [] if kind == "T" else pairs(card, self._parameters, float(kind == "E"), None if kind == "E" else False)
         )
-        groups, elements, add = self._linear.groups, self._elements, self.weights.add
+        groups, elements, add = self._linear.groups, self.elements, self.weights.add
         for key, _ in entries if kind == "P" else ():
             if not any(key() in declared.parameters for declared in self.group_types.values()):
                 raise card.fault(3 if key() == card.first else 5, f"no group type has the parameter {key()!r}")
+            if len({key(), *self._group_parameters}) * len(groups) > limits.MOST_ENTRIES:
+                raise card.fault(3, str(limits.TooLarge("parameters of groups", limits.MOST_ENTRIES)))
+            self._group_parameters.setdefault(key(), Assigned(math.nan))
 
         def set_type() -> None:
-            if card.name == DEFAULT:
-                self._group_types.default = self.group_types[card.first].number
-            else:
-                self._group_types.set(groups[name()], self.group_types[card.first].number)
+            number = self.group_types[card.first].number
+            if card.name == DEFAULT and self._group_types.default not in (-1, number):
+                raise card.fault(3, "groups already have another default type")
+            self._group_types.set(None if card.name == DEFAULT else groups[name()], number)
 
         def add_elements() -> None:
             for element, weight in entries:
@@ -138,9 +149,7 @@ class NonlinearPart:
                     (np.isnan(parameters), declared.parameters),
                 ):
                     for row, column in np.argwhere(is_unset)[:1]:
-                        message = (
-                            f"the element {list(self._elements)[members[row]]!r} is given no {list(names)[column]}"
-                        )
+                        message = f"the element {list(self.elements)[members[row]]!r} is given no {list(names)[column]}"
                         raise Fault(message, self._lines[members[row]], 2)
                 yield declared, members, parameters, variables
 
@@ -167,9 +176,11 @@ def _declare(card: Card, types: Table[Type]) -> None:
     )
     for name in filter(None, (card.first,) if card.code == "GV" else (card.first, card.second)):
         names.setdefault(name, len(names))
-    if len(names) > (1 if card.code == "GV" else MOST_ELEMENT_VARIABLES):
-        raise card.fault(3, f"the type {card.name!r} has too many variables or parameters")
+    if len(names) > (most := 1 if card.code == "GV" else MOST_ELEMENT_VARIABLES):
+        raise card.fault(3, f"the type {card.name!r} has more variables or parameters than the limit of {most:,}")
+    if len(types) > MOST_TYPES:
+        raise limits.TooLarge(f"{types.what}s", MOST_TYPES)
 
 
 def _rows(flat: array, starts: array, members: Indices, width: int) -> np.ndarray:
-    return np.array(flat)[np.array(starts)[members, None] + np.arange(width)]
+    return np.asarray(flat)[np.asarray(starts)[members, None] + np.arange(width)]

@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
+from cutebench.problems import limits
 from cutebench.problems.base import Params
 from cutebench.problems.sources.sif.cards import Card
 
@@ -39,6 +40,9 @@ class Table(dict[str, T]):
     def __missing__(self, name: str) -> T:
         raise Undefined(self.what, name)
 
+    def require_room(self, count: int = 0) -> None:
+        limits.require_at_most(limits.MOST_NAMES, max(count, len(self)), f"{self.what}s")
+
 
 class Parameters:
     """`chosen` replaces the values on the cards that are marked $-PARAMETER."""
@@ -51,7 +55,7 @@ class Parameters:
         """X(I,J) is X3,4 when I is 3 and J is 4."""
         if not is_indexed or "(" not in text:
             return lambda: text
-        stem, keys, integers = text.partition("(")[0], _indices(text), self.integers
+        stem, keys, integers = text.partition("(")[0], indices(text), self.integers
         if len(keys) == 1:
             (i,) = keys
             return lambda: f"{stem}{integers[i]}"
@@ -68,9 +72,9 @@ class Parameters:
         """The field of a card in which an undefined name stands, as itself or as an index."""
         for field in (3, 5, 2):
             text = card.text(field)
-            if name == text or name in _indices(text):
+            if name == text or name in indices(text):
                 return field
-            if all(key in self.integers for key in _indices(text)) and self.name(text, True)() == name:
+            if all(key in self.integers for key in indices(text)) and self.name(text, True)() == name:
                 return field
         return None
 
@@ -121,12 +125,14 @@ class Parameters:
         }.get(op) or ((lambda: combine(number, a())) if op in _WITH_A_NUMBER else lambda: combine(a(), b()))
 
         def step() -> None:
-            reals[target()] = value()
+            reals[target()] = result = value()
+            if result - result:
+                raise OverflowError("the result is not finite")
 
         return step
 
 
-def _indices(text: str) -> list[str]:
+def indices(text: str) -> list[str]:
     return [key.rstrip() for key in text.partition("(")[2].partition(")")[0].split(",") if key.strip()]
 
 

@@ -7,13 +7,17 @@ from itertools import takewhile
 import numpy as np
 
 from cutebench.errors import InputError
-from cutebench.problems.base import Params, Vector, bound_vector, free_variables
+from cutebench.problems import limits
+from cutebench.problems.base import Params, bound_vector, free_variables
 from cutebench.problems.sources.sif import loops, parameters
 from cutebench.problems.sources.sif.cards import Card, Fault, cards
 from cutebench.problems.sources.sif.functions import Definitions, NeedsFortran
-from cutebench.problems.sources.sif.linear import LinearPart, nothing
+from cutebench.problems.sources.sif.linear import CrossedBounds, LinearPart, nothing
 from cutebench.problems.sources.sif.nonlinear import NonlinearPart
+from cutebench.problems.sources.sif.room import Room
 from cutebench.problems.structure import Block, Entries, Structure, identity
+
+_NOT_FOR_SIZES = ("CONSTANTS", "RANGES", "QUADRATIC", "GROUP USES")
 
 
 class ExternalFortran(InputError):
@@ -38,26 +42,45 @@ def read_structure(text: str, params: Params, file_name: str) -> Structure:
         parts = {"ELEMENTS": Definitions(), "GROUPS": Definitions()}
         for card in stream:
             parts[card.keyword] = Definitions(takewhile(lambda card: card.keyword != "ENDATA", stream))
-        elements = [Block(parts["ELEMENTS"].function(kind), *rest) for kind, *rest in nonlinear.element_blocks()]  # type: ignore[arg-type]
+        weights, elements, derivatives = nonlinear.weights.entries(), [], 0
+        uses = np.bincount(weights.columns)
+        for declared, members, values, variables in nonlinear.element_blocks():
+            elements.append(Block(function := parts["ELEMENTS"].function(declared), members, values, variables))
+            derivatives += int(uses[members].sum()) * function.derivative_count
+            if derivatives > limits.MOST_DERIVATIVES:
+                raise declared.card.fault(2, str(limits.TooLarge("derivatives of elements", limits.MOST_DERIVATIVES)))
         groups = [
             Block(parts["GROUPS"].function(kind) if kind else identity(), members, values)
             for kind, members, values in nonlinear.group_blocks()
         ]
-        return _structure(linear, nonlinear.weights.entries(), elements, groups)
+        return _structure(linear, weights, elements, groups)
 
 
 def read_sizes(text: str, params: Params, file_name: str) -> tuple[int, int]:
     """The numbers of free variables and of constraints, without the work on the functions."""
     with _naming(file_name):
-        linear, _ = _data(cards(text), params, skipped=("CONSTANTS", "RANGES", "QUADRATIC", "GROUP USES"))
-    return int(free_variables(*_bounds(linear)).sum()), len(linear.kinds) - linear.kinds.count(b"N")
+        linear, _ = _data(cards(text), params, _NOT_FOR_SIZES)
+    return int(free_variables(*linear.bounds()).sum()), len(linear.kinds) - linear.kinds.count(b"N")
+
+
+def require_ordered_bounds(text: str, params: Params, file_name: str) -> None:
+    """For a file that Fortran will read. Its other faults are for Fortran to judge."""
+    with _naming(file_name):
+        try:
+            _data(cards(text), params, _NOT_FOR_SIZES)[0].bounds()
+        except CrossedBounds:
+            raise
+        except Fault:
+            return
 
 
 def _data(stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = ()) -> tuple[LinearPart, NonlinearPart]:
     """Carry out the cards up to the first ENDATA."""
     values = parameters.Parameters(params)
-    linear, program = LinearPart(values), loops.Loops(values)
+    linear = LinearPart(values)
     nonlinear = NonlinearPart(values, linear)
+    room = Room(values, linear, nonlinear)
+    program = loops.Loops(values, room.require)
     sections: dict[str, Callable[[Card], parameters.Step]] = {
         **{"NAME": _heading, "GROUPS": linear.group, "VARIABLES": linear.variable, "CONSTANTS": linear.constant},
         **{"RANGES": linear.range, "BOUNDS": linear.bound, "START POINT": linear.start_point},
@@ -71,7 +94,8 @@ def _data(stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = ())
         if not section and card.keyword != "NAME":
             raise card.fault(None, "a SIF file starts with a NAME card")
         if card.keyword:
-            program.end_section()
+            program.end_section(card)
+            room.section = card.keyword
             if (section := card.keyword) == "ENDATA":
                 return linear, nonlinear
             if section not in sections:
@@ -91,17 +115,9 @@ def _heading(card: Card) -> parameters.Step:
     return nothing  # a comment without its star, which SIFDecode passes over too
 
 
-def _bounds(linear: LinearPart) -> tuple[Vector, Vector]:
-    n = len(linear.variables)
-    lower, upper = linear.lower.vector(n), linear.upper.vector(n)
-    return bound_vector(lower, -np.inf, n, "lower"), bound_vector(upper, np.inf, n, "upper")
-
-
 def _structure(linear: LinearPart, weights: Entries, elements: list[Block], groups: list[Block]) -> Structure:
-    kinds, (lower, upper) = np.frombuffer(linear.kinds, "S1"), _bounds(linear)
+    kinds, (lower, upper) = np.frombuffer(linear.kinds, "S1"), linear.bounds()
     constraints, scales = np.flatnonzero(kinds != b"N"), linear.scales.vector(len(kinds))
-    for group in np.flatnonzero(scales == 0)[:1]:
-        raise Fault(f"the group {list(linear.groups)[group]!r} has the scale zero")
     widths = bound_vector(np.abs(linear.ranges.vector(len(kinds))), np.inf, len(kinds), "ranges")[constraints]
     structure = Structure(
         x0=linear.start.vector(len(lower)),

@@ -3,10 +3,17 @@
 Each is a function of its size parameters that returns a Formula.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from cutebench.problems.limits import MOST_TRACED_VARIABLES, require_at_most
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.formula.collection import andrei, cutest, krejic, more_garbow_hillstrom
+
+if TYPE_CHECKING:
+    from cutebench.problems.structure import Structure
 
 FORMULAS: dict[str, Callable[..., Formula]] = {
     prefix + function.__name__.upper(): function
@@ -14,3 +21,11 @@ FORMULAS: dict[str, Callable[..., Formula]] = {
     for function in vars(module).values()
     if getattr(function, "__module__", None) == module.__name__ and not function.__name__.startswith("_")
 }
+
+
+def formula_structure(name: str, arguments: Sequence[float]) -> "Structure":
+    for size in (argument for argument in arguments if isinstance(argument, int)):
+        require_at_most(MOST_TRACED_VARIABLES, size, "variables")
+    formula = FORMULAS[name](*arguments)
+    require_at_most(MOST_TRACED_VARIABLES, np.size(formula.x0), "variables")
+    return formula.structure()
