@@ -21,6 +21,7 @@ METRIC_NAMES = {
     "ncev": "constraint evaluations",
     "njev": "Jacobian evaluations",
 }
+_KINDS = ("values only", "first derivatives", "second derivatives")
 _USUAL = ("iterations", "nfev", "ngev", "ncev", "njev", "cg_iterations", "cpu_time")
 
 
@@ -86,6 +87,26 @@ class Costs:
     notes: tuple[str, ...]
     instances: pd.DataFrame  # of the rows
 
+    @property
+    def tells_apart(self) -> bool:
+        """False for a lone solver, and where solvers differ in what they solve but never in this cost."""
+        solved = self.raw.where(np.isfinite(self.raw))
+        is_shared = solved.count(axis=1) > 1
+        is_alike = is_shared.any() and (solved.min(axis=1) == solved.max(axis=1))[is_shared].all()
+        return len(solved.columns) > 1 and not is_alike
+
+
+def unlike_derivatives(runs: pd.DataFrame) -> list[str]:
+    """A note, if the solvers did not use the same kinds. A count then leaves out some of what each was told."""
+    runs = runs[runs["status"] != "unsupported"] if "status" in runs else runs  # asking in vain is no use
+    counts = runs.reindex(columns=["ngev", "njev", "nhev", "nhvp"]).apply(pd.to_numeric, errors="coerce")
+    most = counts.groupby(runs["solver"], sort=False).max().dropna(how="all")
+    orders = np.select([most[["nhev", "nhvp"]].sum(axis=1) > 0, most.sum(axis=1) > 0], [2, 1], 0)
+    kinds = [f"{_KINDS[order]} ({', '.join(most.index[orders == order])})" for order in np.unique(orders)]
+    return [f"The solvers used different derivatives, which one count does not show: {'; '.join(kinds)}."] * (
+        len(kinds) > 1
+    )
+
 
 def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
     values = runs[metric].astype(float)
@@ -113,4 +134,6 @@ def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
         notes.append(f"{raised} costs below the floor of {floor:g} were raised to it.")
     if is_time(metric) and "processor" in runs and len(kinds := runs["processor"].dropna().unique()) > 1:
         notes.append(f"Warning: these times come from mixed hardware: {'; '.join(kinds)}.")
+    if not is_time(metric):
+        notes += unlike_derivatives(runs[runs["solver"].isin(raw.columns)])
     return Costs(metric, raw.clip(lower=floor), raw, tuple(notes), instances(runs))

@@ -53,6 +53,12 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _shift = click.option("--shift", type=click.FloatRange(min=0), help="Add this to each cost in means.  [default: 0]")
+_failure_cost = click.option(
+    "--failure-cost",
+    type=_POSITIVE,
+    metavar="COST",
+    help="Rank by the mean cost, with each failure at this one, as in Mittelmann's tables.",
+)
 _tie_band = click.option(
     "--tie-band", type=click.FloatRange(0, 1), default=0.05, show_default=True, help="Costs this close tie."
 )
@@ -79,8 +85,6 @@ def _load(given: dict[str, Any], for_figures: bool = True) -> tuple[list[Any], A
     sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge, need)
     sets = narrowing.renamed(narrowing.on_problems(sets, given.pop("subset")), given.pop("rename"))
     sets = [narrowing.by_test(results, test, taus) for results in sets]
-    for results in sets:
-        _note(results.notes)
     return sets, Options(**given)
 
 
@@ -160,8 +164,8 @@ def profile(
         names, notes = figures.write(
             itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look
         )
-        _note(notes)
         say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
+        _note([*results.notes, *notes])
 
 
 @click.command()
@@ -179,12 +183,14 @@ def profile(
 @click.option("--summary", is_flag=True, help="Leave out the rows of single problems.")
 @click.option("--standalone", is_flag=True, help="Make LaTeX a whole document.")
 @_shift
+@_failure_cost
 @_tie_band
 def table(form: str, out: Path | None, summary: bool, standalone: bool, **given: Any) -> None:
     """Print per-problem and summary tables."""
     from cutebench.report import export
 
     sets, options = _load(given, for_figures=False)
+    _note(note for results in sets for note in results.notes)
     if form == "perprof":
         for results, folder in zip(sets, _destinations(sets, out, "perprof"), strict=True):
             paths, notes = export.perprof_files(results, options, folder)
@@ -212,6 +218,7 @@ def _write(path: Path, text: str) -> None:
     "--out", type=_PATH, help="A file ending in .html, or a folder.  [default: report.html beside the results]"
 )
 @_shift
+@_failure_cost
 @_tie_band
 def report(out: Path | None, **given: Any) -> None:
     """Write one self-contained HTML report."""
@@ -226,6 +233,7 @@ def report(out: Path | None, **given: Any) -> None:
         paths = [folder / "report.html" for folder in _destinations(sets, out, ".")]
     for results, path in zip(sets, paths, strict=True):
         _write(path, report_html(results, options))
+        _note(results.notes)
 
 
 @click.command()

@@ -34,6 +34,11 @@ def cutest_name(name: str) -> str:
     return _CUTEST_NAMES.get(key(name), name)
 
 
+def loose_key(name: str) -> str:
+    """Also the same for other collections' spellings, such as hs071 and ROSENBR.SIF."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", key(re.sub(r"\.sif$", "", name, flags=re.IGNORECASE)))
+
+
 def spellings(name: str) -> set[str]:
     return {name.upper(), cutest_name(name).upper(), key(name)}
 

@@ -127,7 +127,7 @@ def _provenance(description: dict[str, Any], runs: pd.DataFrame) -> Table:
     ]
     rows += [
         [key, str(description.get(key, ""))]
-        for key in ("created", "repeats", "seeds", "format_version")
+        for key in ("created", "repeats", "seeds", "derivatives", "format_version")
         if key in description
     ]
     rows += [[f"{name}s", ", ".join(runs[name].dropna().unique())] for name in ("backend", "host") if name in runs]

@@ -19,9 +19,10 @@ class Options:
     shift: float | None = None
     tie_band: float = TIE_BAND
     look: Look = field(default_factory=Look)
+    failure_cost: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("floor", "shift", "tie_band"):
+        for name in ("floor", "shift", "tie_band", "failure_cost"):
             if not math.isfinite(getattr(self, name) or 0):
                 raise InputError(f"--{name.replace('_', '-')} must be a finite number")
 

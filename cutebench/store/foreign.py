@@ -209,7 +209,9 @@ def _parse_numbers(table: pd.DataFrame, where: Where, decimal: str | None, separ
     candidates = {}
     for name in table.columns.difference(_TEXT_COLUMNS, sort=False):
         cells = table[name].dropna()
-        if pd.api.types.is_string_dtype(cells) and (
+        if name not in (*KNOWN_COSTS, "cost") and numbers.holds_dates(cells):
+            table[name] = table[name].astype(str)
+        elif pd.api.types.is_string_dtype(cells) and (
             name in (*KNOWN_COSTS, "cost") or any(map(numbers.looks_numeric, cells))
         ):
             candidates[name] = cells

@@ -17,6 +17,7 @@ from cutebench.store.outcome_words import reads_as_failure
 from cutebench.store.schema import EVALUATION_COUNTS, NOT_COSTS, SOLVER_COUNTS
 
 KNOWN_COSTS = (*SOLVER_COUNTS, *EVALUATION_COUNTS, "cpu_time", "wall_time", "time")
+_LIKE_A_PROBLEM = re.compile("prob|instance|name|model|case|test|bench|func")
 _ONE_SOLVER = {*KNOWN_COSTS, "solved", "status", "runtime", "seconds", "elapsed", "cost"}
 
 
@@ -99,12 +100,22 @@ def in_our_shape(table: pd.DataFrame, path: Path, reading: Reading, used: set[st
     filters, before = reading.filters, set(table.columns)
     table = _mapped(filtered(table, filters, path, used), reading.mapping, used)
     if "problem" not in table:
-        first = next(iter(headings.values()), "NAME")
-        hint = option("--column", f"problem={first}")
+        hint = option("--column", f"problem={headings.get(_likeliest_problems(table), 'NAME')}")
         raise InputError(f"{path} has no column `problem`, only {', '.join(headings.values())}. Try {hint}")
     if "solver" not in table:
         table = _with_solvers(table, headings, path)
     return filtered(table, {column: values for column, values in filters.items() if column not in before}, path, used)
+
+
+def _likeliest_problems(table: pd.DataFrame) -> str:
+    """The column that seems to name the problems: by its heading, then by holding the most different names."""
+
+    def likeness(name: str) -> tuple[bool, bool, int]:
+        cells = table[name].astype(str)
+        is_text = not numbers.holds_costs(cells) and not numbers.holds_dates(cells)
+        return is_text, bool(_LIKE_A_PROBLEM.search(name)) and "solver" not in name, cells.nunique() * is_text
+
+    return max((name for name in table if name not in ("solver", *_ONE_SOLVER)), key=likeness, default="")
 
 
 def _mapped(table: pd.DataFrame, mapping: dict[str, str], used: set[str]) -> pd.DataFrame:

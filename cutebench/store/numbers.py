@@ -13,6 +13,10 @@ _INFINITE = {"inf", "infinity", "∞"}
 _SPACING = str.maketrans({"−": "-", **dict.fromkeys(" \xa0\u202f\u2009'’_")})
 _SHAPE = re.compile(r"[-+]?([\d.,]*\d[\d.,]*)(?:[eEdD][-+]?\d+)?")
 _MIGHT_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"(\d{1,2}([./-])\d{1,2}\2(\d{4}|\d{2})|\d{4}([./-])\d{1,2}\4\d{1,2})($|[ T,])")
+_SAYS_DATE = re.compile(r"(^|[\W_]|run|start|end)(date|datum|fecha|datetime|time_?stamp)($|[\W_])")
+_HINTS_AT_DATE = re.compile(r"when|day|creat|start|finish|modif|record|(^|_)(at|on|end)($|_)")
+_SERIAL_DATE = re.compile(r"([3-5]\d{4}|20\d{6}|[12]\d{9}(\d{3})?)([.,]\d*)?")  # days, yyyymmdd, or Unix time
 _OTHER = {".": ",", ",": "."}
 
 
@@ -69,4 +73,14 @@ def parse_number(cell: str, decimal: str) -> float:
 def holds_costs(cells: pd.Series) -> bool:
     """Numbers, perhaps with blanks or words for failures."""
     texts = [text for text in cells.dropna().astype(str).unique() if not is_missing(text)]
-    return not pd.api.types.is_bool_dtype(cells) and (not texts or any(map(looks_numeric, texts)))
+    is_other = pd.api.types.is_bool_dtype(cells) or holds_dates(cells)
+    return not is_other and (not texts or any(map(looks_numeric, texts)))
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    """By their form or the heading. A spreadsheet's serial dates and Unix times are plain numbers."""
+    heading = str(cells.name).lower()
+    texts = [text for text in cells.dropna().head(1000).astype(str).unique() if not is_missing(text)]
+    if _SAYS_DATE.search(heading) or (texts and all(map(_DATE.match, texts))):
+        return True
+    return bool(texts and _HINTS_AT_DATE.search(heading)) and all(map(_SERIAL_DATE.fullmatch, texts))

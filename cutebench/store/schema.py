@@ -24,7 +24,7 @@ BY_DECREASE = "judged by f"  # another, present where the verdicts are those of 
 UNSEEDED = "problem without seed"  # another, beside labels such as `BARD #3` that make each seed a problem of its own
 NOT_COSTS = (
     *("n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue"),
-    *("start_violation", "seed", OPTIMUM),
+    *("start_violation", "outside_bounds", "seed", OPTIMUM),
 )
 RETRIED = ("error", "crashed")
 SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
@@ -51,6 +51,7 @@ SCHEMAS = {
             *_fields(pa.float64(), "max_eigenvalue", "f0", "gtol"),
             ("recorded", pa.bool_()),
             *_fields(pa.string(), "host", "processor", "version", "run_id"),
+            ("outside_bounds", pa.int64()),
         ]
     ),
     "history": pa.schema(
@@ -70,7 +71,8 @@ SCHEMAS = {
         ]
     ),
 }
-LATER_COLUMNS = {"evaluations": ("ncev", "njev", "cpu_time")}  # a file without them is read with nulls there
+# A file without these is read with nulls there.
+LATER_COLUMNS = {"runs": ("outside_bounds",), "evaluations": ("ncev", "njev", "cpu_time")}
 RUN_COLUMNS = frozenset(SCHEMAS["runs"].names)
 
 

@@ -11,12 +11,15 @@ import pandas as pd
 
 from cutebench.errors import InputError, choose
 from cutebench.known import facts
-from cutebench.known.names import cutest_name
+from cutebench.known.names import cutest_name, loose_key
 from cutebench.store import foreign, reader
+from cutebench.store.json_runs import is_json, read_json
 from cutebench.store.layout import Reading, filtered, require_used
 from cutebench.store.perprof import read_perprof
 from cutebench.store.schema import OPTIMUM
 from cutebench.textfile import read_text
+
+_MOST_SHOWN = 10
 
 
 class Need(Enum):
@@ -64,7 +67,10 @@ class ResultSet:
         names = {label: cutest_name(label) for label in self.runs["problem"].unique()}
         uses = Counter(names.values())
         renamed = {label: name for label, name in names.items() if name != label and uses[name] == 1}
-        return self._changed(lambda table: table.assign(problem=table["problem"].replace(renamed))) if renamed else self
+        return self.with_problems_renamed(renamed)
+
+    def with_problems_renamed(self, names: dict[str, str]) -> "ResultSet":
+        return self._changed(lambda table: table.assign(problem=table["problem"].replace(names))) if names else self
 
     def _changed(self, change: Any) -> "ResultSet":
         tables = {name: getattr(self, name) for name in ("runs", "history", "evaluations")}
@@ -139,7 +145,9 @@ class _Reader:
                 sets.append(ResultSet(path.stem, path.parent, self._parquet(path)))
             else:
                 text = read_text(path, encoding=self._reading.encoding)
-                if path.suffix.lower() in (".csv", ".tsv") or foreign.find_header(text, self._reading):
+                if is_json(path, text):
+                    sets.append(ResultSet(path.stem, path.parent, read_json(path, text, self._reading, self._used)))
+                elif path.suffix.lower() in (".csv", ".tsv") or foreign.find_header(text, self._reading):
                     sets.append(
                         ResultSet(path.stem, path.parent, foreign.read_csv(path, text, self._reading, self._used))
                     )
@@ -173,7 +181,7 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
     """One set. A solver that has the same problem in several sets is labelled with each set's name."""
     if len(sets) == 1:
         return sets[0]
-    sets = [results.with_cutest_names() for results in sets]
+    sets, matches = _with_names_matched([results.with_cutest_names() for results in sets])
     pairs = pd.concat([results.runs[["problem", "solver"]] for results in sets])
     clashing = pairs.loc[pairs.duplicated(), "solver"].unique()
     sets = [
@@ -185,7 +193,7 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
         for name in ("runs", "history", "evaluations")
     )
     descriptions = tuple(description for results in sets for description in results.descriptions)
-    notes = [note for results in sets for note in results.notes] + _differences(sets, runs, descriptions)
+    notes = [note for results in sets for note in results.notes] + matches + _differences(sets, runs, descriptions)
     if len(clashing):
         notes.append(f"Some pairs appear twice, so these solvers carry their set's name: {', '.join(clashing)}.")
     return ResultSet(
@@ -198,6 +206,20 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
         tuple(notes),
         tuple(dict.fromkeys(label for results in sets for label in results.order)),
     )
+
+
+def _with_names_matched(sets: list[ResultSet]) -> tuple[list[ResultSet], list[str]]:
+    """One spelling for each problem, ours if there is one, and a note. A set's own distinctions are kept."""
+    labels = [{label: loose_key(label) for label in results.runs["problem"].unique()} for results in sets]
+    ambiguous = {key for keys in labels for key, count in Counter(keys.values()).items() if count > 1}
+    spelling: dict[str, str] = {}
+    for _, keys in sorted(zip(sets, labels, strict=True), key=lambda pair: not pair[0].descriptions):
+        spelling = {key: label for label, key in keys.items() if key not in ambiguous} | spelling
+    changes = [{old: new for old, key in keys.items() if (new := spelling.get(key, old)) != old} for keys in labels]
+    matched = list(dict.fromkeys(f"{old} as {new}" for change in changes for old, new in change.items()))
+    shown = ", ".join(matched[:_MOST_SHOWN]) + f", and {len(matched) - _MOST_SHOWN} more" * (len(matched) > _MOST_SHOWN)
+    notes = [f"Problems were matched across spellings: {shown}."] * bool(matched)
+    return [results.with_problems_renamed(change) for results, change in zip(sets, changes, strict=True)], notes
 
 
 def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Sequence[dict[str, Any]]) -> list[str]:
@@ -214,4 +236,6 @@ def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Se
     ):
         if len(variants := dict.fromkeys(str(description.get(key)) for description in descriptions)) > 1:
             notes.append(f"Warning: the {what} of the merged sets differ: {' against '.join(variants)}.")
+    if len({description.get("derivatives", True) for description in descriptions}) > 1:
+        notes.append("Warning: only some of the merged sets were run with `derivatives: false`.")
     return notes
