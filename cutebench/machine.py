@@ -14,7 +14,7 @@ from cutebench import __version__
 
 _PACKAGES = (
     *("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow"),
-    *("galahad-optrove", "ipyopt", "cyipopt", "unopy"),
+    *("galahad-optrove", "ipyopt", "cyipopt", "unopy", "nlopt"),
 )
 
 

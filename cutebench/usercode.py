@@ -4,6 +4,7 @@ import ast
 import hashlib
 import importlib.util
 import linecache
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from cutebench.errors import InputError, unknown
+from cutebench.problems.cache import cache_folder
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,16 @@ class _CapturedImporter:
         self.loaded.append(module.__name__)
         source, filename = self.code.sources[module.__spec__.loader_state], module.__file__
         linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+        if "cache" in source:
+            _divert_numbas_cache(self.code.digest)
         exec(_compiled(source, filename), module.__dict__)
+
+
+def _divert_numbas_cache(digest: str) -> None:
+    """Beside the user's file it would record our name for the module, which plain Python cannot import."""
+    os.environ["NUMBA_CACHE_DIR"] = str(cache_folder() / "numba" / digest)
+    if numba := sys.modules.get("numba"):
+        numba.config.reload_config()
 
 
 _IMPORTER = _CapturedImporter()

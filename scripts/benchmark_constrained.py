@@ -1,10 +1,11 @@
-"""Ipopt on the whole constrained collection, and the verdict on large problems. Needs the extra `ipopt`.
+"""Ipopt on the whole constrained collection, and the verdict on large problems. Needs the extras `ipopt` and `uno`.
 
-python scripts/benchmark_constrained.py [collection] [verdicts] [scaling] [memory]
+python scripts/benchmark_constrained.py [collection] [bounds] [wrappers] [verdicts] [scaling] [memory]
 """
 
 import csv
 import json
+import os
 import resource
 import statistics
 import subprocess
@@ -12,8 +13,10 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from targets import Targets
 
 import cutebench
@@ -35,15 +38,47 @@ LARGE: dict[str, dict[str, int]] = {
 }
 
 
+def _run(problems: list[Any], solvers: list[str], seconds: float, repeats: int = 1) -> pd.DataFrame:
+    limits = {"iterations": 3000, "cpu_seconds": seconds}
+    with tempfile.TemporaryDirectory() as folder:
+        experiment = {"problems": problems, "solvers": solvers, "limits": limits, "repeats": repeats}
+        Path(folder, "e.yaml").write_text(json.dumps(experiment))
+        return cutebench.run(Path(folder, "e.yaml"), Path(folder, "out"), backend="embedded")
+
+
+def _count(targets: Targets, problems: list[Any], seconds: float, least: dict[str, int]) -> None:
+    runs = _run(problems, list(least), seconds)
+    print(pd.crosstab(runs["status"], runs["solver"]).to_string())
+    for solver, own in runs.groupby("solver"):
+        targets.at_least(f"problems of {len(own)} that {solver} solves", own["solved"].sum(), least[str(solver)])
+
+
 def collection(targets: Targets) -> None:
     with (Path(__file__).parents[1] / "tests" / "data" / "ipopt_runs.csv").open() as stream:
-        names = [row["problem"] for row in csv.DictReader(stream)]
-    experiment = {"problems": names, "solvers": ["ipopt"], "limits": {"iterations": 3000, "cpu_seconds": 5}}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "e.yaml").write_text(json.dumps(experiment))
-        runs = cutebench.run(Path(folder, "e.yaml"), Path(folder, "out"), backend="embedded")
-    print(runs["status"].value_counts().to_string())
-    targets.at_least(f"problems of {len(names)} that Ipopt solves", runs["solved"].sum(), 495)
+        _count(targets, [row["problem"] for row in csv.DictReader(stream)], 5, {"ipopt": 528, "uno:ipopt": 528})
+
+
+def bounds(targets: Targets) -> None:
+    problems = [{"select": {"constraints": "bounds", "max_n": 1200}, "size": 1000}]
+    _count(targets, problems, 10, {"ipopt": 128, "uno:ipopt": 124})
+
+
+def wrappers(targets: Targets) -> None:
+    """Ipopt from casadi over that from ipyopt. On tiny problems an iteration is mostly overhead, callbacks included."""
+    tiny = ["ROSENBR", "HS38", "HS71", "HS100", "HS110", "BIGGS6", "GENROSE"]
+    large = [{"name": name, "params": {"N": 3000}} for name in ("CVXQP1", "SPARSINE")]
+    large.append({"name": "NCVXQP1", "params": {"N": 1000}})
+    for kind, problems, repeats, most in (("tiny", tiny, 20, 1.0), ("large", large, 1, 0.6)):
+        times = []
+        for wrapper in ("casadi", "ipyopt"):
+            os.environ["CUTEBENCH_IPOPT"] = wrapper
+            runs = _run(list(problems), ["ipopt"], 300, repeats).set_index("problem")
+            times.append(runs["cpu_time"] / runs["iterations"])
+        print((ratios := times[0] / times[1]).round(2).to_string())
+        targets.at_most(
+            f"time an iteration on {kind} problems, geometric mean", statistics.geometric_mean(ratios), most
+        )
+    del os.environ["CUTEBENCH_IPOPT"]
 
 
 def _ipopt(problem: Problem) -> Outcome:
@@ -107,4 +142,4 @@ def memory(targets: Targets) -> None:
 
 
 if __name__ == "__main__":
-    Targets().run([memory, collection, verdicts, scaling], sys.argv[1:])
+    Targets().run([memory, collection, bounds, wrappers, verdicts, scaling], sys.argv[1:])

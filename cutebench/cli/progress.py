@@ -45,6 +45,8 @@ def describe_settings(plan: Plan) -> None:
     say(f"limits: {listed(experiment.limits.as_stored | {'load_seconds': experiment.limits.loading_seconds})}")
     if perturb := experiment.perturb.model_dump(exclude_defaults=True):
         say(f"perturb: {listed(perturb)}")
+    if not experiment.derivatives:
+        say("derivatives: false")
     say(f"repeats: {experiment.repeats}; histories of {len(experiment.recorded)} problems")
     for solver in plan.solvers:
         say(f"solver {solver.label}: {listed(solver.spec.params) or 'no parameters given'}")

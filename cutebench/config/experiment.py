@@ -42,6 +42,7 @@ class Experiment:
     published: dict[str, Any] | None
     perturb: Perturb
     seeds: int | None
+    derivatives: bool = True
 
     def moved_by_rounding(self, seeds: int) -> "Experiment":
         """The same runs, from starts that differ in their last digits."""
@@ -99,6 +100,7 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
         published,
         file.perturb,
         file.seeds,
+        file.derivatives,
     )
 
 

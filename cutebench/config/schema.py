@@ -147,4 +147,5 @@ class ExperimentFile(Section):
     repeats: Annotated[int, _Number] = Field(1, gt=0, le=1000)
     perturb: Perturb = Perturb()
     seeds: Annotated[int | None, _Number] = Field(None, gt=0)
+    derivatives: bool = True
     published: str | None = None

@@ -21,7 +21,9 @@ class Referee:
         ctol: float,
         norm: float,
         free: Callable[[], AbstractContextManager[None]] = nullcontext,
+        may_pass: Callable[[], bool] = lambda: True,
     ) -> None:
+        self._may_pass = may_pass
         self._problem, self._gtol, self._ctol, self._norm, self._free = problem, gtol, ctol, norm, free
         self._failed_at = b""  # our own fit need not fail twice at one point
 
@@ -29,6 +31,8 @@ class Referee:
         problem = self._problem
         x = _vector(x, problem.n, "x")
         y = None if multipliers is None else _vector(multipliers, problem.m, "multipliers")
+        if not self._may_pass():
+            return False
         with self._free():
             point = x.tobytes()
             is_new = point != self._failed_at

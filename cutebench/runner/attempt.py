@@ -15,12 +15,13 @@ from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
 from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
 from cutebench.problems.views.counted import Counts, counted
+from cutebench.problems.views.values_only import values_only
 from cutebench.runner.clock import Clock, OutOfTime
 from cutebench.runner.excused import Excused
 from cutebench.runner.recorder import Recorder
 from cutebench.runner.task import Record, Task
 from cutebench.runner.verdict import Tolerances
-from cutebench.solvers.stop import Outcome, Solve, Stop
+from cutebench.solvers.stop import Outcome, Rest, Solve, Stop
 from cutebench.store.schema import EVALUATION_COUNTS
 
 Announce = Callable[[str, dict[str, Any]], None]
@@ -42,8 +43,16 @@ class Attempt:
         self._stop = Stop(required.gtol, limits.iterations, required.norm, limits.cpu_seconds, limits.memory_mb)
         self._stop.ctol, self._stop.seed = required.ctol, task.seed or 0
         self._stop.max_evaluations = limits.budget(problem.n)
-        self._stop._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free)
+        self._stop._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free, self._may_pass)
+        # Where f decides, a small gradient is no reason to stop: it may be a saddle, a plateau, or a flat problem.
+        self._is_ours = task.solver is not None and task.solver.code is None
+        if task.stop.test == "decrease" and self._is_ours:
+            self._stop.gtol, self._stop._rest = 0.0, Rest(problem.x0, lambda: self.counts.ngev > 0)
         self._recorder = Recorder(problem, self._costs, required, self._free)
+
+    def _may_pass(self) -> bool:
+        """A user's solver may go by a gradient that it has evaluated itself, as it could without us."""
+        return self._task.stop.test != "decrease" or (not self._is_ours and self.counts.ngev > 0)
 
     def _costs(self) -> dict[str, float]:
         return {name: getattr(self.counts, name) for name in EVALUATION_COUNTS} | {"cpu_time": self.clock.cpu_so_far()}
@@ -117,10 +126,12 @@ class Attempt:
     def _view(self) -> Problem:
         perturbation, budget = self._task.perturbation, self._stop.max_evaluations
         seen = perturbation.as_seen(self._problem) if perturbation else self._problem
+        is_exact = seen is self._problem
 
         def observe(x: Vector, f: float | None) -> None:
-            self._recorder.evaluation(x, f if seen is self._problem else None)
+            self._recorder.evaluation(x, f if is_exact else None)
 
+        seen = seen if self._task.has_derivatives else values_only(seen)
         view = counted(seen, self.counts, observe if self._task.is_traced or budget else None, self._free)
         return budgeted(view, self.counts, budget, self._on_overrun) if budget else view
 

@@ -54,6 +54,8 @@ class Executor:
                 known = {"n": problem.n, "m": problem.m, "backend": problem.backend}
             doing = "loading the solver"
             solve = registry.prepare(task.solver) if task.solver else None
+            if problem is None and solve and task.solver and task.solver.needs_a_trial:
+                _try_out(solve)
             if problem is None or solve is None or task.solver is None:
                 return task.record("loaded", "", **known)
             if task.solver.code is None:
@@ -159,6 +161,10 @@ def _explained(error: BaseException, doing: str = "") -> tuple[str, str]:
 @cache
 def _warm_up(name: str) -> None:
     """The first call of a library costs extra, which would be charged to whichever run came first."""
+    _try_out(registry.prepare(registry.specify(name, {})))
+
+
+def _try_out(solve: Solve) -> None:
     given = Callables(optimize.rosen, [-1.2, 1.0], optimize.rosen_der, optimize.rosen_hess)
     given.residuals, given.residual_jac = (
         lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]],
@@ -166,4 +172,4 @@ def _warm_up(name: str) -> None:
     )
     problem = CallableProblem("warm-up", given)
     stop = Stop(1e-6, 5, _referee=Referee(problem, 1e-6, 1e-6, 2))
-    registry.prepare(registry.specify(name, {}))(problem, stop)
+    solve(problem, stop)

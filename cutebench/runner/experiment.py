@@ -14,6 +14,7 @@ from cutebench.errors import InputError, WorkError
 from cutebench.runner.local import LocalPool
 from cutebench.runner.plan import Plan, pending
 from cutebench.runner.task import Record, Task
+from cutebench.solvers.registry import SolverSpec
 from cutebench.store.reader import read_table
 from cutebench.store.schema import Row
 from cutebench.store.writer import Store, locked_folder, require_own_folder, stored_rows
@@ -110,6 +111,14 @@ def _pool(jobs: int | None, scheduler: str | None) -> "LocalPool | DaskPool":
     return DaskPool(scheduler)
 
 
+def _failed_trial(solver: SolverSpec, cause: str) -> str:
+    options = ", ".join(f"{key}: {value}" for key, value in solver.params.items())
+    return (
+        f"{solver.name} cannot run with {options} ({cause}). A value is misspelt, or the installed wheel lacks "
+        "what it names, as it does HSL's linear solvers"
+    )
+
+
 def _probe(
     plan: Plan, pool: "LocalPool | DaskPool", to_do: list[Task], rows: dict[str, Row]
 ) -> dict[str, tuple[str, str]]:
@@ -127,8 +136,11 @@ def _probe(
     for batch in pool.results([task for _, task in probes.values()]):
         for record in batch:
             row = record["runs"]
+            place, task = probes[row["problem"], row["solver"]]
+            if task.solver and task.solver.needs_a_trial and row["status"] != "loaded":
+                raise InputError(f"{place}: {_failed_trial(task.solver, row['message'])}")
             if record.get("bad_input"):
-                raise InputError(f"{probes[row['problem'], row['solver']][0]}: {row['message']}")
+                raise InputError(f"{place}: {row['message']}")
             if row["problem"] and row["status"] != "loaded":
                 unloadable[row["problem"]] = row["status"], row["message"]
     return unloadable

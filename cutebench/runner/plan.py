@@ -19,6 +19,7 @@ from cutebench.known.names import key as name_key
 from cutebench.problems.load import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.runner.task import Task
+from cutebench.solvers.registry import solver_versions
 from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
 
 
@@ -46,6 +47,7 @@ class Plan:
             experiment.stop.identity,
             experiment.limits.model_dump(exclude={"load_seconds"}, exclude_none=True),
             experiment.repeats,
+            *["values only"] * (not experiment.derivatives),
         )
         self._perturb = experiment.perturb.model_dump(exclude_defaults=True)
         self._seeds = range(experiment.seeds) if experiment.seeds else [None]
@@ -71,7 +73,15 @@ class Plan:
             for solver in self.solvers:
                 run_id = problem_key + self.solver_keys[solver.label]
                 if run_id not in tasks or recorded:
-                    tasks[run_id] = Task(run_id, problem.label, solver.label, problem.spec, solver.spec, *settings)
+                    tasks[run_id] = Task(
+                        run_id,
+                        problem.label,
+                        solver.label,
+                        problem.spec,
+                        solver.spec,
+                        *settings,
+                        experiment.derivatives,
+                    )
         return list(tasks.values())
 
     def probes(self) -> list[tuple[str, Task]]:
@@ -80,7 +90,7 @@ class Plan:
         found = [
             (listed.place, replace(blank, solver_label=listed.label, solver=listed.spec))
             for listed in self.solvers
-            if listed.spec.code
+            if listed.spec.code or listed.spec.needs_a_trial
         ]
         return found + [
             (listed.place, replace(blank, problem_label=listed.label, problem=listed.spec, expected_n=listed.n))
@@ -115,15 +125,18 @@ class Plan:
             listed.spec.code for listed in experiment.solvers
         ]
         codes = {code.digest: code for code in used if code}
+        provenance = machine.provenance(name for code in codes.values() for name in code.packages())
+        provenance["versions"] |= solver_versions(listed.spec for listed in experiment.solvers)
         return {
             "format_version": FORMAT_VERSION,
             "name": experiment.name,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            **machine.provenance(name for code in codes.values() for name in code.packages()),
+            **provenance,
             "stop": experiment.stop.model_dump(exclude_none=True),
             "limits": experiment.limits.as_stored,
             **({"perturb": self._perturb} if self._perturb else {}),
             **({"seeds": experiment.seeds} if experiment.seeds else {}),
+            **({} if experiment.derivatives else {"derivatives": False}),
             "backend": experiment.backend,
             "repeats": experiment.repeats,
             "solvers": solvers,

@@ -30,6 +30,7 @@ class Task:
     repeats: int = 1
     perturbation: Perturbation | None = None
     seed: int | None = None  # None if the experiment has no seeds, and so no such column
+    has_derivatives: bool = True
 
     @property
     def is_traced(self) -> bool:

@@ -1,5 +1,6 @@
 """From a solver's name to something that can run: built in, a baseline, or the user's own."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
@@ -28,6 +29,12 @@ class SolverSpec:
         params = {key: value for key, value in self.params.items() if self.code or key != "profile"}
         return self.code.digest if self.code else self.name, params
 
+    @property
+    def needs_a_trial(self) -> bool:
+        """Whether it has options of a library's own. Only a run shows if the installed build has what they name."""
+        baseline = None if self.code else BASELINES.get(self.name)
+        return bool(baseline and callable(baseline.options) and self.params)
+
 
 @cache
 def plugins() -> dict[str, str]:
@@ -49,6 +56,11 @@ def specify(name: str, params: Params, folder: Path = Path()) -> SolverSpec:
         return SolverSpec(name, params, capture(plugins()[name], folder))
     BASELINES[name].check(name, params)
     return SolverSpec(name, params)
+
+
+def solver_versions(specs: Iterable[SolverSpec]) -> dict[str, str]:
+    names = dict.fromkeys(spec.name for spec in specs if spec.code is None and spec.name in BASELINES)
+    return {solver: version for name in names for solver, version in BASELINES[name].versions().items()}
 
 
 def prepare(spec: SolverSpec) -> Solve:

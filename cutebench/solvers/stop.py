@@ -13,6 +13,29 @@ from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
 
 
+class Rest:
+    """Tells when iterates have come to rest, for a run that no tolerance ends.
+
+    A method without derivatives may stay at its best point for long, and has a least radius of its own.
+    """
+
+    _ITERATIONS = 100
+    _ROUNDING = 1e-14
+
+    def __init__(self, x0: Vector, uses_derivatives: Callable[[], bool]) -> None:
+        self._x, self._unmoved, self._uses_derivatives = x0, 0, uses_derivatives
+
+    def see(self, x: Vector) -> None:
+        if (abs(x - self._x) <= self._ROUNDING * abs(self._x)).all():
+            self._unmoved += 1
+        else:
+            self._x, self._unmoved = x.copy(), 0
+
+    @property
+    def is_reached(self) -> bool:
+        return self._unmoved >= self._ITERATIONS and self._uses_derivatives()
+
+
 @dataclass
 class Stop:
     """`gtol` is already scaled. `out_of_time` turns true shortly before the harness interrupts the run."""
@@ -28,6 +51,7 @@ class Stop:
     _referee: Referee | None = field(default=None, repr=False)
     max_evaluations: int | None = None
     seed: int = 0
+    _rest: Rest | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.ctol):
@@ -48,6 +72,8 @@ class Stop:
 
     def report(self, x: Vector, f: float | None = None) -> None:
         """Announce a new iterate, for the history and for callbacks."""
+        if self._rest is not None:
+            self._rest.see(x)
         if self.on_iteration is not None:
             self.on_iteration(x, f)
 
@@ -56,7 +82,9 @@ class Stop:
             return "unbounded"
         if iterations >= self.max_iterations:
             return "iteration_limit"
-        return "time_limit" if self.out_of_time else None
+        if self.out_of_time:
+            return "time_limit"
+        return "stalled" if self._rest is not None and self._rest.is_reached else None
 
 
 @dataclass

@@ -5,7 +5,7 @@ import numpy as np
 from cutebench.errors import Unsupported
 from cutebench.optimality import Rows
 from cutebench.problems.base import Problem
-from cutebench.problems.views.noisy import NO_DERIVATIVES
+from cutebench.problems.views.values_only import NO_DERIVATIVES, WITHHELD
 
 _MEANINGS = {
     "fun": "function values",
@@ -27,7 +27,7 @@ def require_support(
     if "bounds" not in handles and problem.has_bounds:
         raise Unsupported("the solver does not handle bounds; `ignore_bounds: true` drops them")
     if missing := sorted(needs - problem.provides):
-        is_withheld = "inexact" in problem.provides and "residuals" not in missing
+        is_withheld = WITHHELD in problem.provides and "residuals" not in missing
         reason = f"but {NO_DERIVATIVES}" if is_withheld else "which the problem lacks"
         raise Unsupported(f"the solver needs {' and '.join(_MEANINGS.get(key, key) for key in missing)}, {reason}")
     if dense_matrices:

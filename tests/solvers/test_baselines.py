@@ -96,9 +96,9 @@ def test_galahad_has_no_early_exit_and_its_direct_solvers_work(here):
     assert sys.platform != "linux" or results["cores"][2] == len(os.sched_getaffinity(0))
 
 
-@pytest.mark.parametrize(("name", "package"), [("ipopt", "ipyopt"), ("uno:ipopt", "unopy"), ("galahad:tru", "galahad")])
+@pytest.mark.parametrize(("name", "package"), [("ipopt", "casadi"), ("uno:ipopt", "unopy"), ("galahad:tru", "galahad")])
 def test_a_missing_extra_gets_the_command_that_installs_it(here, monkeypatch, name, package):
-    for module in (package, "cyipopt"):
+    for module in (package, "cyipopt", "ipyopt"):
         monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(cutebench.InputError, match=f"pip install {package}"):
         run("[HS71]", [name])

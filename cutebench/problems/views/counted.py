@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from cutebench.problems.base import HessianOperator, Problem, Vector
 
 
@@ -17,12 +19,36 @@ class Counts:
     nhvp: int = 0
     ncev: int = 0
     njev: int = 0
+    outside_bounds: int = 0
 
 
+_QUICKER_THAN_A_PAUSE = 2000  # variables, up to which comparing x with its bounds costs less than stopping the clock
 _COUNTERS = {
     **dict.fromkeys(("hess", "hess_dense", "lagrangian_hess", "hess_values"), "nhev"),
     **{"hessp": "nhvp", "cons": "ncev", "jac": "njev", "jac_values": "njev"},
 }
+
+
+def _bounds_check(
+    problem: Problem, counts: Counts, free: Callable[[], AbstractContextManager[None]]
+) -> Callable[[Vector], None]:
+    sides = [
+        (is_beyond, bound)
+        for is_beyond, bound in ((np.less, problem.lower), (np.greater, problem.upper))
+        if np.isfinite(bound).any()
+    ]
+
+    def check(x: Vector) -> None:
+        for is_beyond, bound in sides:
+            if np.count_nonzero(is_beyond(x, bound)):
+                counts.outside_bounds += 1
+                return
+
+    def check_untimed(x: Vector) -> None:
+        with free():
+            check(x)
+
+    return check_untimed if sides and problem.n > _QUICKER_THAN_A_PAUSE else check
 
 
 def counted(
@@ -37,10 +63,12 @@ def counted(
 
     The methods are closures, so that the view has no attribute leading to the counts or to uncounted calls.
     """
+    check_bounds = _bounds_check(problem, counts, free)
 
     def fun(x: Vector) -> float:
         counts.nfev += 1
         f = problem.fun(x)
+        check_bounds(x)
         if observe:
             observe(x, f)
         return f
@@ -56,6 +84,7 @@ def counted(
         counts.nfev += 1
         counts.ngev += 1
         f, gradient = problem.fun_grad(x)
+        check_bounds(x)
         if observe:
             observe(x, f)
         return f, gradient
@@ -69,6 +98,7 @@ def counted(
         prepare_residuals()
         counts.nfev += 1
         values = problem.residuals(x)
+        check_bounds(x)
         if observe:
             observe(x, None)
         return values

@@ -12,6 +12,7 @@ from cutebench.problems.base import Params, Problem
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.support import require_support
 
+_TIGHTEST_GTOL = 1e-12
 BOUNDS, EVERYTHING = frozenset({"bounds"}), frozenset({"bounds", "constraints"})
 VALUES, GRADIENTS = frozenset({"fun"}), frozenset({"fun", "grad"})
 
@@ -49,6 +50,7 @@ class Baseline:
     dense_matrices: int = 0
     options: tuple[str, ...] | Callable[[str, Params], None] = ()
     extra: Extra | None = None
+    versions: Callable[[], dict[str, str]] = dict  # where that of the package does not name the solver's own
 
     def check(self, name: str, params: Params) -> None:
         if self.extra:
@@ -67,6 +69,15 @@ class Baseline:
             return self.solve(problem, stop, params)
 
         return solve
+
+
+def least_barrier(problem: Problem, stop: Stop) -> float:
+    """How far an interior-point method must be allowed to lower μ.
+
+    At a degenerate bound both the distance and the gradient are about √μ, and so is the projected gradient.
+    """
+    gtol = max(stop.gtol, _TIGHTEST_GTOL)
+    return min(1e-9, 1e-4 * gtol, gtol**2 / (100 * problem.n) if not problem.m else 1.0)
 
 
 def refuse_stopping_options(name: str, params: Params, stopping: Collection[str]) -> None:

@@ -25,6 +25,7 @@ _LARGEST_DENSE = 300
 def _openmp_settings() -> Iterator[None]:
     """Its direct solvers refuse to run without these. Other solvers in the same worker must not inherit them."""
     settings = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
+    settings["OMP_THREAD_LIMIT"] = "1"  # or they start a thread a core, and spend most of their time waiting for it
     if hasattr(os, "sched_getaffinity"):  # or binding would put every worker on the first core
         settings["OMP_PLACES"] = "{" + ",".join(map(str, os.sched_getaffinity(0))) + "}"
     before = {key: os.environ[key] for key in settings if key in os.environ}

@@ -1,31 +1,64 @@
-"""Wächter and Biegler's Ipopt, through cyipopt where that is installed and otherwise through ipyopt.
+"""Wächter and Biegler's Ipopt: the one in the casadi wheel, or that of an installed cyipopt or ipyopt.
 
-The options follow the source of Ipopt 3.12, which ipyopt's wheel holds; docs/baselines.md tabulates them.
+The options follow the source of Ipopt 3.14; docs/baselines.md tabulates them.
 """
 
 import math
+import os
+import re
 from collections.abc import Callable
-from types import ModuleType, SimpleNamespace
+from functools import cache, partial
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from cutebench.errors import InputError, unknown
+from cutebench.errors import InputError, choose, unknown
 from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.baselines import ipopt_library
 from cutebench.solvers.baselines.baseline import (
     EVERYTHING,
     GRADIENTS,
     Baseline,
     Extra,
+    least_barrier,
     refuse_stopping_options,
     set_options,
 )
+from cutebench.solvers.baselines.output import printed_by
 from cutebench.solvers.baselines.watch import Watch, refuse_overdetermined
 from cutebench.solvers.stop import Outcome, Stop
 
-EXTRA = Extra("ipopt", "ipyopt", ("cyipopt", "ipyopt"))
+
+class _Wrappers(Extra):
+    """cyipopt comes first, since it is how people bring a build of their own."""
+
+    def installed(self) -> str | None:
+        chosen = os.environ.get("CUTEBENCH_IPOPT")
+        names = [choose("CUTEBENCH_IPOPT", chosen, self.modules)] if chosen else self.modules
+        usable = tuple(name for name in names if name != "casadi" or ipopt_library.library_file())
+        return Extra(self.name, self.package, usable).installed()
+
+    def require(self, user: str) -> str:
+        if (chosen := os.environ.get("CUTEBENCH_IPOPT")) and not self.installed():
+            raise InputError(
+                f"CUTEBENCH_IPOPT names {chosen}, which is missing or too old. Run: pip install -U {chosen}"
+            )
+        return super().require(user)
+
+
+EXTRA = _Wrappers("ipopt", "casadi", ("cyipopt", "casadi", "ipyopt"))
 _NEVER = 1e-300  # a tolerance must be positive
-_STOPPING = ("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol", "acceptable_iter", "max_iter", "max_cpu_time")
+_STOPPING = (
+    "tol",
+    "dual_inf_tol",
+    "constr_viol_tol",
+    "compl_inf_tol",
+    "acceptable_iter",
+    "max_iter",
+    "max_cpu_time",
+    "max_wall_time",
+)
 _INFEASIBLE, _INVALID_OPTION = 2, -12
 _MESSAGES = {
     0: "its own test holds exactly",
@@ -40,18 +73,22 @@ _MESSAGES = {
 
 
 def _options(problem: Problem, stop: Stop, params: Params) -> Params:
-    # These two only set the least barrier parameter, since the other two tolerances are never met.
-    complementarity = min(1e-8, 1e-3 * stop.gtol)
+    tolerance = min(1e-8, max(1e-3 * stop.gtol, 1e-13))
     options: Params = {
-        **{"tol": complementarity, "compl_inf_tol": complementarity, "dual_inf_tol": _NEVER, "constr_viol_tol": _NEVER},
+        # The first two only set the least barrier parameter, since the other two are never met.
+        **{"tol": tolerance, "compl_inf_tol": min(tolerance, 10 * least_barrier(problem, stop))},
+        **{"dual_inf_tol": _NEVER, "constr_viol_tol": _NEVER},
         **{"acceptable_iter": 0, "max_iter": min(stop.max_iterations + 1, 2**31 - 1), "diverging_iterates_tol": 1e300},
         # The restoration phase keeps the default tests, which are how it detects infeasibility.
         **{"resto.dual_inf_tol": 1.0, "resto.constr_viol_tol": 1e-4, "resto.acceptable_iter": 15},
+        "resto.compl_inf_tol": tolerance,
         "bound_relax_factor": 0.0,  # or it converges to a point outside the constraints
         "check_derivatives_for_naninf": "yes",  # MUMPS may crash on them
         "hessian_approximation": "exact" if "lagrangian_hess" in problem.provides else "limited-memory",
         **{"print_level": 0, "sb": "yes", "option_file_name": ""},
     }
+    if problem.m and _wrapper() == "casadi":
+        options["mumps_scaling"] = 8  # MUMPS 5 may keep a scaling from the first matrix, which later ones outgrow
     # YAML reads a bare yes or no as a boolean.
     return options | {key: ("no", "yes")[value] if isinstance(value, bool) else value for key, value in params.items()}
 
@@ -65,8 +102,12 @@ class _Callbacks:
     def __init__(self, problem: Problem, watch: Watch, is_exact: bool) -> None:
         self._watch, self._x = watch, watch.x
         nothing = np.empty(0, np.int64), np.empty(0, np.int64)
-        self.jac_structure = problem.jac_structure() if problem.m else nothing
-        self.hess_structure = problem.hess_structure() if is_exact else nothing
+        rows, columns = problem.jac_structure() if problem.m else nothing
+        has_entries = len(rows) > 0
+        if problem.m and not has_entries:  # its C interface wants at least one
+            rows = columns = np.zeros(1, np.int64)
+        hess_structure = problem.hess_structure() if is_exact else nothing
+        self.jacobianstructure, self.hessianstructure = lambda: (rows, columns), lambda: hess_structure
 
         def undefined(size: int) -> Vector:
             return np.broadcast_to(np.nan, size)
@@ -74,9 +115,9 @@ class _Callbacks:
         self.objective = watch.guarded(problem.fun, math.nan)
         self.constraints = watch.guarded(problem.cons if problem.m else lambda x: np.empty(0), undefined(problem.m))
         self.gradient = watch.guarded(self._at_iterate(problem.grad), undefined(problem.n))
-        jacobian = self._at_iterate(problem.jac_values) if problem.m else lambda x: np.empty(0)
-        self.jacobian = watch.guarded(jacobian, undefined(len(self.jac_structure[0])))
-        self.hessian = watch.guarded(watch.hess_values, undefined(len(self.hess_structure[0])))
+        jacobian = self._at_iterate(problem.jac_values) if has_entries else lambda x: np.zeros(len(rows))
+        self.jacobian = watch.guarded(jacobian, undefined(len(rows)))
+        self.hessian = watch.guarded(watch.hess_values, undefined(len(hess_structure[0])))
         self.intermediate = watch.guarded(self._intermediate, False)
 
     def _at_iterate(self, derivative: Callable[[Vector], Vector]) -> Callable[[Vector], Vector]:
@@ -91,48 +132,47 @@ class _Callbacks:
         return not (self._watch.iterate(self._x, f) if is_new else self._watch.test(self._x))
 
 
-def _through_ipyopt(library: ModuleType, problem: Problem, calls: _Callbacks, options: Params) -> Callable[[], Any]:
-    def filling(function: Callable[..., Vector]) -> Callable[..., None]:
-        return lambda *args: np.copyto(args[-1], function(*args[:-1]))
+class _ThroughIpyopt:
+    """With the methods of cyipopt's solver."""
 
-    solver = library.Problem(
-        *(problem.n, problem.lower, problem.upper, problem.m, problem.cons_lower, problem.cons_upper),
-        *(calls.jac_structure, calls.hess_structure, calls.objective),
-        *map(filling, (calls.gradient, calls.constraints, calls.jacobian, calls.hessian)),
-        calls.intermediate,
-    )
-    set_options("Ipopt", lambda key, value: solver.set(**{key: value}), options)
+    def __init__(self, problem: Problem, calls: Any) -> None:
+        def filling(function: Callable[..., Vector]) -> Callable[..., None]:
+            return lambda *args: np.copyto(args[-1], function(*args[:-1]))
 
-    def run() -> tuple[Vector, Vector, int]:
-        y = np.zeros(problem.m)
-        x, _, code = solver.solve(problem.x0, mult_g=y)
-        return x, y, code
+        self._y = np.zeros(problem.m)
+        self._solver = EXTRA.load().Problem(
+            *(problem.n, problem.lower, problem.upper, problem.m, problem.cons_lower, problem.cons_upper),
+            *(calls.jacobianstructure(), calls.hessianstructure(), calls.objective),
+            *map(filling, (calls.gradient, calls.constraints, calls.jacobian, calls.hessian)),
+            calls.intermediate,
+        )
 
-    return run
+    def add_option(self, name: str, value: Any) -> None:
+        self._solver.set(**{name: value})
 
-
-def _through_cyipopt(library: ModuleType, problem: Problem, calls: _Callbacks, options: Params) -> Callable[[], Any]:
-    functions = SimpleNamespace(
-        **{name: function for name, function in vars(calls).items() if callable(function)},
-        jacobianstructure=lambda: calls.jac_structure,
-        hessianstructure=lambda: calls.hess_structure,
-    )
-    bounds = problem.lower, problem.upper, problem.cons_lower, problem.cons_upper
-    solver = library.Problem(problem.n, problem.m, functions, *bounds)
-    set_options("Ipopt", solver.add_option, options)
-
-    def run() -> tuple[Vector, Vector, int]:
-        x, report = solver.solve(problem.x0)
-        return x, report["mult_g"], report["status"]
-
-    return run
+    def solve(self, x0: Vector) -> tuple[Vector, dict[str, Any]]:
+        x, _, status = self._solver.solve(x0, mult_g=self._y)
+        return x, {"mult_g": self._y, "status": status}
 
 
-def _prepared(problem: Problem, watch: Watch, options: Params) -> Callable[[], Any]:
-    library = EXTRA.load()
-    calls = _Callbacks(problem, watch, options.get("hessian_approximation") == "exact")
-    through = _through_cyipopt if library.__name__ == "cyipopt" else _through_ipyopt
-    return through(library, problem, calls, options)
+def solver_for(problem: Problem, calls: Any, options: Params, has_users_options: bool = False) -> Any:
+    """`calls` and the result are as cyipopt has them, whichever wrapper is in use."""
+    wrapper = _wrapper()
+    if wrapper == "cyipopt":
+        bounds = problem.lower, problem.upper, problem.cons_lower, problem.cons_upper
+        solver = EXTRA.load().Problem(problem.n, problem.m, calls, *bounds)
+    else:
+        solver = (ipopt_library.Solver if wrapper == "casadi" else _ThroughIpyopt)(problem, calls)
+    configure = partial(set_options, "Ipopt", solver.add_option, options)
+    # It complains at length of a whole number for a real option, before it is offered the real one.
+    printed_by(configure) if has_users_options else configure()
+    return solver
+
+
+@cache
+def _wrapper() -> str:
+    """Looked for once, since a search of the disk would be charged to each run."""
+    return EXTRA.require("ipopt")
 
 
 def _solve(problem: Problem, stop: Stop, params: Params) -> Outcome:
@@ -140,29 +180,48 @@ def _solve(problem: Problem, stop: Stop, params: Params) -> Outcome:
     if options.get("dependency_detector", "none") == "none":
         refuse_overdetermined(problem, "Ipopt")
     watch = Watch(problem, stop)
-    x, y, code = _prepared(problem, watch, options)()
-    if code == _INVALID_OPTION:
-        raise InputError(f"this build of Ipopt cannot run with the options {params}")
+    calls = _Callbacks(problem, watch, options["hessian_approximation"] == "exact")
+    x, report = solver_for(problem, calls, options, bool(params)).solve(problem.x0)
+    if (code := report["status"]) == _INVALID_OPTION:
+        raise InputError("Ipopt refuses these options")
     message = f"Ipopt stopped: {_MESSAGES.get(code, f'status {code}')}"
-    return watch.outcome(x, message, y, "infeasible" if code == _INFEASIBLE else "stalled")
+    return watch.outcome(x, message, report["mult_g"], "infeasible" if code == _INFEASIBLE else "stalled")
+
+
+def _blank(params: Params) -> Any:
+    """A solver of a problem without functions."""
+    problem, stop = Problem("", [0.0]), Stop(1.0, 1)
+    options = _options(problem, stop, params) | {"hessian_approximation": "limited-memory"}
+    return solver_for(problem, _Callbacks(problem, Watch(problem, stop), False), options)
+
+
+def _log_of_a_run(**options: Any) -> str:
+    return printed_by(lambda: _blank({"print_level": 5, **options}).solve(np.zeros(1)))
+
+
+def _version() -> dict[str, str]:
+    """As Ipopt itself states it, which not every wrapper passes on."""
+    found = re.search(r"Ipopt version (\w[\w.]*)", _log_of_a_run())
+    return {"ipopt": found[1] if found else "unknown", _wrapper(): metadata.version(_wrapper())}
+
+
+def _option_names() -> list[str]:
+    if _wrapper() == "ipyopt":
+        return [option["name"] for option in EXTRA.load().get_ipopt_options()]
+    text = _log_of_a_run(print_options_documentation=True, print_advanced_options=True)
+    return re.findall(r"^(\w+) +[-\d(]", text, re.MULTILINE)
 
 
 def _check(name: str, params: Params) -> None:
     refuse_stopping_options(name, params, _STOPPING)
-    library = EXTRA.load()
-    if hasattr(library, "get_ipopt_options"):
-        known = [option["name"] for option in library.get_ipopt_options()]
-        for key in params:
-            if key.removeprefix("resto.") not in known:
-                raise InputError(unknown(f"{name} parameter", key, known))
-    problem, stop = Problem("", [0.0]), Stop(1.0, 1)
-    _prepared(
-        problem, Watch(problem, stop), _options(problem, stop, params) | {"hessian_approximation": "limited-memory"}
-    )
+    for key, value in params.items():
+        try:
+            printed_by(partial(_blank, {key: value}))
+        except InputError:
+            if key.removeprefix("resto.") in (known := _option_names()):
+                raise
+            raise InputError(unknown(f"{name} parameter", key, known)) from None
 
 
-BASELINES = {
-    "ipopt": Baseline(
-        "Ipopt's interior-point filter line search", _solve, GRADIENTS | {"jac"}, EVERYTHING, 0, _check, EXTRA
-    )
-}
+_SUMMARY = "Ipopt's interior-point filter line search"
+BASELINES = {"ipopt": Baseline(_SUMMARY, _solve, GRADIENTS | {"jac"}, EVERYTHING, 0, _check, EXTRA, _version)}

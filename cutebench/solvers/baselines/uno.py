@@ -13,6 +13,7 @@ from cutebench.solvers.baselines.baseline import (
     GRADIENTS,
     Baseline,
     Extra,
+    least_barrier,
     refuse_stopping_options,
     set_options,
 )
@@ -27,12 +28,14 @@ _STOPPING = (
 
 
 def _options(problem: Problem, stop: Stop) -> Params:
+    tolerance = min(1e-8, max(1e-3 * stop.gtol, 1e-13))
     return {
         "tight_unscaled_stationarity_tolerance": -1.0,  # so its own test of a solution never holds
         "acceptable_iteration_threshold": 0,
-        # These still set the least barrier parameter, and its tests of infeasibility.
+        # These still set its tests of infeasibility.
         "primal_tolerance": min(1e-8, 1e-2 * stop.ctol),
-        "dual_tolerance": min(1e-8, 1e-3 * stop.gtol),
+        "dual_tolerance": tolerance,
+        "barrier_update_fraction": tolerance / least_barrier(problem, stop),  # μ stays above the quotient of the two
         "tight_unscaled_primal_infeasibility_tolerance": stop.ctol,
         "bound_relaxation_factor": 0.0,  # or it converges to a point outside the constraints
         **{"diverging_iterate_threshold": math.inf, "unbounded_objective_threshold": -math.inf},
@@ -110,13 +113,19 @@ def _solve(preset: str, problem: Problem, stop: Stop, params: Params) -> Outcome
     return watch.outcome(x, message, y, "infeasible" if is_infeasible else "stalled")
 
 
+def _version() -> dict[str, str]:
+    return {"uno": EXTRA.load().current_uno_version()}
+
+
 def _check(name: str, params: Params) -> None:
     refuse_stopping_options(name, params, _STOPPING)
     _configured(name.partition(":")[2], params)
 
 
 BASELINES = {
-    f"uno:{preset}": Baseline(summary, partial(_solve, preset), GRADIENTS | {"jac"}, EVERYTHING, 0, _check, EXTRA)
+    f"uno:{preset}": Baseline(
+        summary, partial(_solve, preset), GRADIENTS | {"jac"}, EVERYTHING, 0, _check, EXTRA, _version
+    )
     for preset, summary in [
         ("filtersqp", "Uno's trust-region filter SQP"),
         ("ipopt", "Uno's interior-point filter line search"),
