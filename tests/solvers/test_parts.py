@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from cutebench.solvers.linear_algebra.dense import PIVOT_RATIO, BunchParlett, GillMurray
 from cutebench.solvers.parts import bfgs, directions, filters
-from cutebench.solvers.parts.factorisations import PIVOT_RATIO, BunchParlett, GillMurray
 from cutebench.solvers.parts.planar_cg import planar_cg
 
 H, G = np.array([[1.0, 4, 2], [4, 1, 3], [2, 3, -1]]), np.array([1.0, 2, 3])

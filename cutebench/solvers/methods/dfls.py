@@ -8,7 +8,7 @@ import numpy as np
 from cutebench.errors import Unsupported
 from cutebench.optimality import vector_norm
 from cutebench.problems.base import Problem, Vector
-from cutebench.solvers.parts.factorisations import EPSILON
+from cutebench.solvers.linear_algebra.dense import EPSILON
 from cutebench.solvers.parts.filters import DwindlingFilter, Magnitudes
 from cutebench.solvers.parts.planar_cg import InnerSolve, planar_cg
 from cutebench.solvers.parts.search import trials

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutebench.problems.base import Problem, Vector
+from cutebench.solvers.linear_algebra.dense import BunchParlett
 from cutebench.solvers.parts import bfgs
 from cutebench.solvers.parts.directions import more_sorensen
-from cutebench.solvers.parts.factorisations import BunchParlett
 from cutebench.solvers.parts.filters import RegionFilter
 from cutebench.solvers.parts.search import trials
 from cutebench.solvers.settings import Nfcls, Nla

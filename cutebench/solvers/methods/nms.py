@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 from cutebench.problems.base import Problem, Vector
+from cutebench.solvers.linear_algebra.dense import BunchParlett
 from cutebench.solvers.parts import directions
 from cutebench.solvers.parts.directions import Directions
-from cutebench.solvers.parts.factorisations import BunchParlett
 from cutebench.solvers.parts.search import trials
 from cutebench.solvers.settings import Nms, Stabilised
 from cutebench.solvers.stop import NO_STEP, Outcome, Stop, all_finite, undefined_start

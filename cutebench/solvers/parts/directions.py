@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.solvers.parts.factorisations import EPSILON, BunchParlett, GillMurray
+from cutebench.solvers.linear_algebra.dense import EPSILON, BunchParlett, GillMurray
 
 
 class Directions(NamedTuple):
