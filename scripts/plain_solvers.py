@@ -130,7 +130,8 @@ def _nlopt(problem: Problem, stop: Stop, method: str) -> Vector:
 def _galahad(problem: Problem, stop: Stop, method: str) -> Vector:
     package, n = importlib.import_module(f"galahad.{method}"), problem.n
     rows, columns = np.tril_indices(n)
-    tolerances = {"stop_g_absolute": TIGHT, "stop_g_relative": 0.0, "stop_s": sys.float_info.min}
+    least = TIGHT if method == "tru" else stop.gtol  # ARC hangs at a gradient that its subproblem takes for zero
+    tolerances = {"stop_g_absolute": least, "stop_g_relative": 0.0, "stop_s": sys.float_info.min}
     options = package.initialize() | tolerances | {"maxit": stop.max_iterations, "alive_unit": 0}
     try:
         package.load(n, "coordinate", len(rows), rows, columns, None, options)

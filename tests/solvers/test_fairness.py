@@ -105,3 +105,12 @@ def test_the_check_of_baselines_runs_both_ways(here):
     command = [sys.executable, ROOT / "scripts" / "check_baselines.py", "--every", "30", "scipy:L-BFGS-B"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "scipy:L-BFGS-B, bounds: of" in output and "No unexplained loss" in output
+
+
+def test_powells_line_searches_do_not_limit_its_accuracy(here):
+    assert run("[BRANIN, HS4, HS5]", ["scipy:Powell"])["solved"].all()
+
+
+def test_galahad_and_cobyqa_solve_what_they_would_alone(here):
+    assert run("[HS7]", ["scipy:COBYQA"])["solved"].all()
+    assert run("[BIGGS6, HATFLDFL, OSCIGRAD]", ["galahad:tru"], "limits: {iterations: 1000}")["solved"].all()

@@ -66,23 +66,33 @@ def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome
             raise Unsupported("GALAHAD needs a Hessian whose sparsity pattern does not grow")
         return values
 
-    options = package.initialize()
-    try:
-        options |= {"maxit": stop.max_iterations, "stop_g_absolute": 0.0, "stop_g_relative": 0.0, "stop_s": 0.0}
-        options |= {"maximum_radius": 1e100} if method == "tru" else {}
-        options["gltr_options" if method == "tru" else "glrt_options"]["rminvr_zero"] = 0.0  # or small g gives no step
-        options |= {"alive_unit": 0, **params}  # or it writes a file into the working directory
-        package.load(n, "coordinate", len(rows), rows, columns, None, options)
-        functions = map(watch.guarded, (value, gradient, hessian), (math.inf, np.zeros(n), np.zeros(len(rows))))
+    functions = [*map(watch.guarded, (value, gradient, hessian), (math.inf, np.zeros(n), np.zeros(len(rows))))]
+
+    def attempt(start: Vector, is_thorough: bool) -> tuple[Vector, str, dict[str, Any]]:
+        options = package.initialize()
         try:
-            with warnings.catch_warnings(action="ignore"):  # they repeat its status
-                x, complaint = package.solve(n, len(rows), problem.x0, *functions)[0], ""
-        except (RuntimeError, ValueError) as error:
-            x, complaint = watch.x, f"GALAHAD gave up: {error}"
-        report = package.information()
-    finally:
-        package.terminate()
-    watch.iterations = report["iter"] if watch.status else min(report["iter"], stop.max_iterations)
+            options |= {"maxit": stop.max_iterations - watch.iterations, "stop_s": 0.0}
+            options |= {"stop_g_absolute": 0.0, "stop_g_relative": 0.0}
+            options |= {"maximum_radius": 1e100} if method == "tru" else {}
+            options["gltr_options" if method == "tru" else "glrt_options"] |= {"rminvr_zero": 0.0} if is_thorough else {}
+            options |= {"alive_unit": 0, **params}  # or it writes a file into the working directory
+            package.load(n, "coordinate", len(rows), rows, columns, None, options)
+            try:
+                with warnings.catch_warnings(action="ignore"):  # they repeat its status
+                    return package.solve(n, len(rows), start, *functions)[0], "", package.information()
+            except (RuntimeError, ValueError) as error:
+                return watch.x, f"GALAHAD gave up: {error}", package.information()
+        finally:
+            package.terminate()
+
+    x = problem.x0
+    # The usual subproblem gives no step for a small gradient. TRU does better with it until then; ARC would hang.
+    for is_thorough in (False, True) if method == "tru" else (True,):
+        x, complaint, report = attempt(x.copy(), is_thorough)
+        watch.iterations += report["iter"]
+        if watch.is_over or stop.limit_reached(watch.iterations, report["obj"]):
+            break
+    watch.iterations = watch.iterations if watch.status else min(watch.iterations, stop.max_iterations)
     status = stop.limit_reached(watch.iterations, report["obj"]) or "stalled"
     return watch.outcome(x, complaint or f"GALAHAD status {report['status']}", status=status)
 

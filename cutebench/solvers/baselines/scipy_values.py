@@ -11,14 +11,16 @@ from cutebench.solvers.baselines.watch import SMALLEST_RADIUS, Finished, Watch, 
 from cutebench.solvers.stop import Outcome, Stop
 
 _MOST_DENSE_ENTRIES = 10**7  # of a Jacobian; its SVD gives better steps than LSMR does
+_FINEST_SEARCH = 1e-14
 
 
 def _minimise(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome:
     from scipy import optimize
 
     watch, most = Watch(problem, stop), 2**31 - 1
+    feasible = min(stop.ctol, 1e-8)  # or its best point is the least feasible, where the KKT residual is too large
     options = {
-        "COBYQA": {"maxfev": most, "maxiter": most, "final_tr_radius": SMALLEST_RADIUS, "feasibility_tol": stop.ctol},
+        "COBYQA": {"maxfev": most, "maxiter": most, "final_tr_radius": SMALLEST_RADIUS, "feasibility_tol": feasible},
         # Its history takes memory for `maxiter` evaluations, up to a cap of its own.
         "COBYLA": {"maxiter": most, "tol": SMALLEST_RADIUS, "catol": stop.ctol},
         "Powell": {"maxfev": math.inf, "maxiter": math.inf, "ftol": 0.0},
@@ -36,7 +38,16 @@ def _minimise(method: str, problem: Problem, stop: Stop, params: Params) -> Outc
         inputs["constraints"] = [optimize.NonlinearConstraint(values, problem.cons_lower, problem.cons_upper)]
     # Powell's line searches take NaN for a decrease.
     fun = (lambda x: math.inf if math.isnan(f := problem.fun(x)) else f) if method == "Powell" else problem.fun
-    return watch.follow(params, partial(optimize.minimize, fun, watch.x, method=method, **inputs))
+
+    def minimise() -> Any:
+        result = optimize.minimize(fun, watch.x, method=method, **inputs)
+        if method == "Powell" and "xtol" not in params:
+            # Its usual line searches are cheap, but too rough to finish with.
+            inputs["options"]["xtol"] = _FINEST_SEARCH
+            result = optimize.minimize(fun, result.x, method=method, **inputs)
+        return result
+
+    return watch.follow(params, minimise)
 
 
 def _least_squares(problem: Problem, stop: Stop, params: Params) -> Outcome:
