@@ -1,6 +1,6 @@
 """The time of this checkout over that of version 0.1, or of the commit in BASE, on the problems of table1.
 
-    python scripts/benchmark_against_commit.py [iterations] [loads] [calls]
+    python scripts/benchmark_against_commit.py [iterations] [loads] [calls] [products]
 
 The two versions take turns, and the best of the rounds counts.
 """
@@ -25,6 +25,8 @@ from targets import Targets
 from timing import Call, nearby_points, seconds_per_call, table1
 
 from cutebench import Problem, load_problem
+from cutebench.config.experiment import read_experiment
+from cutebench.problems.base import Params
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
@@ -107,20 +109,37 @@ def calls_of(problem: Problem) -> dict[str, Call]:
     return {"f": problem.fun, "f with g": problem.fun_grad, **products}
 
 
-def calls(targets: Targets) -> None:
-    """The problems with n ≤ 20. A microsecond can be compared only within one process, so it imports both versions."""
-    small, table = {s.name: s.params for s in table1(lambda n: n <= 20)}, {}
-    ours = {name: load_problem(name, params, "embedded") for name, params in small.items()}
+def _compared(problems: dict[str, Params], kinds: list[str]) -> pd.DataFrame:
+    """A microsecond can be compared only within one process, so it imports both versions."""
+    ours, table = {name: load_problem(name, params, "embedded") for name, params in problems.items()}, {}
+    for problem in ours.values():
+        problem.hessp(problem.x0, problem.x0)  # while our modules can still be imported
     with patch.dict(sys.modules), patch.object(sys, "path", [str(earlier_source()), *sys.path]):
         for module in [name for name in sys.modules if name.partition(".")[0] == "cutebench"]:
             del sys.modules[module]
         load_earlier = importlib.import_module("cutebench").load_problem
-        for name, params in small.items():
+        for name, params in problems.items():
             before, now = calls_of(load_earlier(name, params, "embedded")), calls_of(ours[name])
-            times = {kind: seconds_per_call([before[kind], now[kind]], nearby_points(ours[name].x0)) for kind in now}
+            times = {kind: seconds_per_call([before[kind], now[kind]], nearby_points(ours[name].x0)) for kind in kinds}
             table[name] = {kind: new / old for kind, (old, new) in times.items()}
-    report(targets, pd.DataFrame(table).T, dict.fromkeys(now, 1.0))
+    return pd.DataFrame(table).T
+
+
+def calls(targets: Targets) -> None:
+    """The problems with n ≤ 20."""
+    kinds = ["f", "f with g", "fixed Hv", "new Hv"]
+    table = _compared({s.name: s.params for s in table1(lambda n: n <= 20)}, kinds)
+    report(targets, table, dict.fromkeys(kinds, 1.0))
+
+
+def products(targets: Targets) -> None:
+    """At a fixed point, on the problems of `large`, and on those of table1 at their sizes there."""
+    large = [listed.spec for listed in read_experiment(ROOT / "configs" / "large.yaml").problems]
+    for specs in (large, table1(lambda n: n > 20)):
+        table = _compared({spec.name: spec.params for spec in specs}, ["fixed Hv"])
+        report(targets, table, {"fixed Hv": 1.0})
+        targets.at_most(f"the worst, {table['fixed Hv'].idxmax()}", table["fixed Hv"].max(), 1.2)
 
 
 if __name__ == "__main__":
-    Targets().run([iterations, loads, calls], sys.argv[1:])
+    Targets().run([iterations, loads, calls, products], sys.argv[1:])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +34,14 @@ class HessianOperator:
 
     def __matmul__(self, v: Vector) -> Vector:
         return self.matvec(v)
+
+
+class HessianParts(NamedTuple):
+    """H = A + groupsᵀ diag(curvatures) groups, where A is symmetric and `lower` is its lower triangle."""
+
+    lower: csr_array
+    groups: csr_array
+    curvatures: Vector
 
 
 class Problem:
@@ -110,6 +118,13 @@ class Problem:
     def hess_dense(self, x: Vector) -> Vector:
         return self.hess(x).toarray()
 
+    def hess_parts(self, x: Vector) -> HessianParts:
+        """The same with its wide groups left as factors, where those are known, so that a dense one costs n."""
+        from scipy import sparse
+
+        lower = sparse.csr_array(sparse.tril(self.hess(x)), dtype=float)
+        return HessianParts(lower, sparse.csr_array((0, self.n)), np.empty(0))
+
     def hessp(self, x: Vector, v: Vector) -> Vector:
         return self._hessian_product(self._vector(x).tobytes(), v)
 
@@ -164,6 +179,9 @@ class Problem:
     @cached_property
     def _hess_pattern(self) -> Pattern:
         raise NotImplementedError
+
+    def forget(self) -> None:
+        """Drop what earlier calls have left, so that the rounding and the time of later ones do not depend on it."""
 
     def adjust(self, x0: ArrayLike | None, ignore_bounds: bool) -> None:
         """Apply an experiment's own start, and drop the bounds if it asks."""

@@ -101,6 +101,7 @@ class _Run:
         return self._record()
 
     def _attempt(self, solve: Solve, task: Task) -> Outcome:
+        self._problem.forget()
         self._attempts.append(Attempt(self._problem, self._required, task, self._worker.excused, self._abandon))
         return self._attempts[-1].run(solve, self._worker.announce, self._known)
 

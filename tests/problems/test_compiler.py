@@ -130,3 +130,23 @@ def test_results_have_the_same_bits_at_every_vector_width(name, params, features
     monkeypatch.setenv("CUTEBENCH_CACHE", str(tmp_path))
     monkeypatch.setattr(jit, "_cpu", lambda: ("x86-64", features))
     assert results().tobytes() == widest.tobytes() and list(tmp_path.rglob(f"{name}*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [("SPARSINE", {"N": 2000}), ("EIGENALS", {"N": 20}), ("NCB20", {"N": 1000}), ("CRAGGLVY", {"M": 499})],
+)
+def test_many_products_at_one_point_go_through_a_stored_matrix_and_repeat_exactly(name, params):
+    problem = load_problem(name, params)
+    x, v = problem.x0 + 0.1 * np.sin(np.arange(problem.n)), np.cos(np.arange(problem.n))
+    rounds = []
+    for _ in range(2):
+        problem.forget()
+        hessian = problem.hess_operator(x)
+        rounds.append([hessian @ v for _ in range(201)])
+        problem.hess(problem.x0)
+        rounds[-1].append(hessian @ v)
+    assert np.array_equal(*rounds) and not np.array_equal(rounds[0][0], rounds[0][-1])
+    for product in (rounds[0][0], *rounds[0][-2:]):
+        np.testing.assert_allclose(product, problem.hess(x) @ v, atol=1e-12 * abs(product).max())
+    np.testing.assert_allclose(problem.hessp(2 * x, v), problem.hess(2 * x) @ v, atol=1e-10 * abs(product).max())

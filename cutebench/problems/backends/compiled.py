@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from cutebench.problems.base import HessianOperator, Problem, Vector
+from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.problems.compiler.executable import Blueprint, Executable, Interpreter
 from cutebench.problems.compiler.matrices import LowerTriangle, StoredHessian, StoredMatrix
 from cutebench.problems.pattern import Indices, Pattern
@@ -25,6 +25,7 @@ class CompiledHessian:
     x: int
     stored: StoredHessian
     uses_matrix: bool  # for its products
+    repeated: tuple[int, str] | None = None  # after how many products at a point the matrix is laid out, and from which
 
 
 @dataclass
@@ -50,8 +51,13 @@ class _Hessian:
         self._x, self._y = executable.workspace[compiled.x : compiled.x + n], multipliers
         self._assemble, self.multiply = executable.program(f"{name}_matrix"), executable.program(f"{name}_product")
         self._prepare = self._assemble if compiled.uses_matrix else executable.program(f"{name}_prepare")
+        self._first_product, self._until_repeated, self.products_left = self.multiply, -1, -1
+        if compiled.repeated:
+            self._until_repeated, source = compiled.repeated
+            self._repeated = [executable.program(each) for each in (source, "lay_out", "repeated_product")]
         self._point: bytes | None = None
         self.prepared_at: bytes | None = None
+        self._multiplied_at: bytes | None = None
         self._done: list[Callable[[], None]] = []
 
     def _run_at(self, point: bytes, program: Callable[[], None]) -> None:
@@ -71,8 +77,18 @@ class _Hessian:
 
     def prepare(self, point: bytes) -> None:
         """After this, `multiply` is at the point."""
-        self._run_at(point, self._prepare)
+        if point != self._multiplied_at:
+            self.multiply, self.products_left, self._multiplied_at = self._first_product, self._until_repeated, point
+        for program in [self._prepare] if self.multiply is self._first_product else self._repeated[:2]:
+            self._run_at(point, program)
         self.prepared_at = point
+
+    def switch_to_repeated(self, point: bytes) -> None:
+        self.multiply = self._repeated[2]
+        self.prepare(point)
+
+    def forget(self) -> None:
+        self._point = self.prepared_at = self._multiplied_at = None
 
 
 class EmbeddedProblem(Problem):
@@ -128,17 +144,27 @@ class EmbeddedProblem(Problem):
         return Pattern(self._jacobian.rows, self._jacobian.columns, (self.m, self.n))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
-        self._direction[...], hessian = self._vector(v), self._hessian
+        hessian, direction = self._hessian, self._direction
+        direction[...] = v if type(v) is np.ndarray and v.shape == direction.shape else self._vector(v)  # spares a call
         if point is not hessian.prepared_at:
             hessian.prepare(point)
+        if hessian.products_left == 0:
+            hessian.switch_to_repeated(point)
+        hessian.products_left -= 1
         hessian.multiply()
         return self._product.copy()
+
+    def forget(self) -> None:
+        self._hessian.forget()
 
     def hess(self, x: Vector) -> csr_array:
         return self._hessian.assemble(self._vector(x).tobytes()).sparse(self._workspace)
 
     def hess_dense(self, x: Vector) -> Vector:
         return self._hessian.assemble(self._vector(x).tobytes()).dense(self._workspace)
+
+    def hess_parts(self, x: Vector) -> HessianParts:
+        return self._hessian.assemble(self._vector(x).tobytes()).parts(self._workspace)
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
         point = self._vector(x).tobytes()

@@ -14,7 +14,7 @@ from cutebench.problems.compiler.columns import Columns
 from cutebench.problems.compiler.executable import CONSTANT, KERNEL, NUMBER, WORKSPACE, Blueprint, InterpretedStep
 from cutebench.problems.compiler.ir import LANES
 from cutebench.problems.compiler.loops import Loop
-from cutebench.problems.compiler.program import Program, Sums
+from cutebench.problems.compiler.program import Program, SlicedProduct, Sums
 from cutebench.problems.structure import Indices
 from cutebench.problems.symbolic.expr import ancestry
 
@@ -61,14 +61,33 @@ class Assembler:
 
     def _table(self, program: Program) -> Indices:
         steps, starts = [step for stage in program.stages for step in stage], sorted(program.results)
-        plans = [self._planned(step) if isinstance(step, dict) else self._calls(step, []) for step in steps]
+        plans = [self._planned(step) if isinstance(step, dict) else self._called(step) for step in steps]
         first_to_add: dict[int, Loop | Indices] = {}  # by the start of a column
         for step, plan in zip(steps, plans, strict=True):
-            for place in step if isinstance(step, dict) else ():
-                first_to_add.setdefault(starts[bisect_right(starts, place.origin) - 1], plan)
+            targets = [step.target] if isinstance(step, SlicedProduct) else []
+            for target in (place.origin for place in step) if isinstance(step, dict) else targets:
+                first_to_add.setdefault(starts[bisect_right(starts, target) - 1], plan)
         resets = (self._reset(start, values, first_to_add.get(start)) for start, values in program.results.items())
         calls = [*chain(*resets), *(self._loop(plan) if isinstance(plan, Loop) else plan for plan in plans)]
         return np.concatenate([[(NUMBER, sum(map(len, calls)))], *(words.reshape(-1, 2) for words in calls)])
+
+    def cost(self, program: Program) -> float:
+        """Of its loops, roughly, in nanoseconds."""
+        loops = (step for stage in program.stages for step in stage if isinstance(step, dict))
+        return sum(Loop(self.columns, sums, ancestry(sums.values())).cost for sums in loops)
+
+    def _called(self, step: InterpretedStep | SlicedProduct) -> Indices:
+        if isinstance(step, InterpretedStep):
+            return self._calls(step, [])
+        matrix, calls = step.matrix, []
+        for kernel, count, arrays, first in (
+            ("segments", matrix.count * bool(matrix.in_segments), matrix.segments, 0),
+            ("leftovers", len(matrix.leftovers[0]), matrix.leftovers, matrix.in_segments),
+        ):
+            words: list[Word] = [(NUMBER, count), *((CONSTANT, self._store(a.astype(np.uint32))) for a in arrays)]
+            words += [(WORKSPACE, 8 * start) for start in (step.values + first, step.source, step.target)]
+            calls.append(self._calls(kernel, words))
+        return np.concatenate(calls)
 
     def _planned(self, sums: Sums) -> Loop | Indices:
         """A loop to compile, or else the call that plays its tape."""

@@ -64,6 +64,34 @@ def plan_matrix(weighted: WeightedSum) -> tuple[Program, StoredHessian]:
     return program, StoredHessian.of(assembled.matrix, factor, curvatures[:wide_count])
 
 
+def plan_unassembled(weighted: WeightedSum) -> tuple[Program, StoredHessian]:
+    """With the narrow groups factored too. Where they overlap little, that has far fewer entries."""
+    point, program = weighted.point, weighted.start()
+    assembler, columns, n = point.assembler, point.assembler.columns, point.batches.free_count
+    assembled = Filling(
+        assembler, [_lower_triangle(point, term, slope, 0.0) for term, slope, _ in weighted.terms()], (n, n)
+    )
+    batches, height = _of_arguments(point), point.argument_count
+    curvatures = [weighted.curvatures + point.batches.first_argument + np.arange(height)]
+    for term, _, curvature in weighted.terms():
+        if not is_number(curvature, 0):
+            members = np.arange(columns.count(term.target))
+            batches.append([(value, height + members, columns.positions(at)) for at, value in term.gradient.items()])
+            start, height = assembler.reserve(len(members)), height + len(members)
+            program.clear(start, len(members))
+            program.add([(curvature, start, columns.place(members))])
+            curvatures.append(start + members)
+    gradients = Filling(assembler, batches, (height, n))
+    assembled.add_to(program)
+    gradients.add_to(program)
+    return program, StoredHessian.of(assembled.matrix, gradients.matrix, np.concatenate(curvatures))
+
+
+def _of_arguments(point: Point) -> list[list[Contribution]]:
+    positions = point.assembler.columns.positions
+    return [[(value, positions(t.target), positions(at)) for at, value in t.gradient.items()] for t in point.inner]
+
+
 def _lower_triangle(point: Point, term: Expansion, slope: Value, curvature: Value) -> list[Contribution]:
     columns, entries = point.assembler.columns, []
     gradient = {} if is_number(curvature, 0) else term.gradient
@@ -84,10 +112,7 @@ def _argument_gradients(point: Point) -> tuple[Filling, Indices, int]:
     for term in point.outer:
         own = columns.positions(next(iter(term.gradient))) - point.batches.first_argument
         is_curved[own] = not is_number(term.curvature, 0)
-    batches = [
-        [(value, columns.positions(term.target), columns.positions(place)) for place, value in term.gradient.items()]
-        for term in point.inner
-    ]
+    batches = _of_arguments(point)
     rows = pattern_of(batches, (count, n)).coordinates()[0]
     widths = np.bincount(rows, minlength=count) * is_curved
     wide, narrow = widths > WIDEST_ASSEMBLED_GROUP, (widths > 0) & (widths <= WIDEST_ASSEMBLED_GROUP)

@@ -32,6 +32,15 @@ class Loop:
             self.streams[pattern].sums.append((origin - self.origins[pattern], sums[Place(origin, pattern)]))
         self.streams |= {node.position: Stream(1, [(0, node)]) for node in self.nodes if node.op == "param"}
 
+    @property
+    def cost(self) -> float:
+        """Roughly, in nanoseconds."""
+        each = 0.03 * len(self.nodes)
+        for stream in self.streams.values():
+            accesses = len(stream.reads) + 2 * len(stream.sums)
+            each += accesses * (0.6 if stream.stride is None else 0.06 * stream.stride)
+        return each * self.count + 4 * len(self.firsts) * (2 + len(self.streams))
+
     def streams_into(self, column: range) -> list[int]:
         origins = self.origins.items()
         return [key for key, origin in origins if any(origin + k in column for k, _ in self.streams[key].sums)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from cutebench.problems.base import Vector
+from cutebench.problems.base import HessianParts, Vector
 from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
@@ -84,6 +84,9 @@ class StoredHessian:
 
     @cached_property
     def _mirrored(self) -> tuple[StoredMatrix, Indices]:
+        return self.mirrored()
+
+    def mirrored(self) -> tuple[StoredMatrix, Indices]:
         """Both triangles of the assembled part, and the positions of their values."""
         lower = self.assembled
         rows, columns = lower.rows, lower.columns
@@ -104,6 +107,10 @@ class StoredHessian:
         if self.factor is not None:
             matrix += self._dense_outer(self.factor, workspace)
         return matrix
+
+    def parts(self, workspace: Vector) -> HessianParts:
+        groups = self.factor or self.assembled.first_rows(0)
+        return HessianParts(self.assembled.sparse(workspace), groups.sparse(workspace), workspace.take(self.curvatures))
 
     def _sparse_outer(self, factor: StoredMatrix, workspace: Vector) -> csr_array:
         plain, scaled = factor.sparse(workspace), factor.sparse(workspace)

@@ -93,7 +93,7 @@ class Point:
         starts = starts[: _output_count(block, order)]
         if isinstance(block.function, str):
             inputs = self.x + block.variables[rows]
-            program.interpret(InterpretedStep(block.function, order, block.members[rows], inputs, np.array(starts)))
+            program.call(InterpretedStep(block.function, order, block.members[rows], inputs, np.array(starts)))
             return
         place = self._columns.place(np.arange(len(rows)))
         for start in starts:

@@ -1,7 +1,7 @@
 """A program, before it is code: columns that start from zero, then stages of loops that add to them."""
 
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,9 +9,20 @@ from cutebench.problems.base import Vector
 from cutebench.problems.compiler.arithmetic import costs_at_least
 from cutebench.problems.compiler.columns import Columns, Place
 from cutebench.problems.compiler.executable import InterpretedStep
+from cutebench.problems.compiler.slices import Sliced
 from cutebench.problems.symbolic.expr import Value, apply, is_number
 
 Sums: TypeAlias = dict[Place, Value]  # of one loop
+
+
+class SlicedProduct(NamedTuple):
+    """Adds to the column `target` the matrix, with its values from `values` on, times the column `source`."""
+
+    matrix: Sliced
+    values: int
+    source: int
+    target: int
+
 
 _MOST_SUMS_TO_JOIN = 24  # a longer loop runs out of registers and is slow to compile
 _TOO_DEAR_TO_REPEAT = 1000  # additions: another loop would work out again what such values share
@@ -23,7 +34,7 @@ class Program:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         self.results: dict[int, Vector] = {}  # by its start, the constant part of each column
-        self.stages: list[list[Sums | InterpretedStep]] = [[]]
+        self.stages: list[list[Sums | InterpretedStep | SlicedProduct]] = [[]]
         self._open: dict[int, Sums] = {}
 
     def clear(self, start: int, count: int) -> None:
@@ -41,7 +52,7 @@ class Program:
             loop = self._loop(self._columns.count(place), value) if loop is None else loop
             loop[place.after(start)] = apply("add", loop.get(place.after(start), 0.0), value)
 
-    def interpret(self, step: InterpretedStep) -> None:
+    def call(self, step: InterpretedStep | SlicedProduct) -> None:
         self.stages[-1].append(step)
 
     def next_stage(self) -> None:

@@ -11,6 +11,7 @@ from cutebench.problems.compiler.matrices import StoredMatrix
 from cutebench.problems.compiler.point import Point
 from cutebench.problems.compiler.products import plan_matrix_product, plan_term_product, prefers_matrix
 from cutebench.problems.compiler.program import Program
+from cutebench.problems.compiler.repeated import plan_repeated
 from cutebench.problems.compiler.terms import Batches, sort_into_batches
 from cutebench.problems.squares import has_residuals
 from cutebench.problems.structure import Structure
@@ -39,7 +40,14 @@ def compile_structure(structure: Structure) -> CompiledProblem:
             programs[f"{name}_product"] = plan_matrix_product(assembler, stored, direction, product)
         else:
             programs[f"{name}_prepare"], programs[f"{name}_product"] = plan_term_product(weighted, direction, product)
-        return CompiledHessian(name, weighted.point.x, stored, uses_matrix)
+        usual, first_product = (programs[f"{name}_matrix"], stored), programs[f"{name}_product"]
+        repeated = plan_repeated(weighted, usual, first_product, direction, product) if weights is None else None
+        compiled = CompiledHessian(name, weighted.point.x, stored, uses_matrix)
+        if repeated:
+            programs.update({"other_matrix": repeated.assemble} if repeated.assemble else {})
+            programs.update(lay_out=repeated.lay_out, repeated_product=repeated.multiply)
+            compiled.repeated = repeated.after, "other_matrix" if repeated.assemble else f"{name}_matrix"
+        return compiled
 
     hessians = plan_hessian("objective", objective, None), plan_hessian("constraints", constraints, multipliers)
     return CompiledProblem(

@@ -1,8 +1,9 @@
-"""The kernels that all problems share: the loop that runs a program, and two that reset a column."""
+"""The kernels that all problems share: the loop that runs a program, two that reset a column, and two for products."""
 
 from llvmlite import ir
 
 from cutebench.problems.compiler.ir import KERNEL_TYPE, WORD, KernelBuilder, word
+from cutebench.problems.compiler.slices import emit_leftovers, emit_segments
 
 _BYTE, _FLAG = ir.IntType(8), ir.IntType(1)
 
@@ -11,6 +12,8 @@ def runtime_ir() -> str:
     module = ir.Module("runtime")
     for name, emit in (("run", _run), ("clear", _clear), ("copy", _copy)):
         emit(KernelBuilder(module, name))
+    emit_segments(KernelBuilder(module, "segments"))
+    emit_leftovers(KernelBuilder(module, "leftovers"))
     return str(module)
 
 

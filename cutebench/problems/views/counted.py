@@ -24,7 +24,7 @@ class Counts:
 
 _QUICKER_THAN_A_PAUSE = 2000  # variables, up to which comparing x with its bounds costs less than stopping the clock
 _COUNTERS = {
-    **dict.fromkeys(("hess", "hess_dense", "lagrangian_hess", "hess_values"), "nhev"),
+    **dict.fromkeys(("hess", "hess_dense", "hess_parts", "lagrangian_hess", "hess_values"), "nhev"),
     **{"hessp": "nhvp", "cons": "ncev", "jac": "njev", "jac_values": "njev"},
 }
 

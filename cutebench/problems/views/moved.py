@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
-from cutebench.problems.base import HessianOperator, Problem, Vector
+from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.problems.pattern import Pattern
 
 LARGEST_DENSE_ROTATION = 1000
@@ -88,6 +88,15 @@ class Moved(Problem):
     def hess(self, x: Vector) -> sparse.csr_array:
         return self._congruent(self._inner.hess(self._x(x)))
 
+    def hess_parts(self, x: Vector) -> HessianParts:
+        if self._q.order is None:
+            return super().hess_parts(x)
+        lower, groups, curvatures = self._inner.hess_parts(self._x(x))
+        entries, places = lower.tocoo(), np.argsort(self._q.order)
+        rows, columns = places[entries.row], places[entries.col]
+        moved = sparse.csr_array((entries.data, (np.maximum(rows, columns), np.minimum(rows, columns))), lower.shape)
+        return HessianParts(moved, self._times_q(groups).sorted_indices(), curvatures)
+
     def hessp(self, x: Vector, v: Vector) -> Vector:
         return self._q.back(self._inner.hessp(self._x(x), self._x(v)))
 
@@ -99,6 +108,9 @@ class Moved(Problem):
 
     def residual_jac(self, x: Vector) -> sparse.csr_array:
         return self._times_q(self._inner.residual_jac(self._x(x)))
+
+    def forget(self) -> None:
+        self._inner.forget()
 
     def prepare_residuals(self) -> None:
         self._inner.prepare_residuals()

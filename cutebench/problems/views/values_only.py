@@ -9,7 +9,7 @@ WITHHELD = "values_only"  # in `provides`
 NO_DERIVATIVES = "with `derivatives: false`, `noise`, `digits` or `failures` a problem gives values alone"
 _DERIVATIVES = (
     *("grad", "fun_grad", "hess", "hess_dense", "hessp", "hess_operator", "jac", "jac_values", "jac_structure"),
-    *("lagrangian_hess", "lagrangian_operator", "hess_values", "hess_structure", "residual_jac"),
+    *("lagrangian_hess", "lagrangian_operator", "hess_values", "hess_structure", "hess_parts", "residual_jac"),
 )
 
 
