@@ -12,3 +12,8 @@
   reason: >-
     The start is outside the bounds, and we move it inside. From there COBYLA converges too, but to the other local
     minimum.
+- baseline: scipy:Powell
+  problems: [HAIRY]
+  reason: >-
+    Both end at f = 20 to the last bit, where values cannot tell a gradient of 5e-7 from one of 5e-6. Which side of the
+    tolerance a run lands on is chance.

@@ -44,6 +44,12 @@ class Referee:
                 return False
             return "fun" not in problem.provides or math.isfinite(problem.fun(x))
 
+    def steepest_at_start(self) -> float:
+        """The largest entry of the gradient at x0, for setting the tolerance of a library that scales by it."""
+        problem = self._problem
+        with self._free(), np.errstate(all="ignore"):
+            return float(np.abs(problem.grad(np.clip(problem.x0, problem.lower, problem.upper))).max())
+
     def is_feasible(self, x: ArrayLike) -> bool:
         x = _vector(x, self._problem.n, "x")
         with self._free():

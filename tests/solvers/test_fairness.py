@@ -35,6 +35,7 @@ def run(problems, solvers, more=""):
 
 def test_interior_points_reach_degenerate_bounds(here):
     assert run("[{name: BIGGSB1, size: 1000}, BQPGABIM]", ["ipopt", "uno:ipopt"])["solved"].all()
+    assert run("[HS99]", ["uno:ipopt"])["solved"].all()  # whose f it scales by 1e-7
 
 
 def test_under_decrease_the_true_gradient_ends_no_run(here):

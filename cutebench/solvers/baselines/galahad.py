@@ -74,7 +74,9 @@ def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome
             options |= {"maxit": stop.max_iterations - watch.iterations, "stop_s": 0.0}
             options |= {"stop_g_absolute": 0.0, "stop_g_relative": 0.0}
             options |= {"maximum_radius": 1e100} if method == "tru" else {}
-            options["gltr_options" if method == "tru" else "glrt_options"] |= {"rminvr_zero": 0.0} if is_thorough else {}
+            options["gltr_options" if method == "tru" else "glrt_options"] |= (
+                {"rminvr_zero": 0.0} if is_thorough else {}
+            )
             options |= {"alive_unit": 0, **params}  # or it writes a file into the working directory
             package.load(n, "coordinate", len(rows), rows, columns, None, options)
             try:

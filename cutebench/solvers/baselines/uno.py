@@ -29,13 +29,16 @@ _STOPPING = (
 
 def _options(problem: Problem, stop: Stop) -> Params:
     tolerance = min(1e-8, max(1e-3 * stop.gtol, 1e-13))
+    # It scales f down to a gradient of 100, and μ is in those units.
+    steepest = stop._referee.steepest_at_start() if stop._referee and problem.m else 0.0
+    floor = least_barrier(problem, stop) * (max(100 / steepest, 1e-8) if steepest > 100 else 1.0)
     return {
         "tight_unscaled_stationarity_tolerance": -1.0,  # so its own test of a solution never holds
         "acceptable_iteration_threshold": 0,
         # These still set its tests of infeasibility.
         "primal_tolerance": min(1e-8, 1e-2 * stop.ctol),
         "dual_tolerance": tolerance,
-        "barrier_update_fraction": tolerance / least_barrier(problem, stop),  # μ stays above the quotient of the two
+        "barrier_update_fraction": tolerance / floor,  # μ stays above the quotient of the two
         "tight_unscaled_primal_infeasibility_tolerance": stop.ctol,
         "bound_relaxation_factor": 0.0,  # or it converges to a point outside the constraints
         **{"diverging_iterate_threshold": math.inf, "unbounded_objective_threshold": -math.inf},
