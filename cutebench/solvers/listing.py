@@ -61,6 +61,8 @@ def _yaml(value: object) -> str:
 def _range(field: FieldInfo) -> str:
     if typing.get_origin(field.annotation) is typing.Literal:
         return " | ".join(typing.get_args(field.annotation))
+    if words := [part for part in typing.get_args(field.annotation) if typing.get_origin(part) is typing.Literal]:
+        return " | ".join([*typing.get_args(words[0]), "a number"])
     limits = [
         f"{sign} {getattr(limit, key)}"
         for limit in field.metadata

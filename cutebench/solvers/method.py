@@ -28,9 +28,12 @@ class Method:
         """Import and compile now, so that none of it is timed."""
         module, _, name = self.implementation.partition(":")
         function = getattr(import_module(f"cutebench.solvers.methods.{module}"), name)
+        for needed in settings.modules:
+            import_module(needed)
 
         def solve(problem: Problem, stop: Stop) -> Outcome:
-            require_support(problem, self.needs - settings.spares, self.handles, self.dense_matrices, stop.memory_mb)
+            dense_matrices = self.dense_matrices * settings.is_dense(problem.n)
+            require_support(problem, self.needs - settings.spares, self.handles, dense_matrices, stop.memory_mb)
             with np.errstate(all="ignore"):  # the methods test for NaN and inf themselves
                 return function(problem, stop, settings)
 

@@ -12,6 +12,7 @@ from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.method import Method
+from cutebench.solvers.settings import LATER_DEFAULTS
 from cutebench.solvers.stop import Solve
 from cutebench.solvers.users import adapted
 from cutebench.usercode import UserCode, capture
@@ -27,6 +28,8 @@ class SolverSpec:
     def identity(self) -> tuple[Any, ...]:
         # A profile only sets other parameters, which are all listed.
         params = {key: value for key, value in self.params.items() if self.code or key != "profile"}
+        if self.code is None and self.name in METHODS:
+            params = {key: value for key, value in params.items() if (key, value) not in LATER_DEFAULTS.items()}
         return self.code.digest if self.code else self.name, params
 
     @property

@@ -2,12 +2,16 @@
 
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from cutebench.errors import InputError
 from cutebench.validation import explain
 
 _EPSILON = 2.0**-52
+LARGEST_DENSE = 100  # n, under `auto`
+_USUAL_PAIRS = 20
+# Left out of a run's identity at these values, so that runs stored without them still count.
+LATER_DEFAULTS = {"factorisation": "auto", "pairs": "auto", "preconditioner": "none"}
 
 
 def _fraction(default: float, description: str) -> Any:
@@ -52,11 +56,27 @@ class Settings(BaseModel):
         """Derivatives that the method can do without under these settings."""
         return frozenset()
 
+    def is_dense(self, n: int) -> bool:
+        """Whether the method holds its dense matrices, if it has any, at this size."""
+        return True
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """What only these settings need imported and compiled."""
+        return ()
+
 
 class LineSearch(Settings):
     sufficient_decrease: float = _fraction(1e-4, "share of the predicted decrease that a step must achieve")
     backtracking: float = _fraction(0.5, "factor that shortens a rejected step")
     max_trials: int = _positive(200, "trials before a search gives up (our choice)")
+
+
+class Factorising(LineSearch):
+    factorisation: Literal["auto", "dense", "sparse"] = _choice("auto", f"auto is dense up to n = {LARGEST_DENSE}")
+
+    def is_dense(self, n: int) -> bool:
+        return self.factorisation == "dense" or (self.factorisation == "auto" and n <= LARGEST_DENSE)
 
 
 class Als(LineSearch):
@@ -78,6 +98,11 @@ class Als(LineSearch):
     max_doublings: int = _positive(60, "most extrapolations in one search (our choice)")
     probe_products: int = _positive(100, "most products in the curvature probe (our choice)")
     probe_curvature: float = _positive(1e-6, "relative negative curvature that the probe acts on (our choice)")
+    preconditioner: Literal["none", "auto"] = _choice("none", "auto preconditions hard inner solves (our extension)")
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        return ("cutebench.solvers.linear_algebra.preconditioner",) * (self.preconditioner == "auto")
 
 
 class Dfls(Als):
@@ -88,7 +113,7 @@ class Dfls(Als):
     ceiling: float | None = _choice(None, "F: upper limit on f at filter steps; by default min(1e6|f₀|, f₀ + 1000)")
 
 
-class Stabilised(LineSearch):
+class Stabilised(Factorising):
     memory: int = _not_negative(20, "M: earlier checkpoints in the reference value (paper)")
     max_unchecked: int = _positive(20, "N: most unchecked steps in a row (paper)")
     initial_radius: float = _not_negative(1e3, "Δ₀: first bound on an unchecked step (our choice)")
@@ -106,7 +131,7 @@ class MoreSorensen(Stabilised):
     initial_radius: float = _not_negative(0.0, "Δ₀: 0 means that every step is checked")
 
 
-class Nla(LineSearch):
+class Nla(Factorising):
     presets: ClassVar = {
         "profile": {
             "reconstruction": {
@@ -132,6 +157,16 @@ class Nla(LineSearch):
     def spares(self) -> frozenset[str]:
         return frozenset({"hess"} if self.hessian == "bfgs" else ())
 
+    def is_dense(self, n: int) -> bool:
+        return self.hessian == "bfgs" or super().is_dense(n)
+
+    @field_validator("hessian")
+    @classmethod
+    def _bfgs_is_dense(cls, hessian: str, known: ValidationInfo) -> str:
+        if hessian == "bfgs" and known.data.get("factorisation") == "sparse":
+            raise ValueError("must be exact for sparse factors, since BFGS makes a dense matrix")
+        return hessian
+
 
 class Nfcls(Nla):
     filter: bool = _choice(True, "accept steps through the filter")
@@ -155,6 +190,25 @@ class Gnbbfgs(Settings):
     first_difference_step: float = _positive(0.01, "λ₋₁ (paper)")
     slack_exponent: float = Field(2.0, gt=1, description="the slack is (k + 1)^−exponent (paper, counted from 1)")
     max_trials: int = _positive(100, "trials before a search gives up (our choice)")
+    pairs: int | Literal["auto", "all"] = _choice(
+        "auto", f"updates and filter entries to keep; auto is all up to n = {LARGEST_DENSE}, then {_USUAL_PAIRS}"
+    )
+
+    @field_validator("pairs", mode="before")
+    @classmethod
+    def _is_a_count(cls, pairs: Any) -> Any:
+        if pairs not in ("auto", "all") and not (type(pairs) in (int, float) and 1 <= pairs < 2**31 and pairs % 1 == 0):
+            raise ValueError("should be auto, all or a positive whole number")
+        return pairs
+
+    def pairs_at(self, n: int) -> int | None:
+        """None stands for all."""
+        if self.pairs == "auto":
+            return None if n <= LARGEST_DENSE else _USUAL_PAIRS
+        return None if self.pairs == "all" else self.pairs
+
+    def is_dense(self, n: int) -> bool:
+        return self.pairs_at(n) is None
 
 
 class Trifilter(LineSearch):

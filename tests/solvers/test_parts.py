@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cutebench.solvers.linear_algebra.dense import PIVOT_RATIO, BunchParlett, GillMurray
+from cutebench.solvers.linear_algebra.dense import PIVOT_RATIO, BunchParlett, DenseMatrix, GillMurray
 from cutebench.solvers.parts import bfgs, directions, filters
 from cutebench.solvers.parts.planar_cg import planar_cg
 
@@ -54,8 +54,11 @@ def test_the_worked_example():
     np.testing.assert_allclose([factors.lower[2], factors.pivots], [[2 / 3, 1 / 3, 1], [-3, 5, -10 / 3]])
     np.testing.assert_allclose(modified.pivots, [11.313708, 3.717514, 1.828427], atol=1e-6)
     for pair, expected in [
-        (directions.ferris_lucidi_roma(H, G, 1e-3, 2**-52), [[-0.3, -0.3, 0], [0.499989, 0.000278, -0.500267]]),
-        (directions.gill_murray(H, G), [[0.033176, 0.051883, -0.791439], [0, 0, 0]]),
+        (
+            directions.ferris_lucidi_roma(DenseMatrix(H), G, 1e-3, 2**-52),
+            [[-0.3, -0.3, 0], [0.499989, 0.000278, -0.500267]],
+        ),
+        (directions.gill_murray(DenseMatrix(H), G), [[0.033176, 0.051883, -0.791439], [0, 0, 0]]),
         (directions.more_sorensen(factors, G), [[0.2, -0.3, -0.5], [1.217161, 0.608581, -1.825742]]),
     ]:
         np.testing.assert_allclose(pair, expected, atol=1e-6)

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector
+from cutebench.solvers.linear_algebra.factors import PIVOT_RATIO, gill_murray_constants
 from cutebench.solvers.parts.native import native
 
 Permutation = NDArray[np.int64]
-EPSILON = float(np.finfo(float).eps)
-PIVOT_RATIO = (1 + math.sqrt(17)) / 8  # ω: no entry of L then exceeds 1 / (1 − ω)
 
 
 @native("void(f8[:, ::1], i8[::1], i8, i8)")
@@ -124,7 +123,7 @@ def _solve_transposed(lower: Vector, order: Permutation, rotations: Vector, b: V
     return result
 
 
-class Factors:
+class DenseFactors:
     """V diag(pivots) Vᵀ with V = Pᵀ L U: a permutation, a unit triangle and 2 × 2 rotations."""
 
     def __init__(self, matrix: Vector) -> None:
@@ -148,7 +147,7 @@ class Factors:
         return _solve_transposed(self._work, self.order, self._rotations, b)
 
 
-class BunchParlett(Factors):
+class BunchParlett(DenseFactors):
     """Complete pivoting. The pivots have the inertia of the matrix, though they are not its eigenvalues.
 
     LAPACK's Bunch–Kaufman is no substitute: its L is unbounded.
@@ -159,11 +158,27 @@ class BunchParlett(Factors):
         _bunch_parlett(self._work, self.order, self.pivots, self._rotations)
 
 
-class GillMurray(Factors):
+class GillMurray(DenseFactors):
     """Modified Cholesky factors of H + E with E ≥ 0 diagonal (Gill, Murray and Wright 1981)."""
 
     def __init__(self, matrix: Vector) -> None:
         super().__init__(matrix)
         diagonal, off = np.abs(np.diag(matrix)).max(), np.abs(np.tril(matrix, -1)).max()
-        bound = max(diagonal, off / max(1.0, math.sqrt(len(matrix) ** 2 - 1)), EPSILON)
-        _gill_murray(self._work, self.order, self.pivots, bound, EPSILON * max(diagonal + off, 1.0))
+        _gill_murray(self._work, self.order, self.pivots, *gill_murray_constants(diagonal, off, len(matrix)))
+
+
+class DenseMatrix:
+    """A symmetric matrix as the Newton methods use it."""
+
+    def __init__(self, values: Vector) -> None:
+        self.values = values
+        self.is_finite = bool(np.isfinite(values).all())
+
+    def curvature(self, direction: Vector) -> float:
+        return float(direction @ self.values @ direction)
+
+    def indefinite(self) -> BunchParlett:
+        return BunchParlett(self.values)
+
+    def gill_murray(self) -> GillMurray:
+        return GillMurray(self.values)

@@ -1,6 +1,8 @@
 """DFLS (Chen and Sun 2011), and ALS (Gould, Lucidi, Roma and Toint 2000): DFLS without its filter."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +10,14 @@ import numpy as np
 from cutebench.errors import Unsupported
 from cutebench.optimality import vector_norm
 from cutebench.problems.base import Problem, Vector
-from cutebench.solvers.linear_algebra.dense import EPSILON
+from cutebench.solvers.linear_algebra.factors import EPSILON
 from cutebench.solvers.parts.filters import DwindlingFilter, Magnitudes
 from cutebench.solvers.parts.planar_cg import InnerSolve, planar_cg
 from cutebench.solvers.parts.search import trials
 from cutebench.solvers.settings import Als, Dfls
 from cutebench.solvers.stop import NO_STEP, Outcome, Stop, all_finite, undefined_start
+
+_NOISE_OF_F = math.sqrt(EPSILON)
 
 
 def dfls(problem: Problem, stop: Stop, settings: Dfls) -> Outcome:
@@ -62,6 +66,11 @@ class _Run:
         self.filter = DwindlingFilter()
         self.curvature_step = settings.first_curvature_step
         self.iterations = self.products = 0
+        self.preconditioner = None
+        if settings.preconditioner == "auto" and "hess" in problem.provides:
+            from cutebench.solvers.linear_algebra.preconditioner import Preconditioner  # slow to compile
+
+            self.preconditioner = Preconditioner(problem, stop)
 
     def solve(self) -> Outcome:
         if not all_finite(self.f, self.gradient):
@@ -96,11 +105,12 @@ class _Run:
 
     def _outcome(self, status: str, message: str = "") -> Outcome:
         counts = {"cg_iterations": self.products, **(self.filter.counts if self.filtering else {})}
+        counts |= {"factorisations": self.preconditioner.factorisations} if self.preconditioner else {}
         return Outcome(self.x, status, self.iterations, message, counts, self.f, self.gradient)
 
     def _inner_solve(self, hessian: Any, b: Vector, tolerance: float, most: int, **options: Any) -> InnerSolve:
-        options |= {"pivot_tolerance": self.settings.pivot_tolerance, "interrupted": lambda: self.stop.out_of_time}
-        inner = planar_cg(hessian, b, tolerance, most, **options)
+        options.setdefault("interrupted", lambda: self.stop.out_of_time)
+        inner = planar_cg(hessian, b, tolerance, most, pivot_tolerance=self.settings.pivot_tolerance, **options)
         self.products += inner.products
         return inner
 
@@ -109,7 +119,15 @@ class _Run:
         size = vector_norm(gradient, 2)
         tolerance = min(settings.forcing, math.sqrt(max(EPSILON, size))) * size
         most = math.ceil(settings.inner_factor * len(gradient))
-        inner = self._inner_solve(hessian, -gradient, tolerance, most, extra_products=settings.extra_products)
+        solve = partial(self._inner_solve, most=most, extra_products=settings.extra_products)
+
+        def interruptible(operator: Any, b: Vector, tolerance: float, is_over: Callable[[], bool]) -> InnerSolve:
+            return solve(operator, b, tolerance, interrupted=lambda: is_over() or self.stop.out_of_time)
+
+        if self.preconditioner is None:
+            inner = solve(hessian, -gradient, tolerance)
+        else:
+            inner = self.preconditioner.solve(self.x, hessian, -gradient, tolerance, interruptible)
         descent = inner.descent
         is_gradient_related = gradient.dot(descent) <= -1e-20 * size * size and vector_norm(descent, 2) <= 1e20 * size
         return descent if is_gradient_related else -gradient, _Curvature.of(inner, gradient)
@@ -135,6 +153,11 @@ class _Run:
         predicted = step * slope + 0.5 * step * step * curvature
         return math.isfinite(f) and f <= self.f + self.settings.sufficient_decrease * predicted + allowance
 
+    def _is_lost_in_rounding(self, f: float, slope: float) -> bool:
+        """A preconditioned step can gain less than the errors in a long sum. Then the gradient must judge it."""
+        is_scaled = self.preconditioner is not None and self.preconditioner.is_active
+        return is_scaled and max(abs(f - self.f), -slope) <= _NOISE_OF_F * abs(self.f) and math.isfinite(f)
+
     def _move(self, x: Vector, f: float, gradient: Vector) -> bool:
         if not all_finite(gradient):
             return False
@@ -149,6 +172,10 @@ class _Run:
             # The decrease test comes first, so that DFLS is ALS until the filter accepts a step.
             if self._decreases(f, step, slope, curvature):
                 if self._move(x, f, self.problem.grad(x)):
+                    return True
+            elif step == 1 and self._is_lost_in_rounding(f, slope):
+                gradient = self.problem.grad(x)
+                if vector_norm(gradient, 2) < vector_norm(self.gradient, 2) and self._move(x, f, gradient):
                     return True
             elif self.filtering and not is_nonconvex and -math.inf < f < self.ceiling:
                 gradient = self.problem.grad(x)

@@ -4,18 +4,16 @@ It seeks a zero of a map g with a symmetric Jacobian and never evaluates f, so i
 stationary points, which need not be minimisers.
 """
 
-import numpy as np
-
 from cutebench.problems.base import Problem
 from cutebench.solvers.parts import bfgs
 from cutebench.solvers.parts.filters import Magnitudes, MultidimensionalFilter
 from cutebench.solvers.parts.search import trials
-from cutebench.solvers.settings import Gnbbfgs
+from cutebench.solvers.settings import LARGEST_DENSE, Gnbbfgs
 from cutebench.solvers.stop import NO_STEP, Outcome, Stop, all_finite, undefined_start
 
 
 def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
-    x = problem.x0
+    x, n = problem.x0, problem.n
     gradient = problem.grad(x)
     if not all_finite(gradient):
         return undefined_start(x)
@@ -24,9 +22,12 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
         # The paper starts II empty, which accepts any first trial however bad. Its tables fit a
         # first entry whose margin depends on the trial alone.
         first = first._replace(norm=0.0)
-    history = MultidimensionalFilter(first, settings.margin, common_component=settings.rule == "common")
+    pairs = settings.pairs_at(n)
+    history = MultidimensionalFilter(first, settings.margin, settings.rule == "common", pairs)
     has_filter = settings.filter != "none"
-    inverse, last_step, iterations = np.eye(len(x)), settings.first_difference_step, 0
+    # A few updates cannot give a large identity its scale.
+    inverse = bfgs.DenseInverse(n) if pairs is None else bfgs.LimitedInverse(pairs, n > max(pairs, LARGEST_DENSE))
+    last_step, iterations = settings.first_difference_step, 0
 
     def outcome(status: str, message: str = "") -> Outcome:
         return Outcome(x, status, iterations, message, history.counts if has_filter else {}, gradient=gradient)
@@ -39,7 +40,7 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
             return outcome(limit)
 
         # Step 2: a difference along g estimates the gradient of ½‖g‖².
-        direction = -inverse @ ((problem.grad(x + last_step * gradient) - gradient) / last_step)
+        direction = -inverse.times((problem.grad(x + last_step * gradient) - gradient) / last_step)
         if not all_finite(direction):
             return outcome("stalled", "the difference that gives the direction is not finite")
 
@@ -61,6 +62,6 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
 
         # Step 4: update, with a second difference from the old point.
         change = problem.grad(x + (new_gradient - gradient)) - gradient
-        inverse = bfgs.update_inverse(inverse, new_x - x, change)
+        inverse.update(new_x - x, change)
         x, gradient, last_step, iterations = new_x, new_gradient, step, iterations + 1
         stop.report(x)

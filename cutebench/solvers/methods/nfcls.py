@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutebench.problems.base import Problem, Vector
-from cutebench.solvers.linear_algebra.dense import BunchParlett
+from cutebench.solvers.linear_algebra.dense import DenseMatrix
+from cutebench.solvers.linear_algebra.factors import Factors, OutOfTime
+from cutebench.solvers.linear_algebra.hessians import Matrix, hessians
 from cutebench.solvers.parts import bfgs
 from cutebench.solvers.parts.directions import more_sorensen
 from cutebench.solvers.parts.filters import RegionFilter
@@ -29,25 +31,35 @@ class _Iterate:
     x: Vector
     f: float
     gradient: Vector
-    hessian: Vector
-    factors: BunchParlett
+    hessian: Matrix
+    factors: Factors
     measure: float  # θ: the distance from second-order stationarity
 
 
-def _examine(problem: Problem, settings: Nla, x: Vector, f: float, origin: _Iterate | None) -> _Iterate | None:
-    """The derivatives at a trial point, or None if any is not finite."""
-    gradient = problem.grad(x)
-    if settings.hessian == "exact":
-        hessian = problem.hess_dense(x)
-    elif origin is None:
-        hessian = np.eye(len(x))
-    else:
-        hessian = bfgs.update(origin.hessian, x - origin.x, gradient - origin.gradient)
-    if not all_finite(f, gradient, hessian):
-        return None
-    factors = BunchParlett(hessian)
-    measure = float(np.linalg.norm(gradient) + max(0.0, -factors.pivots.min()))
-    return _Iterate(x, f, gradient, hessian, factors, measure)
+class _Examiner:
+    def __init__(self, problem: Problem, stop: Stop, settings: Nla) -> None:
+        self._problem, self._is_exact = problem, settings.hessian == "exact"
+        self._hessian_at = hessians(problem, stop, settings.is_dense(problem.n))
+
+    def __call__(self, x: Vector, f: float, origin: _Iterate | None) -> _Iterate | None:
+        """The derivatives at a trial point, or None if any is not finite or there is no time to factorise."""
+        gradient = self._problem.grad(x)
+        try:
+            hessian = self._hessian_at(x) if self._is_exact else _approximation(x, gradient, origin)
+            if not (all_finite(f, gradient) and hessian.is_finite):
+                return None
+            factors = hessian.indefinite()
+        except OutOfTime:
+            return None
+        measure = float(np.linalg.norm(gradient) + max(0.0, -factors.pivots.min()))
+        return _Iterate(x, f, gradient, hessian, factors, measure)
+
+
+def _approximation(x: Vector, gradient: Vector, origin: _Iterate | None) -> DenseMatrix:
+    if origin is None:
+        return DenseMatrix(np.eye(len(x)))
+    assert isinstance(origin.hessian, DenseMatrix)
+    return DenseMatrix(bfgs.update(origin.hessian.values, x - origin.x, gradient - origin.gradient))
 
 
 def _reference(recent: deque[float], iteration: int, settings: Nla) -> float:
@@ -59,9 +71,10 @@ def _reference(recent: deque[float], iteration: int, settings: Nla) -> float:
 
 
 def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None, is_curved: bool) -> Outcome:
-    start = _examine(problem, settings, problem.x0, problem.fun(problem.x0), None)
+    examine = _Examiner(problem, stop, settings)
+    start = examine(problem.x0, problem.fun(problem.x0), None)
     if start is None:
-        return undefined_start(problem.x0)
+        return Outcome(problem.x0, "time_limit", 0) if stop.out_of_time else undefined_start(problem.x0)
     point, iterations = start, 0
     values, measures = (deque([value], maxlen=settings.memory + 1) for value in (point.f, point.measure))
     region = RegionFilter(filtering.ceiling or filtering.ceiling_factor * max(1.0, point.measure) if filtering else 0)
@@ -85,10 +98,12 @@ def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None
         # Step 3: search. The filter is asked first, as in the paper's numbered steps.
         curvature = pair.curvature if is_curved else None
         for step, x in trials(point.x, pair.descent, settings.backtracking, settings.max_trials, curvature):
+            if stop.out_of_time:
+                return outcome("time_limit")
             f = problem.fun(x)
             decreases = f <= reference + settings.sufficient_decrease * step * predicted
             is_worth_examining = math.isfinite(f) and (decreases or filtering)
-            trial = _examine(problem, settings, x, f, point) if is_worth_examining else None
+            trial = examine(x, f, point) if is_worth_examining else None
             if trial is None:
                 continue
             if filtering and region.accepts(trial.measure, f):

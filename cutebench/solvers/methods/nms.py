@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from cutebench.problems.base import Problem, Vector
-from cutebench.solvers.linear_algebra.dense import BunchParlett
+from cutebench.solvers.linear_algebra.factors import OutOfTime
+from cutebench.solvers.linear_algebra.hessians import Matrix, hessians
 from cutebench.solvers.parts import directions
 from cutebench.solvers.parts.directions import Directions
 from cutebench.solvers.parts.search import trials
@@ -33,8 +34,8 @@ def gll(problem: Problem, stop: Stop, settings: Stabilised) -> Outcome:
 
 
 def more_sorensen(problem: Problem, stop: Stop, settings: Stabilised) -> Outcome:
-    def choose(hessian: Vector, gradient: Vector) -> Directions:
-        return directions.more_sorensen(BunchParlett(hessian), gradient)
+    def choose(hessian: Matrix, gradient: Vector) -> Directions:
+        return directions.more_sorensen(hessian.indefinite(), gradient)
 
     return _stabilised(problem, stop, settings, choose, is_curved=True)
 
@@ -49,7 +50,7 @@ class _Iterate:
 
 
 def _stabilised(
-    problem: Problem, stop: Stop, settings: Stabilised, choose: Callable[[Vector, Vector], Directions], is_curved: bool
+    problem: Problem, stop: Stop, settings: Stabilised, choose: Callable[[Matrix, Vector], Directions], is_curved: bool
 ) -> Outcome:
     x0 = problem.x0
     f0, gradient = problem.fun_grad(x0)
@@ -58,6 +59,7 @@ def _stabilised(
     point = checkpoint = _Iterate(x0, gradient, f0)
     accepted = deque([f0], maxlen=settings.memory + 1)  # their maximum is the reference value F
     radius, unchecked, iterations, unchecked_steps = settings.initial_radius, 0, 0, 0
+    hessian_at = hessians(problem, stop, settings.is_dense(problem.n))
 
     def outcome(status: str, message: str = "") -> Outcome:
         counts: dict[str, float] = {"unchecked_steps": unchecked_steps}
@@ -74,8 +76,8 @@ def _stabilised(
         return True
 
     def finds_directions() -> bool:
-        hessian = problem.hess_dense(point.x)
-        if all_finite(hessian):
+        hessian = hessian_at(point.x)
+        if hessian.is_finite:
             pair = choose(hessian, point.gradient)
             point.predicted = pair.predicted_change(point.gradient, hessian)
             point.pair = pair if all_finite(*pair, point.predicted) else None
@@ -92,7 +94,10 @@ def _stabilised(
             return outcome(limit)
 
         # Steps 2 and 3: check after N unchecked steps, and form s and d.
-        is_sound = is_sound and (unchecked < settings.max_unchecked or passes_check()) and finds_directions()
+        try:
+            is_sound = is_sound and (unchecked < settings.max_unchecked or passes_check()) and finds_directions()
+        except OutOfTime:
+            return outcome("time_limit")
 
         if is_sound and point.pair and sum(map(np.linalg.norm, point.pair)) <= radius:
             # Step 4: a short step is taken on trust.

@@ -1,6 +1,9 @@
 """The BFGS update for a step s and a change y of the gradient, of a matrix or of its inverse."""
 
+from collections import deque
+
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot
 
 from cutebench.problems.base import Vector
 
@@ -26,3 +29,42 @@ def update_inverse(inverse: Vector, step: Vector, change: Vector) -> Vector:
     image = inverse @ change
     cross = np.outer(step, image)
     return inverse - (cross + cross.T) / curvature + (1 + change @ image / curvature) * np.outer(step, step) / curvature
+
+
+class DenseInverse:
+    def __init__(self, n: int) -> None:
+        self._matrix = np.eye(n)
+
+    def times(self, vector: Vector) -> Vector:
+        return self._matrix @ vector
+
+    def update(self, step: Vector, change: Vector) -> None:
+        self._matrix = update_inverse(self._matrix, step, change)
+
+
+class LimitedInverse:
+    """The latest updates alone, applied by Nocedal's (1980) two loops.
+
+    It starts from sᵀy / yᵀy times the identity (Liu and Nocedal 1989) once an update has been dropped, or with
+    `is_scaled` from the first. Until then it is the dense inverse.
+    """
+
+    def __init__(self, pairs: int, is_scaled: bool) -> None:
+        self._pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=pairs)
+        self._scale, self._is_scaled = 1.0, is_scaled
+
+    def times(self, vector: Vector) -> Vector:
+        result, shares = vector.copy(), []
+        for step, change, curvature in reversed(self._pairs):
+            shares.append(ddot(step, result) / curvature)
+            daxpy(change, result, a=-shares[-1])
+        result *= self._scale
+        for step, change, curvature in self._pairs:
+            daxpy(step, result, a=shares.pop() - ddot(change, result) / curvature)
+        return result
+
+    def update(self, step: Vector, change: Vector) -> None:
+        if 0 < (curvature := float(change @ step)) < np.inf:
+            if self._is_scaled or len(self._pairs) == self._pairs.maxlen:
+                self._scale = curvature / float(change @ change)
+            self._pairs.append((step, change, curvature))

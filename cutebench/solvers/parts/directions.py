@@ -1,20 +1,21 @@
-"""Pairs of a Newton-like direction s and a curvature direction d, from a dense Hessian."""
+"""Pairs of a Newton-like direction s and a curvature direction d, from a Hessian's factors."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.solvers.linear_algebra.dense import EPSILON, BunchParlett, GillMurray
+from cutebench.solvers.linear_algebra.factors import EPSILON, Factors
+from cutebench.solvers.linear_algebra.hessians import Matrix
 
 
 class Directions(NamedTuple):
     descent: Vector
     curvature: Vector
 
-    def predicted_change(self, gradient: Vector, hessian: Vector) -> float:
+    def predicted_change(self, gradient: Vector, hessian: Matrix) -> float:
         """q = gᵀs + ½ min(0, dᵀHd). The minimum only absorbs rounding."""
-        return float(gradient @ self.descent + 0.5 * min(0.0, float(self.curvature @ hessian @ self.curvature)))
+        return float(gradient @ self.descent + 0.5 * min(0.0, hessian.curvature(self.curvature)))
 
 
 def _downhill(direction: Vector, gradient: Vector) -> Vector:
@@ -22,7 +23,7 @@ def _downhill(direction: Vector, gradient: Vector) -> Vector:
     return direction if gradient @ direction < 0 else -direction
 
 
-def more_sorensen(factors: BunchParlett, gradient: Vector) -> Directions:
+def more_sorensen(factors: Factors, gradient: Vector) -> Directions:
     sizes = np.abs(factors.pivots)
     floor = EPSILON * max(len(sizes) * sizes.max(), 1.0)
     descent = -factors.solve_transposed(factors.solve(gradient) / np.maximum(sizes, floor))
@@ -33,9 +34,9 @@ def more_sorensen(factors: BunchParlett, gradient: Vector) -> Directions:
     return Directions(descent, curvature)
 
 
-def ferris_lucidi_roma(hessian: Vector, gradient: Vector, gradient_scale: float, pivot_floor: float) -> Directions:
+def ferris_lucidi_roma(hessian: Matrix, gradient: Vector, gradient_scale: float, pivot_floor: float) -> Directions:
     """s + d is the Newton step with its negative-curvature part reversed, plus a term that survives g = 0."""
-    factors = BunchParlett(hessian)
+    factors = hessian.indefinite()
     pivots = np.where(np.abs(factors.pivots) < pivot_floor, pivot_floor, factors.pivots)
     newton = factors.solve(gradient) / pivots
     descent = -factors.solve_transposed(np.where(pivots > 0, newton, 0.0))
@@ -47,9 +48,9 @@ def ferris_lucidi_roma(hessian: Vector, gradient: Vector, gradient_scale: float,
     curvature = reversed_part + weight * _downhill(
         factors.solve_transposed((factors.pivots < 0).astype(float)), gradient
     )
-    return Directions(descent, reversed_part if curvature @ hessian @ curvature > 0 else curvature)
+    return Directions(descent, reversed_part if hessian.curvature(curvature) > 0 else curvature)
 
 
-def gill_murray(hessian: Vector, gradient: Vector) -> Directions:
-    factors = GillMurray(hessian)
+def gill_murray(hessian: Matrix, gradient: Vector) -> Directions:
+    factors = hessian.gill_murray()
     return Directions(-factors.solve_transposed(factors.solve(gradient) / factors.pivots), np.zeros(len(gradient)))

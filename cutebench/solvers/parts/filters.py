@@ -71,19 +71,26 @@ class DwindlingFilter(Filter):
 
 
 class MultidimensionalFilter(Filter):
-    """Krejić, Lužanin and Stojkovska's filter: the margin is γ max(‖entry‖, ‖trial‖)."""
+    """Krejić, Lužanin and Stojkovska's filter: the margin is γ max(‖entry‖, ‖trial‖).
 
-    def __init__(self, first: Magnitudes, margin: float, common_component: bool) -> None:
+    Beyond `most` entries the two oldest become one that forbids all that either did, so that no cycle opens up.
+    """
+
+    def __init__(self, first: Magnitudes, margin: float, common_component: bool, most: int | None = None) -> None:
         super().__init__()
         self.entries, self.largest = [first], 1
-        self._margin, self._common_component = margin, common_component
+        self._margin, self._common_component, self._most = margin, common_component, most
 
     def accepts(self, trial: Magnitudes) -> bool:
         better = np.array([trial.parts < e.parts - self._margin * max(e.norm, trial.norm) for e in self.entries])
         return bool(better.all(axis=0).any() if self._common_component else better.any(axis=1).all())
 
     def add(self, trial: Magnitudes) -> None:
-        self._replace([entry for entry in self.entries if not (trial.parts <= entry.parts).all()], trial)
+        entries = [*(entry for entry in self.entries if not (trial.parts <= entry.parts).all()), trial]
+        if self._most is not None and len(entries) > self._most:
+            a, b = entries[:2]
+            entries[:2] = [Magnitudes(np.minimum(a.parts, b.parts), max(a.norm, b.norm))]
+        self._replace(entries)
 
 
 class RegionFilter(Filter):

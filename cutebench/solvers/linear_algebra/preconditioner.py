@@ -1,0 +1,123 @@
+"""When to precondition conjugate gradients, and with what. This is our extension of DFLS and ALS, not the paper's.
+
+Every choice is made by counted work, so that a run repeats exactly. The rule is that of renting or buying: a
+factorisation is bought once the products that it might have spared have cost as much as it would.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from cutebench.optimality import vector_norm
+from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
+from cutebench.solvers.linear_algebra.factors import OutOfTime
+from cutebench.solvers.linear_algebra.hessians import SparseHessians
+from cutebench.solvers.linear_algebra.scalings import Scaling, diagonal_scaling, shifted_cholesky
+from cutebench.solvers.linear_algebra.sparse import BYTES_AN_ENTRY
+from cutebench.solvers.linear_algebra.splitting import cost_of_assembly
+from cutebench.solvers.parts.planar_cg import InnerSolve
+from cutebench.solvers.stop import Stop, all_finite
+
+HARD_SOLVE = 300  # products: no solve that is shorter leads to a Hessian
+_SHARE_OF_MEMORY = 0.25
+
+# Planar CG on an operator, with a right-hand side, a tolerance, and a test that is made after each step.
+Solver: TypeAlias = Callable[[Any, Vector, float, Callable[[], bool]], InnerSolve]
+
+
+class _Prices:
+    """In products with the Hessian. The weights are times relative to that of one entry of a vector, roughly."""
+
+    def __init__(self, parts: HessianParts) -> None:
+        self._n, stored, outer = parts.lower.shape[0], parts.lower.nnz, cost_of_assembly(parts.groups)
+        self._product = 8 * self._n + 2 * (stored + parts.groups.nnz)
+        self._assembly = 500 * self._n + 20 * stored + 3 * outer
+        entries = min(stored + outer / 2, self._n**2 / 2)
+        self.analysis = 300 * entries / self._product
+        self.without_fill = self.factorisation(entries, entries**2 / self._n)
+
+    def factorisation(self, entries: float, operations: float) -> float:
+        return (self._assembly + 15 * entries + 0.15 * operations) / self._product
+
+    def preconditioned_product(self, entries: int) -> float:
+        return 1 + (25 * self._n + 6 * entries) / self._product
+
+
+class Preconditioner:
+    """Solves are plain until one is hard. Then they are scaled by the diagonal, until factors are worth their price."""
+
+    def __init__(self, problem: Problem, stop: Stop) -> None:
+        self._problem, self._stop = problem, stop
+        self._most_entries = _SHARE_OF_MEMORY * stop.memory_mb * 2**20 / BYTES_AN_ENTRY
+        self._hessians = SparseHessians(problem, stop)
+        self._scaling: Scaling | None = None
+        self._shift, self.factorisations = 0.0, 0
+        # All in products.
+        self._in_this_solve = self._in_all = 0
+        self._when_fresh: int | None = None  # what a solve took when the scaling was new
+        self._wasted, self._most_wasted = 0, math.inf  # beyond that, since then
+        self._longest: float = HARD_SOLVE  # a solve that gets this far asks for something better
+
+    def solve(self, x: Vector, hessian: Any, b: Vector, tolerance: float, solver: Solver) -> InnerSolve:
+        while True:
+            self._in_this_solve, scaling = 0, self._scaling
+            if scaling is None:
+                inner = solver(hessian, b, tolerance, self._count_product)
+            else:
+                inner = _in_scaled_variables(scaling, hessian, b, tolerance, solver, self._count_product)
+            if self._stop.out_of_time or not self._is_due():
+                break
+            with suppress(OutOfTime):
+                self._renew(x)
+        if self._when_fresh is None:
+            self._when_fresh = self._in_this_solve
+        self._wasted += max(0, self._in_this_solve - self._when_fresh)
+        return inner
+
+    @property
+    def is_active(self) -> bool:
+        return self._scaling is not None
+
+    def _count_product(self) -> bool:
+        self._in_this_solve += 1
+        self._in_all += 1
+        return self._in_this_solve >= self._longest if self._scaling is None else self._is_due()
+
+    def _is_due(self) -> bool:
+        return self._in_this_solve >= self._longest or (
+            self._when_fresh is not None and self._wasted + self._in_this_solve - self._when_fresh >= self._most_wasted
+        )
+
+    def _renew(self, x: Vector) -> None:
+        parts, spent = self._problem.hess_parts(x), max(self._in_this_solve, HARD_SOLVE)
+        has_factors = self.factorisations > 0
+        self._when_fresh, self._wasted = None, 0
+        if not all_finite(parts.lower.data, parts.groups.data, parts.curvatures):
+            self._scaling, self._longest, self._most_wasted = None, 2 * spent, math.inf
+            return
+        prices = _Prices(parts)
+        price = max(prices.without_fill, prices.analysis - (self._in_all - spent))
+        if has_factors or price <= spent:
+            split, factoriser = self._hessians.analysed(parts, self._most_entries)
+            entries, operations = factoriser.analysis.entries, factoriser.analysis.operations
+            price = prices.factorisation(entries, operations) if entries < self._most_entries else math.inf
+            if price < math.inf if has_factors else price <= spent:
+                self._scaling, self._shift, tries = shifted_cholesky(split, factoriser, self._shift)
+                self.factorisations += tries
+                self._longest, self._most_wasted = math.inf, price / prices.preconditioned_product(entries)
+                return
+        self._scaling = diagonal_scaling(parts)
+        self._longest, self._most_wasted = max(price, 1.5 * spent), HARD_SOLVE
+
+
+def _in_scaled_variables(
+    scaling: Scaling, hessian: Any, b: Vector, tolerance: float, solver: Solver, interrupted: Callable[[], bool]
+) -> InnerSolve:
+    """On V⁻¹HV⁻ᵀ, to the same relative residual. A curvature vᵀHv is the same in both sets of variables."""
+    operator = HessianOperator(len(b), lambda v: scaling.solve(hessian.dot(scaling.solve_transposed(v))))
+    scaled = scaling.solve(b)
+    inner = solver(operator, scaled, tolerance * vector_norm(scaled, 2) / (vector_norm(b, 2) or 1.0), interrupted)
+    inner.descent = scaling.solve_transposed(inner.descent)
+    inner.candidate = None if inner.candidate is None else scaling.solve_transposed(inner.candidate)
+    return inner

@@ -1,0 +1,70 @@
+"""Changes of variables x = V⁻ᵀy, with V Vᵀ a positive definite likeness of the Hessian."""
+
+import numpy as np
+
+from cutebench.problems.base import HessianParts, Vector
+from cutebench.problems.pattern import Indices
+from cutebench.solvers.linear_algebra.factors import EPSILON, Factors
+from cutebench.solvers.linear_algebra.rank_one import updated
+from cutebench.solvers.linear_algebra.sparse import Factoriser
+from cutebench.solvers.linear_algebra.splitting import Split
+from cutebench.solvers.parts.native import native
+
+_LEAST_PIVOT = 100 * EPSILON
+_LEAST_SHIFT, _SMALL_SHIFT = 1e-12, 1e-5
+
+
+class Scaling:
+    """V = diag(1 / scales) × the triangle of `factors` × the root of their pivots."""
+
+    def __init__(self, scales: Vector, factors: Factors | None = None) -> None:
+        self._scales, self._factors = scales, factors
+        self._roots = 1 / np.sqrt(factors.pivots) if factors else scales
+
+    def solve(self, b: Vector) -> Vector:
+        return self._roots * (self._factors.solve(self._scales * b) if self._factors else b)
+
+    def solve_transposed(self, b: Vector) -> Vector:
+        return self._scales * (self._factors.solve_transposed(self._roots * b) if self._factors else b)
+
+
+@native("f8[::1](i8[::1], i8[::1], f8[::1], f8[::1])")
+def _sizes(rows: Indices, columns: Indices, values: Vector, diagonal: Vector) -> Vector:
+    """The diagonal itself for a semidefinite matrix, but larger where an entry is too small for the rest of its row."""
+    largest, sizes = np.abs(diagonal), np.abs(diagonal)
+    for i, j, value in zip(rows, columns, values):  # noqa: B905  (Numba's zip has no `strict`)
+        if i != j:
+            largest[i], largest[j] = max(largest[i], abs(value)), max(largest[j], abs(value))
+    for i, j, value in zip(rows, columns, values):  # noqa: B905
+        if i != j and value != 0:
+            sizes[i], sizes[j] = max(sizes[i], value / largest[j] * value), max(sizes[j], value / largest[i] * value)
+    return sizes
+
+
+def _scales(sizes: Vector) -> Vector:
+    """A variable without any curvature is scaled like the stiffest."""
+    largest = sizes.max() or 1.0
+    return 1 / np.sqrt(np.where(sizes > EPSILON**2 * largest, sizes, largest))
+
+
+def diagonal_scaling(parts: HessianParts) -> Scaling:
+    squares = parts.groups.copy()
+    squares.data **= 2
+    return Scaling(_scales(np.abs(parts.lower.diagonal()) + np.abs(parts.curvatures) @ squares))
+
+
+def shifted_cholesky(split: Split, factoriser: Factoriser, last_shift: float) -> tuple[Scaling, float, int]:
+    """Of the Hessian scaled to a unit diagonal, with about the least shift that works. Also that, and the tries."""
+    rows, columns = factoriser.analysis.rows, factoriser.analysis.columns
+    diagonal, weights = np.flatnonzero(rows == columns), np.maximum(split.weights, 0.0)
+    scales = _scales(_sizes(rows, columns, split.values, split.values[diagonal]))
+    values = split.values * scales[rows] * scales[columns]
+    unshifted, tries = values[diagonal], 1
+    shift = last_shift / 100 if last_shift > 100 * _LEAST_SHIFT else 0.0
+    while True:
+        values[diagonal] = unshifted + shift
+        if (factors := factoriser.cholesky(values, _LEAST_PIVOT)) is not None:
+            return Scaling(scales, updated(factors, weights, split.vectors * scales)), shift, tries
+        if shift > len(scales) * 1e6:  # which no finite matrix with this scaling needs
+            return Scaling(scales), 0.0, tries
+        shift, tries = max(_LEAST_SHIFT, shift * (10 if shift > _SMALL_SHIFT else 100)), tries + 1

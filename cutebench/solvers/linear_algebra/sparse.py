@@ -1,0 +1,144 @@
+"""Sparse factors with 1 × 1 and 2 × 2 threshold pivots, Gill and Murray's, and Cholesky's, on one analysis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cutebench.errors import Unsupported
+from cutebench.problems.base import Vector
+from cutebench.problems.pattern import Indices
+from cutebench.solvers.linear_algebra import fronts
+from cutebench.solvers.linear_algebra.analysis import Analysis
+from cutebench.solvers.linear_algebra.blas import subtract_from_upper
+from cutebench.solvers.linear_algebra.factors import OutOfTime
+from cutebench.solvers.linear_algebra.fronts import Rule, Triangle, Work
+from cutebench.solvers.parts.native import native
+
+BYTES_AN_ENTRY = 12
+_TRIANGLE = "i8[::1], i8[::1], u4[::1], f8[::1]"
+
+
+@native(f"void({_TRIANGLE}, f8[::1], f8[::1])", allocates=False)
+def _forward(order: Indices, starts: Indices, rows: Indices, values: Vector, work: Vector, result: Vector) -> None:
+    for k in range(len(order)):
+        result[k] = known = work[np.uint64(order[k])]
+        for entry in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            work[rows[entry]] -= values[entry] * known
+
+
+@native(f"void({_TRIANGLE}, f8[::1], f8[::1])", allocates=False)
+def _backward(order: Indices, starts: Indices, rows: Indices, values: Vector, b: Vector, result: Vector) -> None:
+    for k in range(len(order) - 1, -1, -1):
+        total = b[k]
+        # From the far end, so that the entry just found is needed last.
+        for entry in range(starts[k + 1] - 1, starts[k] - 1, -1):
+            total -= values[np.uint64(entry)] * result[rows[np.uint64(entry)]]
+        result[np.uint64(order[k])] = total
+
+
+class Rotations:
+    """U, from a vector that is 0 except for a cosine and a sine at each pair of pivots."""
+
+    def __init__(self, rotations: Vector) -> None:
+        self._firsts = np.flatnonzero(rotations)[::2]
+        self._cosines, self._sines = rotations[self._firsts], rotations[self._firsts + 1]
+
+    def apply(self, y: Vector, sign: float) -> Vector:
+        """Uy for the sign 1, and Uᵀy for −1, in place."""
+        if len(self._firsts):
+            a, b, sines = y[self._firsts], y[self._firsts + 1], sign * self._sines
+            y[self._firsts], y[self._firsts + 1] = self._cosines * a + sines * b, self._cosines * b - sines * a
+        return y
+
+
+class SparseFactors:
+    def __init__(self, triangle: Triangle) -> None:
+        self.pivots, self.entries = triangle.pivots, triangle.values[: triangle.starts[-1]]
+        self._lower = triangle.order, triangle.starts, triangle.rows, triangle.values
+        self._rotations = Rotations(triangle.rotations)
+
+    def solve(self, b: Vector) -> Vector:
+        _forward(*self._lower, b.astype(float), result := np.empty(len(b)))
+        return self._rotations.apply(result, -1.0)
+
+    def solve_transposed(self, b: Vector) -> Vector:
+        _backward(*self._lower, self._rotations.apply(b.astype(float), 1.0), result := np.empty(len(b)))
+        return result
+
+
+def _at_least(array: np.ndarray, size: int, kept: int = 0) -> np.ndarray:
+    if size <= len(array):
+        return array
+    larger = np.empty(max(size, len(array) * 3 // 2), array.dtype)
+    larger[:kept] = array[:kept]
+    return larger
+
+
+class Factoriser:
+    """Keeps its workspace from one matrix to the next. A matrix is its values in the order of the analysis."""
+
+    def __init__(self, analysis: Analysis, interrupted: Callable[[], bool], most_bytes: float = np.inf) -> None:
+        self.analysis, self._interrupted, self._most_bytes = analysis, interrupted, most_bytes
+        n, none = analysis.n, np.empty(0)
+        variables, positions, stacked, sizes, delays = np.empty((5, n), np.int64)
+        self._work = Work(np.zeros(9, np.int64), none, variables, positions, none, none, stacked, sizes, delays)
+        self._capacity = analysis.entries + 100
+
+    def indefinite(self, values: Vector, threshold: float, widest: float) -> SparseFactors | None:
+        """The pivots have the inertia of the matrix. None if so many are delayed that a front passes `widest`."""
+        return self._factorise(values, Rule(fronts.INDEFINITE, threshold, 0.0, float(widest)))
+
+    def gill_murray(self, values: Vector, bound: float, floor: float) -> SparseFactors:
+        """A positive definite matrix is left as it is. The largest diagonal entry cannot come first, as when dense."""
+        factors = self.cholesky(values, floor) or self._factorise(values, Rule(fronts.GILL_MURRAY, bound, floor))
+        assert factors is not None
+        return factors
+
+    def cholesky(self, values: Vector, floor: float) -> SparseFactors | None:
+        """None as soon as a pivot is not above the floor."""
+        return self._factorise(values, Rule(fronts.CHOLESKY, 0.0, floor))
+
+    def _factorise(self, values: Vector, rule: Rule) -> SparseFactors | None:
+        n, state = self.analysis.n, self._work.state
+        state[:], state[fronts.DONE], self._work.positions[:] = 0, -1, -1
+        entries = np.empty(self._capacity, np.uint32), np.empty(self._capacity)
+        triangle = Triangle(np.empty(n, np.int64), np.empty(n), np.zeros(n), np.zeros(n + 1, np.int64), *entries)
+        while (need := fronts.advance(self.analysis.tree, values, rule, self._work, triangle)) != fronts.FINISHED:
+            if self._interrupted():
+                raise OutOfTime
+            if need in (fronts.NOT_DEFINITE, fronts.TOO_WIDE):
+                return None
+            if need == fronts.NEEDS_UPDATE:
+                self._update_remainder()
+            elif need == fronts.LACKS_ROOM:
+                triangle = self._with_room(triangle)
+        if state[fronts.PIVOTS] < n:  # only an overflow leaves a root without pivots
+            triangle.order[:], triangle.starts[:], triangle.pivots[:] = np.arange(n), 0, np.nan
+        return SparseFactors(triangle)
+
+    def _update_remainder(self) -> None:
+        m, first, done = self._work.state[[fronts.SIZE, fronts.PANEL_START, fronts.DONE]].tolist()
+        front = self._work.front[: m * m].reshape(m, m)
+        unscaled = self._work.unscaled[: (done - first) * m].reshape(-1, m)
+        subtract_from_upper(front, unscaled, front[first:done], done)
+
+    def _with_room(self, triangle: Triangle) -> Triangle:
+        work, state = self._work, self._work.state.tolist()
+        m, top, listed = state[fronts.SIZE], state[fronts.STACK_TOP], state[fronts.VARIABLES_TOP]
+        used = int(triangle.starts[state[fronts.PIVOTS]])
+        entries = used + state[fronts.SUMMED] * (2 * m - state[fronts.SUMMED]) // 2
+        require_memory(BYTES_AN_ENTRY * entries + 8 * (top + 1.5 * m * m), self._most_bytes)
+        self._work = work._replace(
+            front=work.front if m * m <= len(work.front) else np.zeros(max(m * m, len(work.front) * 5 // 4)),
+            unscaled=_at_least(work.unscaled, m * (fronts.PANEL + 2)),
+            stack=_at_least(work.stack, top + m * (m + 1) // 2, top),
+            stacked_variables=_at_least(work.stacked_variables, listed + m, listed),
+        )
+        rows, values = (_at_least(array, entries, used) for array in (triangle.rows, triangle.values))
+        self._capacity = len(values)
+        return triangle._replace(rows=rows, values=values)
+
+
+def require_memory(needed: float, most_bytes: float) -> None:
+    if needed > most_bytes:
+        raise Unsupported(f"the Hessian's factors fill in beyond the memory limit of {most_bytes / 2**20:g} MB")
