@@ -1,0 +1,98 @@
+"""The papers' methods at large sizes. `iterations` needs the extra `ipopt`.
+
+    python scripts/benchmark_at_size.py [iterations] [scaling] [results]
+
+`results` judges table1_all and large_all as stored under RESULTS, by default the reference results.
+"""
+
+import json
+import os
+import statistics
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import pandas as pd
+from targets import Targets
+
+import cutebench
+from cutebench.analysis import ranking
+from cutebench.analysis.costs import costs
+from cutebench.solvers import registry
+from cutebench.solvers.stop import Stop
+
+ROOT = Path(__file__).parents[1]
+PRECONDITIONED = "als preconditioned"
+
+
+def iterations(targets: Targets) -> None:
+    """The first 20 of each, within 2 s. Both find their order of elimination within that time."""
+    experiment = {
+        "problems": [{"select": {"constraints": "unconstrained", "min_n": 1000}, "size": 5000}],
+        "solvers": ["nms", "ipopt"],
+        "limits": {"iterations": 20, "cpu_seconds": 2, "load_seconds": 300},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "e.yaml").write_text(json.dumps(experiment))
+        runs = cutebench.run(Path(folder, "e.yaml"), Path(folder, "out"), backend="embedded")
+    runs["each"] = runs["cpu_time"] / runs["iterations"].where(runs["iterations"] > 0)
+    times = runs.pivot(index="problem", columns="solver", values="each").dropna()
+    ratios = (times["nms"] / times["ipopt"]).sort_values()
+    print(ratios.tail(5).round(2).to_string())
+    what = f"an iteration of nms over one of Ipopt, geometric mean over {len(ratios)} problems"
+    targets.at_most(what, statistics.geometric_mean(ratios), 1)
+
+
+def _an_iteration(name: str, n: int) -> tuple[float, float]:
+    """Its time, and the peak of the memory that the run takes."""
+    problem, solve = cutebench.load_problem(name, {"N": n}, "embedded"), registry.prepare(registry.specify("nms", {}))
+    times = []
+    for _ in range(3):
+        began = time.process_time()
+        outcome = solve(problem, Stop(0.0, 20))
+        times.append((time.process_time() - began) / (outcome.iterations or 1))
+    tracemalloc.start()
+    solve(problem, Stop(0.0, 20))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(times), peak
+
+
+def scaling(targets: Targets) -> None:
+    for name in ("GENROSE", "CURLY10"):
+        small, large = (_an_iteration(name, n) for n in (5000, 50_000))
+        targets.at_most(f"{name}: time an iteration at ten times the size", large[0] / small[0], 15)
+        targets.at_most(f"{name}: memory at ten times the size", large[1] / small[1], 15)
+
+
+def _stored(name: str) -> pd.DataFrame:
+    return cutebench.load_results(Path(os.environ.get("RESULTS", ROOT / "results" / "reference"), name))
+
+
+def results(targets: Targets) -> None:
+    runs = _stored("table1_all")
+    is_lost = runs["status"].isin(["unsupported", "memory_limit", "crashed", "error"])
+    targets.at_most(
+        "runs unsupported, killed or out of memory", (is_lost | runs["message"].str.contains("killed")).sum(), 0
+    )
+    solved = runs[runs["n"] >= 1000].groupby("solver")["solved"].sum()
+    for name, least in {"nms": 17, "gll": 17, "more-sorensen": 17, "nla": 17, "gnbbfgs": 9, "nfcls": 0}.items():
+        targets.at_least(f"of the 23 large problems, solved by {name}", solved[name], least)
+
+    runs = _stored("large_all")
+    is_baseline = runs["solver"].str.contains(":|ipopt")
+    together = runs.loc[is_baseline & runs["solved"], "problem"].nunique()
+    ours, plain = (runs[runs["solver"] == name].set_index("problem") for name in (PRECONDITIONED, "als"))
+    targets.at_least(f"solved by {PRECONDITIONED}, against all baselines together", ours["solved"].sum(), together)
+    means = ranking.geometric_means(ranking.charged_ratios(costs(runs, "cpu_time").raw))["mean"]
+    nearest = means[runs.loc[is_baseline, "solver"].unique()].idxmin()
+    targets.at_least(f"the nearest baseline, {nearest}, is behind by", means[nearest] / means[PRECONDITIONED], 5)
+    ratios = (ours["cpu_time"] / plain["cpu_time"])[plain["solved"] & (ours["nhev"] == 0)]
+    what = f"its time over plain ALS's on the {len(ratios)} that need no help, geometric mean"
+    targets.at_most(what, statistics.geometric_mean(ratios), 1.1)
+
+
+if __name__ == "__main__":
+    Targets().run([scaling, results, iterations], sys.argv[1:])
