@@ -15,7 +15,7 @@ _HOMES = {
     "WorkError": "cutebench.errors",
     "load_history": "cutebench.store.reader",
     "load_problem": "cutebench.problems.load",
-    "load_results": "cutebench.store.reader",
+    "load_results": "cutebench.report.loading",
     "run": "cutebench.runner.experiment",
 }
 __all__ = list(_HOMES)

@@ -3,7 +3,7 @@
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -16,6 +16,8 @@ _PACKAGES = (
     *("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow"),
     *("galahad-optrove", "ipyopt", "cyipopt", "unopy", "nlopt"),
 )
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 @cache
@@ -42,14 +44,21 @@ def _distributions() -> Mapping[str, list[str]]:
     return metadata.packages_distributions()
 
 
-def provenance(modules: Iterable[str] = ()) -> dict[str, Any]:
+def versions(packages: Sequence[str], modules: Iterable[str] = ()) -> dict[str, str]:
     """`modules` are further ones whose versions matter, by the names that they are imported under."""
     further = [
-        name for module in sorted(set(modules) - {"cutebench", *_PACKAGES}) for name in _distributions().get(module, ())
+        name for module in sorted(set(modules) - {"cutebench", *packages}) for name in _distributions().get(module, ())
     ]
-    versions = {"cutebench": __version__, "python": platform.python_version()}
-    for package in (*_PACKAGES, *further):
+    found = {"python": platform.python_version()}
+    for package in (*packages, *further):
         with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
+            found[package] = metadata.version(package)
+    return found
+
+
+def provenance(modules: Iterable[str] = ()) -> dict[str, Any]:
     kind = {"system": platform.system(), "architecture": platform.machine(), "processor": processor()}
-    return {"versions": versions, "machine": kind | {"cores": core_count()}}
+    return {
+        "versions": {"cutebench": __version__} | versions(_PACKAGES, modules),
+        "machine": kind | {"cores": core_count()},
+    }

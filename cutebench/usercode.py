@@ -7,10 +7,10 @@ import linecache
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache
 from importlib.machinery import ModuleSpec
 from itertools import dropwhile
 from pathlib import Path
@@ -19,6 +19,7 @@ from typing import Any
 
 from cutebench.errors import InputError, unknown
 from cutebench.problems.cache import cache_folder
+from cutebench.userfiles import UserFiles, gather_files, is_installed, searching, watched_files
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,18 @@ class UserCode:
     folder: str = ""
     sources: dict[str, str] = field(default_factory=dict)
     installed_digest: str = ""
+    files: UserFiles = field(default_factory=UserFiles)
+    is_stored: bool = False  # in a results folder, whose copy comes before any that is installed
 
     @cached_property
     def digest(self) -> str:
-        content = (self.module, self.attribute, sorted(self.sources.items()), self.installed_digest)
+        content: tuple[Any, ...] = (self.module, self.attribute, sorted(self.sources.items()), self.installed_digest)
+        content += (self.files.digest,) * bool(self.files.digest)
         return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 
     def packages(self) -> set[str]:
         """The top-level modules that it imports or is part of, without the user's own files and Python's."""
-        names, texts = {self.module}, list[str | bytes](self.sources.values())
+        names, texts = {self.module, *self.files.imports}, list[str | bytes](self.sources.values())
         stem = Path(self.folder, *self.module.split("."))
         for path in () if self.sources else (stem.with_suffix(".py"), stem / "__init__.py"):
             with suppress(OSError):
@@ -50,6 +54,10 @@ class UserCode:
 
     def load(self) -> Any:
         """Execute the user's files anew, so that no state survives from an earlier run."""
+        _require_unchanged(self.files)
+        if self.is_stored and sys.path[:1] != [self.folder]:
+            sys.path.insert(0, self.folder)
+            sys.dont_write_bytecode = True
         if self.sources:
             _IMPORTER.serve(self)
             _IMPORTER.write_stand_ins()
@@ -67,8 +75,22 @@ class UserCode:
         return target
 
 
-def capture(reference: str, folder: Path) -> UserCode:
+@cache
+def _require_unchanged(files: UserFiles) -> None:
+    """Once, since a package is imported once."""
+    files.require_unchanged()
+
+
+def capture(reference: str, folder: Path, watch: Sequence[str] = ()) -> UserCode:
     """Read `file.py:name` (relative to `folder`) or `package.module:name`, without running it."""
+    code = _named(reference, folder)
+    home = Path(code.folder or folder)
+    named, imported = (None, code.packages()) if code.sources else (code.module.partition(".")[0], set[str]())
+    watched = watched_files(watch, folder, home if code.sources or not is_installed(home / "_") else folder)
+    return replace(code, files=gather_files(named, imported, home, watched))
+
+
+def _named(reference: str, folder: Path) -> UserCode:
     place, _, attribute = reference.rpartition(":")
     if not place or not attribute:
         raise InputError(f"{reference!r} should look like file.py:name or package.module:name")
@@ -85,13 +107,11 @@ def capture(reference: str, folder: Path) -> UserCode:
 
 
 def _installed(module: str, attribute: str, folder: Path) -> UserCode:
-    sys.path.append(str(folder))
     try:
-        spec = importlib.util.find_spec(module)
+        with searching(folder):
+            spec = importlib.util.find_spec(module)
     except Exception as error:
         raise InputError(f"cannot import {module!r}: {error}") from None
-    finally:
-        sys.path.remove(str(folder))
     if spec is None:
         raise InputError(f"cannot import {module!r}: no such module is installed")
     origin = Path(spec.origin or "").absolute()

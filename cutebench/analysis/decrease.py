@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.schema import BY_DECREASE, EVALUATION_COUNTS, NOT_COSTS
+from cutebench.store.schema import BY_DECREASE, EVALUATION_COUNTS, NOT_COSTS, OPTIMUM
 
 DEFAULT_TAU = 1e-3
 USUAL_TAUS = (1e-1, 1e-3, 1e-5, 1e-7)
@@ -19,6 +19,20 @@ _NO_RUN = ("unsupported", "error", "crashed")
 def note(tau: float, is_traced: bool = True) -> str:
     costs = "the work up to there" if is_traced else "those of the whole runs"
     return f"Solved means f ≤ f_L + {tau:g} (f₀ − f_L) at a feasible point. Costs are {costs}."
+
+
+def lone_problems(runs: pd.DataFrame) -> pd.Index:
+    """Those on which only one solver ran."""
+    counts = runs[~runs["status"].isin(_NO_RUN)].groupby("problem").size()
+    return counts.index[counts == 1]
+
+
+def lone_warning(runs: pd.DataFrame) -> list[str]:
+    lone = runs[runs["problem"].isin(lone_problems(runs))].drop_duplicates("problem")
+    known = int(lone[OPTIMUM].notna().sum()) if OPTIMUM in lone else 0
+    parts = [f"f_L is the known optimum on {known}"] * bool(known)
+    parts += [f"on {len(lone) - known} f_L is its own least f, so it cannot fail there"] * (len(lone) > known)
+    return [f"Warning: only one solver ran on {len(lone)} of the problems: {', and '.join(parts)}."] * bool(parts)
 
 
 def feasible_points(runs: pd.DataFrame, evaluations: pd.DataFrame, stop: dict[str, float]) -> pd.DataFrame:
@@ -41,6 +55,9 @@ def first_within(points: pd.DataFrame, runs: pd.DataFrame, tau: float) -> pd.Dat
         return points
     by_problem = points.groupby("problem")["f"]
     lowest, start = by_problem.transform("min"), points["problem"].map(runs.groupby("problem")["f0"].first())
+    if OPTIMUM in runs:  # a lone solver would otherwise be measured against itself
+        optima = runs[runs["problem"].isin(lone_problems(runs))].groupby("problem")[OPTIMUM].first()
+        lowest = np.fmin(lowest, points["problem"].map(optima).astype(float))
     if "start_violation" in runs:
         start = start.mask(points["problem"].isin(runs.loc[runs["start_violation"] > 0, "problem"]))
     start = start.where(np.isfinite(start.astype(float)), by_problem.transform("max"))

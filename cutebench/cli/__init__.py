@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from cutebench import __version__
-from cutebench.cli import analyse, inspect, run
+from cutebench.cli import analyse, examine, inspect, run
 from cutebench.errors import InputError, WorkError
 from cutebench.terminal import complaint
 
@@ -67,6 +67,6 @@ def main() -> None:
     atexit.register(gc.freeze)  # or Python would search pandas and Matplotlib for garbage as it leaves
 
 
-for _module in (run, analyse, inspect):
+for _module in (run, examine, analyse, inspect):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -1,6 +1,7 @@
 """The commands that read results."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from functools import partial
@@ -239,14 +240,27 @@ def report(out: Path | None, **given: Any) -> None:
 @click.command()
 @click.argument("new", type=_PATH)
 @click.argument("old", type=_PATH)
-def compare(new: Path, old: Path) -> None:
+@click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable.")
+@click.option(
+    "--max-rise",
+    type=click.FloatRange(1, 1e9),
+    default=1.2,
+    show_default=True,
+    metavar="FACTOR",
+    help="By which the geometric mean of a count may rise.",
+)
+@click.option("--time", "times", is_flag=True, help="Judge CPU times too, within their noise.")
+@click.option("--format", "form", type=click.Choice(["text", "markdown"], False), default="text", show_default=True)
+def compare(new: Path, old: Path, **how: Any) -> None:
     """Compare two result sets; exit 1 on a regression.
 
     Folders that hold several experiments are matched by name.
     """
-    from cutebench.report.comparison import comparison_text
+    from cutebench.report.comparison import Comparing, comparison_text
 
-    text, regressions = comparison_text(new, old)
+    if math.isnan(how["max_rise"]):
+        raise InputError("--max-rise must be a number")
+    text, regressions = comparison_text(new, old, Comparing(**how))
     click.echo(text, nl=False)
     raise SystemExit(1 if regressions else 0)
 

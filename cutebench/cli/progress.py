@@ -70,7 +70,7 @@ class ProgressDisplay(Observer):
 
     def starting(self, plan: Plan, total: int, to_do: int, workers: str) -> None:
         describe_plan(plan, total, to_do)
-        self._to_do = to_do
+        self._to_do, self._is_by_f = to_do, plan.experiment.stop.test == "decrease"
         if to_do:
             click.echo(f"Running on {workers}")
         if to_do and self._bar:
@@ -80,14 +80,19 @@ class ProgressDisplay(Observer):
     def finished(self, row: Row) -> None:
         self._done += 1
         self._solved += row["solved"]
-        pair = printable(f"{row['problem']}  {row['solver']}")
+        seed = "" if row.get("seed") is None else f" #{row['seed']}"
+        pair, status = printable(f"{row['problem']}{seed}  {row['solver']}"), row["status"]
         seconds = f"  {row['cpu_time']:.3g} s" if row.get("cpu_time") is not None else ""
         reason = "" if row["solved"] else "  " + printable(row["message"].partition("\n")[0])[:200]
-        line = for_stream(f"[{self._done}/{self._to_do}] {pair}  {row['status']}{seconds}{reason}", sys.stdout)
+        if self._is_by_f and status not in (*RETRIED, "unsupported"):  # the verdict must wait for the other solvers
+            status, reason = "done", "" if row.get("f") is None else f"  f = {row['f']:.6g}"
+        line = for_stream(f"[{self._done}/{self._to_do}] {pair}  {status}{seconds}{reason}", sys.stdout)
         if self._bar is None:
             click.echo(line)
             return
-        self._bar.update(self._task, advance=1, description=f"{self._solved} solved; last: {pair}")
+        self._bar.update(
+            self._task, advance=1, description=f"{self._solved} solved; " * (not self._is_by_f) + f"last: {pair}"
+        )
         if row["status"] in RETRIED:
             self._console.print(line)
 

@@ -24,7 +24,23 @@ def _command(from_anywhere: bool = False) -> str:
     return shlex.quote(os.path.abspath(script) if from_anywhere else script) if script else "cutebench"
 
 
-def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
+def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
+    """For an error if there is one, and for the user's own solver before others."""
+    from cutebench.analysis.costs import problem_names
+    from cutebench.store.schema import RETRIED
+
+    failed = runs[~runs["solved"] & (runs["status"] != "unsupported")]
+    own = [listed.label for listed in plan.solvers if listed.spec.code]
+    if failed.empty:
+        return None
+    chosen = (2 * failed["solver"].isin(own) + failed["status"].isin(RETRIED)).idxmax()
+    words = [problem_names(runs)[chosen], runs.at[chosen, "solver"]]
+    options = ["--seed", str(runs.at[chosen, "seed"])] if plan.experiment.seeds else []
+    words = [*options, "--", config, *words] if any(word[0] == "-" for word in words) else [config, *words, *options]
+    return f"{_command()} debug {shlex.join(words)}"
+
+
+def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> bool:
     """Run and print the summary. False if nothing but errors came of it."""
     from cutebench.cli.progress import ProgressDisplay
     from cutebench.report.narrowing import by_test
@@ -38,7 +54,10 @@ def _carry_out(plan: Any, folder: Path, **options: Any) -> bool:
         runs = carry_out(plan, folder, observer=display, **options)
     results = by_test(read_folder(folder, Need.VERDICTS), whole_costs=True)
     table = outcome_table(results.runs, f"Results in {folder}")
-    click.echo("\n" + as_text(replace(table, notes=[*table.notes, *results.notes[-1:] * bool(results.by_tau)])))
+    notes = [note for note in results.notes if note.removeprefix("Warning: ") not in plan.warnings()]
+    click.echo("\n" + as_text(replace(table, notes=[*table.notes, *notes])))
+    if config and (command := _debug_command(results.runs, plan, config)):
+        click.echo(printable(f"To look into a failure: {command}"))
     if (folder / LOG_FOLDER).is_dir():
         say(f"What the solvers printed is in {folder / LOG_FOLDER}")
     asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
@@ -71,14 +90,14 @@ def run(
 ) -> None:
     """Run what is not yet done of an experiment.
 
-    CONFIG is a YAML file, or the name of a shipped one such as quick or table1.
+    CONFIG is a YAML file, or the name of a shipped one such as quick or table1. It may also be a results folder,
+    whose experiment is then repeated into --out.
     """
     from cutebench.cli.progress import describe_plan, describe_settings
-    from cutebench.config.experiment import read_experiment
-    from cutebench.runner.experiment import results_folder, still_to_do
+    from cutebench.runner.experiment import experiment_of, results_folder, still_to_do
     from cutebench.runner.plan import Plan
 
-    plan = Plan(read_experiment(config, backend, cpu_seconds), problems, solvers)
+    plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
     folder = results_folder(plan, out)
     if dry_run:
         tasks = still_to_do(plan, folder, options["fresh"])
@@ -87,7 +106,7 @@ def run(
             click.echo(complaint(f"Warning: {warning}"), err=True)
         describe_settings(plan)
         click.echo("".join(printable(f"{task.problem_label}  {task.solver_label}") + "\n" for task in tasks), nl=False)
-    elif _carry_out(plan, folder, **options):
+    elif _carry_out(plan, folder, str(folder) if backend else config, **options):
         where = shlex.quote(str(folder))
         click.echo(f"Next: {_command()} profile {where}\n  or: {_command()} report {where}")
     else:

@@ -43,6 +43,7 @@ class Experiment:
     perturb: Perturb
     seeds: int | None
     derivatives: bool = True
+    keep_sources: bool = True
 
     def moved_by_rounding(self, seeds: int) -> "Experiment":
         """The same runs, from starts that differ in their last digits."""
@@ -101,6 +102,7 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
         file.perturb,
         file.seeds,
         file.derivatives,
+        file.keep_sources,
     )
 
 
@@ -108,9 +110,13 @@ def _swept(document: Document, item: SolverItem, index: int) -> Iterator[ListedS
     with document.blame("solvers", index):
         if both := item.params.keys() & item.sweep.keys():
             raise InputError(f"{min(both)} is in both `params` and `sweep`. Keep one of the two")
+        spec = None
         for values in itertools.product(*item.sweep.values()):
             point = dict(zip(item.sweep, values, strict=True))
-            spec = specify(item.name, item.params | point, document.path.parent)
+            if spec and spec.code:  # which need not be read again
+                spec = replace(spec, params=item.params | point)
+            else:
+                spec = specify(item.name, item.params | point, document.path.parent, item.watch)
             label = " ".join([item.label or public_name(spec.name), *(f"{k}={v}" for k, v in point.items())])
             yield ListedSolver(label, spec, document.place(("solvers", index)))
 

@@ -134,6 +134,7 @@ class SolverItem(Section):
     label: _Label | None = None
     params: _Params = {}
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    watch: Annotated[list[str], OneOrMore] = []
 
 
 class ExperimentFile(Section):
@@ -148,4 +149,5 @@ class ExperimentFile(Section):
     perturb: Perturb = Perturb()
     seeds: Annotated[int | None, _Number] = Field(None, gt=0)
     derivatives: bool = True
+    keep_sources: bool = True
     published: str | None = None

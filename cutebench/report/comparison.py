@@ -1,17 +1,25 @@
 """What `cutebench compare` prints."""
 
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from cutebench.analysis.compare import changes
-from cutebench.errors import InputError
+from cutebench.analysis.compare import TYPICAL_RISE, Change, changes
+from cutebench.analysis.decrease import DEFAULT_TAU
+from cutebench.errors import InputError, choose
+from cutebench.report.narrowing import by_test
 from cutebench.report.reproduction import each_seed
-from cutebench.report.table import Table
+from cutebench.report.table import Table, as_markdown, markdown_text
 from cutebench.report.text import as_text
 from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import Need, ResultSet, read_folder, read_sources
+from cutebench.store.versions import mixtures
+
+_MOST_ROWS = 200  # of a table in Markdown, since a comment on a pull request has a limit
 
 
 def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
@@ -19,7 +27,7 @@ def _by_name(root: Path, other: Path) -> dict[str, ResultSet]:
     is_inside = root.resolve() in other.resolve().parents
     sets = [
         s
-        for s in map(ResultSet.with_cutest_names, read_sources([root], need=Need.VERDICTS))
+        for s in map(ResultSet.with_cutest_names, read_sources([root], need=Need.COSTS))
         if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))
     ]
     return {str(s.folder.relative_to(root)) if root.is_dir() else s.name: s for s in sets}
@@ -31,9 +39,65 @@ def _moved_runs(results: ResultSet) -> list[pd.DataFrame]:
     return [runs for runs, _ in each_seed(moved)] if moved is not None and "seed" in moved.runs else []
 
 
-def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
+def _judged_together(new: ResultSet, old: ResultSet) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Under the test on f, both are held to the least f that either found."""
+    stop = next(iter((*old.descriptions, *new.descriptions)), {}).get("stop", {})
+    if stop.get("test") != "decrease":
+        return new.runs, old.runs, []
+    marked = [own.relabelled({label: mark + label for label in own.order}) for own, mark in ((new, "+"), (old, "-"))]
+    runs, evaluations = (
+        pd.concat([getattr(own, name) for own in marked], ignore_index=True) for name in ("runs", "evaluations")
+    )
+    both = by_test(replace(old, runs=runs, evaluations=evaluations), "decrease", [stop.get("tau", DEFAULT_TAU)])
+    marks, runs = both.runs["solver"].str[0], both.runs.assign(solver=both.runs["solver"].str[1:])
+    return runs[marks == "+"], runs[marks == "-"], [both.notes[-1]]
+
+
+@dataclass(frozen=True)
+class Comparing:
+    solvers: Sequence[str] = ()
+    max_rise: float = TYPICAL_RISE
+    times: bool = False
+    form: str = "text"
+
+
+def _compared(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Change], list[str], int]:
+    """The changes, notes on them, and the number of old runs."""
+    before, after = (next(iter(results.descriptions), {}) for results in (old, new))
+    *judged, notes = _judged_together(new, old)
+    moved = [] if notes else _moved_runs(old)  # whose verdicts are first-order ones
+    now, then, *moved = (runs[runs["solver"].isin(how.solvers)] if how.solvers else runs for runs in (*judged, *moved))
+    if how.times and not all("cpu_time" in runs for runs in (now, then)):
+        raise InputError("--time needs the column `cpu_time` in both sets")
+    found = changes(now, then, before.get("limits", {}), read_sensitive(old.folder), moved, how.max_rise, how.times)
+    notes = notes * bool(found) + [
+        f"Warning: `{key}` differs: {before.get(key)} → {after.get(key)}"
+        for key in ("stop", "limits", "perturb", "derivatives", *["machine"] * how.times)
+        if before and after and before.get(key) != after.get(key)
+    ]
+    notes += [f"{note} ({name})" for name, runs in (("new", now), ("old", then)) for note in mixtures(runs)]
+    if set(then["solver"]) - set(now["solver"]) and len(now):
+        notes.append(f"To compare only what was run again, add --solver {shlex.quote(now['solver'].iloc[0])}")
+    return sorted(found, key=lambda change: not change.is_regression), notes, len(then)
+
+
+def _shown(name: str, found: list[Change], notes: list[str], form: str) -> str:
+    rows = [["REGRESSION" if c.is_regression else "tolerated", c.kind, *c.pair, c.detail] for c in found]
+    table = Table(f"{name}: {len(found)} changes", ["", "change", "problem", "solver", "old → new"], rows, notes)
+    table.text_columns = 5
+    if form == "text":
+        return as_text(table)
+    count = sum(change.is_regression for change in found)
+    head = as_markdown(replace(table, title=name, rows=rows[: min(count, _MOST_ROWS)])) if count or notes else ""
+    rest = as_markdown(replace(table, rows=rows[count:][:_MOST_ROWS], notes=[]))
+    return head + f"\n<details><summary>{len(rows) - count} tolerated</summary>\n\n{rest}\n</details>\n" * (
+        len(rows) > count
+    )
+
+
+def comparison_text(new_path: Path, old_path: Path, how: Comparing | None = None) -> tuple[str, int]:
     """The text, and the number of regressions."""
-    new, old = _by_name(new_path, old_path), _by_name(old_path, new_path)
+    how, new, old = how or Comparing(), _by_name(new_path, old_path), _by_name(old_path, new_path)
     if "." in new or new_path.is_file() or "." in old or old_path.is_file():  # one was named itself
         if len(new) == len(old) == 1:
             new = dict(zip(old, new.values(), strict=True))
@@ -41,34 +105,18 @@ def comparison_text(new_path: Path, old_path: Path) -> tuple[str, int]:
             new, old = ({results.name: results for results in sets.values()} for sets in (new, old))
     if not (shared := [name for name in old if name in new]):
         raise InputError(f"{new_path} and {old_path} have no experiment of the same name")
+    labels = dict.fromkeys(label for name in shared for label in old[name].order)
+    how = replace(how, solvers=[choose("solver", label, labels) for label in how.solvers])
+    plain = markdown_text if how.form == "markdown" else str
     parts = [
-        f"{name}: only in {old_path if name in old else new_path}, so not compared\n"
+        plain(f"{name}: only in {old_path if name in old else new_path}, so not compared") + "\n"
         for name in sorted(new.keys() ^ old.keys())
     ]
     regressions = 0
-    for name in shared:
-        before, after = (next(iter(sets[name].descriptions), {}) for sets in (old, new))
-        rounding = read_sensitive(old[name].folder), _moved_runs(old[name])
-        found = changes(new[name].runs, old[name].runs, before.get("limits", {}), *rounding)
-        found.sort(key=lambda change: not change.is_regression)
+    for name in (name for name in shared if not how.solvers or set(how.solvers) & set(old[name].order)):
+        found, notes, count = _compared(new[name], old[name], how)
         regressions += sum(change.is_regression for change in found)
-        notes = [
-            f"Warning: `{key}` differs: {before[key]} → {after[key]}"
-            for key in ("stop", "limits")
-            if before and after and before[key] != after[key]
-        ]
-        rows = [
-            ["REGRESSION" if change.is_regression else "tolerated", change.kind, *change.pair, change.detail]
-            for change in found
-        ]
-        table = Table(
-            f"{old[name].name}: {len(found)} changes",
-            ["", "change", "problem", "solver", "old → new"],
-            rows,
-            notes,
-            text_columns=5,
-        )
-        parts.append(
-            as_text(table) if found or notes else f"{old[name].name}: no change in {len(old[name].runs)} runs\n"
-        )
-    return "\n".join([*parts, f"{regressions or 'No'} regression{'s' * (regressions != 1)}.\n"]), regressions
+        unchanged = plain(f"{old[name].name}: no change in {count} runs") + "\n"
+        parts.append(_shown(old[name].name, found, notes, how.form) if found or notes else unchanged)
+    verdict = f"{regressions or 'No'} regression{'s' * (regressions != 1)}."
+    return "\n".join([f"**{verdict}**\n", *parts] if how.form == "markdown" else [*parts, f"{verdict}\n"]), regressions

@@ -61,7 +61,14 @@ def figure_of(plot: Plot, look: Look) -> Figure:
         (max(6.0, 0.19 * len(plot.categories)), 3.6) if plot.categories else (7.5, 5.8) if is_crowded else (6.0, 4.2)
     )
     figure = Figure(figsize=look.inches or natural, layout="constrained" if look.size else None)
-    axes = figure.add_subplot(xlabel=plot.xlabel, ylabel=plot.ylabel)
+    axes, lowest = figure.subplots(2, sharex=True) if plot.below else [figure.add_subplot()] * 2
+    axes.set_ylabel(plot.ylabel)
+    lowest.set_xlabel(plot.xlabel)
+    if plot.below:
+        lowest.set_ylabel(plot.below.ylabel)
+        for series in plot.below.series:
+            _draw(lowest, series)
+        _set_axes(lowest, plot.below)
     letters = int(figure.get_figwidth() * 110 / matplotlib.rcParams["font.size"])  # across the figure
     if look.title:
         axes.set_title(textwrap.fill(printable(plot.title), letters))
@@ -76,8 +83,8 @@ def figure_of(plot: Plot, look: Look) -> Figure:
         axes.legend(handles, labels, loc=corner, frameon=True, edgecolor="none", labelspacing=0.3, **shape)
     if look.notes and plot.notes:
         text = "\n".join(textwrap.fill(printable(note), int(1.2 * letters)) for note in plot.notes)
-        place: Any = {"xycoords": ("axes fraction", axes.xaxis.label), "textcoords": "offset points"}
-        axes.annotate(text, (0, 0), (0, -6), va="top", fontsize="small", color="0.3", **place)
+        place: Any = {"xycoords": ("axes fraction", lowest.xaxis.label), "textcoords": "offset points"}
+        lowest.annotate(text, (0, 0), (0, -6), va="top", fontsize="small", color="0.3", **place)
     return figure
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -123,6 +123,22 @@ def _gaps(f: pd.Series) -> pd.Series:
     return gaps.clip(lower=gaps[gaps > 0].min() / 10)
 
 
+def _constrained_history(own: pd.DataFrame, problem: str, order: list[str], notes: list[str]) -> Drawing:
+    """f is shown as it is: its least value may be at an infeasible point, which is nothing to converge to."""
+    violations = own["violation"].clip(lower=own["violation"][own["violation"] > 0].min() / 10)
+    upper, lower = (
+        plots.progress_plot(
+            own.assign(x=own["iteration"], y=y), f"{problem}: each iteration", "iteration", name, order, False
+        )
+        for name, y in (("f", own["f"]), ("violation", violations))
+    )
+    floor = ["A violation of 0 is drawn at the bottom."] * bool((own["violation"] == 0).any())
+    plot = replace(upper, below=replace(lower, ybase=10), notes=floor)
+    return Drawing(
+        f"history_{safe_name(problem)}", plot, own[["solver", "iteration", "f", "grad_norm", "violation"]], notes
+    )
+
+
 def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Drawing]:
     """f against iteration, and the best f against work, for the first few recorded problems or those named."""
     history, order = results.history, results.order
@@ -135,7 +151,9 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
         # A solver that never calls stop.report has only its start on record.
         own = history[(history["problem"] == problem) & np.isfinite(history["f"])]
         own = own.groupby("solver", sort=False).filter(lambda rows: len(rows) > 1)
-        if own["f"].nunique() > 1:
+        if "violation" in own and (own["violation"] > 0).any():
+            yield _constrained_history(own, problem, order, notes)
+        elif own["f"].nunique() > 1:
             f, gaps = own["f"], _gaps(own["f"])
             # f itself shows it all if it falls towards zero, or if the last steps are as large as the first.
             is_plain = 0 < f.min() <= 100 * gaps.min() or gaps.max() <= 1000 * gaps.min()

@@ -29,7 +29,7 @@ _MOST_FAILURES = 1000
 _MOST_PAIRED_SOLVERS = 4
 _MOST_FILTER_PROBLEMS = 30  # more would widen the figure, which the page then shrinks
 _HIDDEN = (
-    *("solved", "x", "recorded", "run_id", "version", "processor", "host", "message"),
+    *("solved", "x", "recorded", "run_id", "version", "libraries", "processor", "host", "message"),
     *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
 )
 _RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")

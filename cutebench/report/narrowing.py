@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from cutebench.analysis import decrease
 from cutebench.analysis.costs import problem_names
 from cutebench.analysis.tolerances import rejudged
 from cutebench.errors import InputError, choose, unknown
 from cutebench.known.names import key, spellings
-from cutebench.store.sources import ResultSet
+from cutebench.store.schema import OPTIMUM
+from cutebench.store.sources import Need, ResultSet, read_folder
 from cutebench.textfile import read_text
 
 
@@ -45,9 +49,28 @@ def by_test(
     runs = runs.assign(recorded=True) if stop.get("test") == "decrease" else runs
     points = decrease.feasible_points(runs, results.evaluations, stop)
     by_tau = {tau: decrease.judged_by_decrease(runs, points, tau, is_traced) for tau in dict.fromkeys(taus)}
-    return replace(
-        results, runs=by_tau[taus[0]], by_tau=by_tau, notes=(*results.notes, decrease.note(taus[0], is_traced))
+    notes = (*results.notes, *decrease.lone_warning(runs), decrease.note(taus[0], is_traced))
+    return replace(results, runs=by_tau[taus[0]], by_tau=by_tau, notes=notes)
+
+
+def verdict_among(folder: Path, record: dict[str, Any]) -> str | None:
+    """The status and the reason of a run that is not stored, in the place of the stored one with its labels."""
+    results, row = read_folder(folder, Need.VERDICTS), record["runs"]
+    label = row["problem"] + (f" #{row['seed']}" if "seed" in row else "")
+    pair, results = (
+        {"problem": label, "solver": row["solver"]},
+        results.keeping(results.runs[results.runs["problem"] == label]),
     )
+    if results.runs.empty:
+        return None
+    own = pd.DataFrame([results.runs.iloc[0][[OPTIMUM]].to_dict() | row | pair])
+    trace = pd.DataFrame(record.get("evaluations", {})).assign(**pair)
+    others = results.keeping(results.runs[results.runs["solver"] != row["solver"]])
+    runs, evaluations = (
+        pd.concat(parts, ignore_index=True) for parts in ([others.runs, own], [others.evaluations, trace])
+    )
+    judged = by_test(replace(results, runs=runs, evaluations=evaluations), "decrease", whole_costs=True).runs.iloc[-1]
+    return f"{judged['status']}: {judged['message'] or 'f fell far enough'}"
 
 
 def on_problems(sets: list[ResultSet], given: Sequence[str]) -> list[ResultSet]:

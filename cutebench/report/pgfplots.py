@@ -1,5 +1,7 @@
 """Write a plot as pgfplots code, which takes the fonts of the document that includes it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cutebench.report.look import Look, pen
@@ -18,6 +20,10 @@ _MARKS = {
 
 def as_pgfplots(plot: Plot, look: Look) -> str:
     width, height = look.inches or (6.0, 4.0)
+    if plot.below:
+        half = replace(look, size=f"{width}x{max(1.5, 0.6 * height)}")
+        upper, lower = replace(plot, below=None, notes=(), xlabel=""), replace(plot.below, notes=plot.notes)
+        return as_pgfplots(upper, half) + "\n" + as_pgfplots(lower, replace(half, title=False, legend="none"))
     is_beside = look.legend_place == "outside"
     options = [
         f"width={width * (0.75 if is_beside else 1):.3g}in, height={height:g}in, font=\\footnotesize",

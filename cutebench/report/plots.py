@@ -40,6 +40,7 @@ class Plot:
     ylim: tuple[float, float] | None = None
     categories: Sequence[str] = ()  # labels of x = 0, 1, …
     free_corner: str = "lower right"
+    below: "Plot | None" = None  # a second panel with the same horizontal axis
 
 
 def _step_curves(

@@ -5,9 +5,9 @@ import random
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
@@ -25,6 +25,17 @@ from cutebench.solvers.stop import Outcome, Rest, Solve, Stop
 from cutebench.store.schema import EVALUATION_COUNTS
 
 Announce = Callable[[str, dict[str, Any]], None]
+
+
+class Witness(Protocol):
+    """Someone who watches a run in their own process."""
+
+    def watching(self, problem: Problem, view: Problem, stop: Stop, counts: Counts) -> AbstractContextManager[None]:
+        """Around the solver's call. `problem` is the true one, and `view` the solver's."""
+
+    def iteration(self, x: Vector) -> None: ...
+
+    def failure(self, error: BaseException) -> None: ...
 
 
 class Attempt:
@@ -49,6 +60,7 @@ class Attempt:
         if task.stop.test == "decrease" and self._is_ours:
             self._stop.gtol, self._stop._rest = 0.0, Rest(problem.x0, lambda: self.counts.ngev > 0)
         self._recorder = Recorder(problem, self._costs, required, self._free)
+        self.witness: Witness | None = None
 
     def _may_pass(self) -> bool:
         """A user's solver may go by a gradient that it has evaluated itself, as it could without us."""
@@ -69,11 +81,14 @@ class Attempt:
         view, budget = self._view(), self._stop.max_evaluations
         if self._task.recorded:
             self._recorder.iteration(self._problem.x0)
-        if self._task.recorded or budget:
+        if self._task.recorded or budget or self.witness:
             self._stop.on_iteration = self._on_iteration
         announce("solving", known)
+        watching = (
+            self.witness.watching(self._problem, view, self._stop, self.counts) if self.witness else nullcontext()
+        )
         try:
-            with np.errstate(), self._hearing_callbacks(), self.clock.running(self._stop, self._on_swallowed):
+            with np.errstate(), self._hearing_callbacks(), watching, self.clock.running(self._stop, self._on_swallowed):
                 outcome = solve(view, self._stop)
         except (OutOfEvaluations, Exception):  # native code may turn our exceptions into others
             if not (self._has_overrun or self.clock.has_interrupted):
@@ -139,6 +154,9 @@ class Attempt:
         self._reports += 1
         if self._task.recorded:
             self._recorder.iteration(x, f)
+        if self.witness:
+            with self._free():
+                self.witness.iteration(x)
 
     def columns(self) -> dict[str, Any]:
         return asdict(self.counts) | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}

@@ -16,14 +16,15 @@ from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Problem
 from cutebench.problems.load import ProblemSpec, load, require_n
 from cutebench.problems.views.least_squares import is_system
-from cutebench.runner.attempt import Announce, Attempt, seed_generators
+from cutebench.runner.attempt import Announce, Attempt, Witness, seed_generators
 from cutebench.runner.clock import OutOfTime
 from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
-from cutebench.runner.verdict import Tolerances, judge
+from cutebench.runner.verdict import Tolerances, judge, point_of
 from cutebench.solvers import registry
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.users import BadResult
+from cutebench.store.versions import as_text
 from cutebench.usercode import describe_failure
 
 
@@ -34,6 +35,7 @@ class Worker:
     announce: Announce
     excused: Excused
     leave: Callable[[Record], NoReturn]
+    witness: Witness | None = None
 
 
 class Executor:
@@ -61,8 +63,11 @@ class Executor:
             if task.solver.code is None:
                 _warm_up(task.solver.name)
             doing = ""
+            known["libraries"] = as_text(registry.library_versions(task.solver))
             return _Run(task, problem, known, self._worker).carry_out(solve)
         except BaseException as error:
+            if self._worker.witness:
+                self._worker.witness.failure(error)
             is_bad_input = isinstance(error, InputError) or doing == "loading the solver"
             return task.record(*_explained(error, doing), **known) | {"bad_input": is_bad_input}
 
@@ -91,6 +96,7 @@ class _Run:
                 self._known["start_violation"] = start
         self._attempts: list[Attempt] = []
         self._status, self._message, self._judged = "", "", dict[str, Any]()
+        self._point: list[float] = []
 
     def carry_out(self, solve: Solve) -> Record:
         with self._explaining():
@@ -103,6 +109,7 @@ class _Run:
     def _attempt(self, solve: Solve, task: Task) -> Outcome:
         self._problem.forget()
         self._attempts.append(Attempt(self._problem, self._required, task, self._worker.excused, self._abandon))
+        self._attempts[-1].witness = self._worker.witness
         return self._attempts[-1].run(solve, self._worker.announce, self._known)
 
     def _abandon(self) -> NoReturn:
@@ -121,11 +128,14 @@ class _Run:
             self._status, self._message = "time_limit", self._attempts[0].clock.exceeded
         except BaseException as error:
             self._status, self._message = _explained(error)
+            if self._worker.witness:
+                self._worker.witness.failure(error)
 
     def _judge(self, outcome: Outcome) -> None:
         limits = self._task.limits.iterations, self._attempts[0].clock.exceeded
         with np.errstate(all="ignore"):
             self._status, self._message, self._judged = judge(self._problem, outcome, self._required, *limits)
+        self._point = point_of(outcome)
 
     def _record(self) -> Record:
         first, status, message, judged = self._attempts[0], self._status, self._message, self._judged
@@ -139,6 +149,7 @@ class _Run:
         costs = {name: min(timing[name] for timing in timings) for name in timings[0]}
         was_interrupted = any(attempt.clock.has_interrupted for attempt in self._attempts)
         record = self._task.record(status, message, **self._known | costs | judged)
+        record |= {"points": {"value": self._point}} if self._point else {}
         return record | first.histories() | {"was_interrupted": was_interrupted}
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cutebench import __version__, machine
-from cutebench.config.experiment import read_experiment
+from cutebench.config.experiment import Experiment, read_experiment
+from cutebench.config.stored import StoredExperiment, is_stored
 from cutebench.errors import InputError, WorkError
 from cutebench.runner.local import LocalPool
 from cutebench.runner.plan import Plan, pending
@@ -46,8 +47,26 @@ def run(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Do the runs of `config` that `out` (by default results/<name>) lacks, and return all its rows."""
-    plan = Plan(read_experiment(config, backend, cpu_seconds), problems, solvers)
+    plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
     return carry_out(plan, results_folder(plan, out), jobs, fresh, scheduler, Observer())
+
+
+def experiment_of(
+    config: str | Path, out: str | Path | None, backend: str | None, cpu_seconds: float | None
+) -> Experiment:
+    """From a file, or from a results folder that is to be repeated."""
+    if not is_stored(config):
+        return read_experiment(config, backend, cpu_seconds)
+    if out is None or Path(out).resolve() == Path(config).resolve():
+        raise InputError(f"{config} is a results folder. To repeat its experiment, name another with --out")
+    if backend or cpu_seconds:
+        raise InputError("a stored experiment is repeated as it was, without --backend or --cpu-seconds")
+    stored = StoredExperiment(Path(config))
+    keys = Plan(experiment := stored.whole()).solver_keys
+    if changed := [entry["label"] for entry in stored.description["solvers"] if keys[entry["label"]] != entry["key"]]:
+        warning = "the parameters of %s are not those of the stored runs; a folder keeps no absolute path"
+        logging.getLogger("cutebench").warning(warning, ", ".join(changed))
+    return experiment
 
 
 def results_folder(plan: Plan, out: str | Path | None) -> Path:
@@ -74,6 +93,8 @@ def carry_out(
         # With --problem or --solver, --fresh discards only the runs that it will make again.
         discard = [task.run_id for task in tasks] if fresh and plan.is_narrowed else None
         store = Store(folder, plan.description(), fresh and not plan.is_narrowed, discard)
+        if to_do or store.has_changed or not plan.experiment.keep_sources:
+            store.keep_inputs(plan.inputs())
 
         def keep(records: list[Record]) -> None:
             store.add(records)

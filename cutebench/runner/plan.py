@@ -20,6 +20,7 @@ from cutebench.problems.load import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.runner.task import Task
 from cutebench.solvers.registry import solver_versions
+from cutebench.store.inputs import Inputs
 from cutebench.store.schema import FORMAT_VERSION, RETRIED, Row
 
 
@@ -43,7 +44,7 @@ class Plan:
     def __init__(self, experiment: Experiment, problems: Sequence[str] = (), solvers: Sequence[str] = ()) -> None:
         """`problems` and `solvers` are labels that narrow this invocation, not the experiment."""
         self.experiment = experiment
-        conditions = (
+        self._conditions = (
             experiment.stop.identity,
             experiment.limits.model_dump(exclude={"load_seconds"}, exclude_none=True),
             experiment.repeats,
@@ -51,7 +52,7 @@ class Plan:
         )
         self._perturb = experiment.perturb.model_dump(exclude_defaults=True)
         self._seeds = range(experiment.seeds) if experiment.seeds else [None]
-        self.solver_keys = {listed.label: _key((listed.spec.identity, conditions)) for listed in experiment.solvers}
+        self.solver_keys = {listed.label: self.solver_key(listed.spec.identity) for listed in experiment.solvers}
         labels = [listed.label for listed in experiment.problems]
         chosen_problems = {choose_problem("problem label", label, labels) for label in problems}
         chosen_solvers = {choose("solver label", label, self.solver_keys) for label in solvers}
@@ -59,16 +60,32 @@ class Plan:
         self.solvers = [listed for listed in experiment.solvers if not solvers or listed.label in chosen_solvers]
         self.is_narrowed = bool(problems or solvers)
 
-    def _problem_key(self, spec: ProblemSpec, seed: int | None) -> str:
+    def solver_key(self, identity: tuple[Any, ...]) -> str:
+        return _key((identity, self._conditions))
+
+    def problem_key(self, spec: ProblemSpec, seed: int | None) -> str:
         return _key(spec.identity if seed is None and not self._perturb else (spec.identity, self._perturb, seed))
+
+    def perturbation(self, spec: ProblemSpec, seed: int | None) -> Perturbation | None:
+        stream = name_key(PurePath(spec.name).name)  # the same on every back end and in every folder
+        return Perturbation(stream, seed or 0, **self._perturb) if self._perturb else None
+
+    def inputs(self) -> Inputs:
+        """The user's own code and SIF files, if the results are to hold them."""
+        if not self.experiment.keep_sources:
+            return {}
+        problems = {p.label: p.spec.code or (p.spec.file if p.is_own_file else None) for p in self.experiment.problems}
+        return {
+            "problems": {label: own for label, own in problems.items() if own},
+            "solvers": {listed.label: listed.spec.code for listed in self.experiment.solvers if listed.spec.code},
+        }
 
     def tasks(self) -> list[Task]:
         """One for each distinct computation, problem by problem so that a worker can reuse what it loaded."""
         experiment, tasks = self.experiment, {}
         for problem, seed in itertools.product(self.problems, self._seeds):
-            recorded, problem_key = problem.label in experiment.recorded, self._problem_key(problem.spec, seed)
-            stream = name_key(PurePath(problem.spec.name).name)  # the same on every back end and in every folder
-            perturbation = Perturbation(stream, seed or 0, **self._perturb) if self._perturb else None
+            recorded, problem_key = problem.label in experiment.recorded, self.problem_key(problem.spec, seed)
+            perturbation = self.perturbation(problem.spec, seed)
             settings = experiment.stop, experiment.limits, problem.n, recorded, experiment.repeats, perturbation, seed
             for solver in self.solvers:
                 run_id = problem_key + self.solver_keys[solver.label]
@@ -108,7 +125,7 @@ class Plan:
     def description(self) -> dict[str, Any]:
         experiment = self.experiment
         problems = [
-            {"label": listed.label, "key": self._problem_key(listed.spec, seed)}
+            {"label": listed.label, "key": self.problem_key(listed.spec, seed)}
             | _publishable({k: v for k, v in vars(listed.spec).items() if k not in ("code", "file", "form")})
             | {k: v for k, v in (("form", listed.spec.form), ("seed", seed)) if v is not None}
             | ({"source_digest": listed.spec.file.digest} if listed.spec.file else {})

@@ -38,6 +38,7 @@ class Recorder:
                 gradient = projected_gradient(x, self._problem.grad(x), *self._bounds)
                 size = vector_norm(gradient, self._required.norm)
             values = {"iteration": len(self.history["f"]), "f": self._value(x), "grad_norm": size}
+            values["violation"] = self._rows.violation(self._rows.values(x)) if self._rows else 0.0
             _append(self.history, values | {name: costs[name] for name in ("nfev", "ngev")})
 
     def evaluation(self, x: Vector, f: float | None) -> None:

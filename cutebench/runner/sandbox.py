@@ -21,6 +21,7 @@ from typing import Any
 import psutil
 
 from cutebench.errors import WorkError
+from cutebench.machine import ONE_THREAD
 from cutebench.runner import children
 from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
@@ -32,7 +33,6 @@ _STARTUP_SECONDS = 300
 _LEAST_LOADING_MB = 4000
 _RECYCLE_GROWTH_MB = 200
 _MAX_LOG_BYTES = MEGABYTE
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
 
 class Cancelled(Exception):
@@ -83,10 +83,9 @@ class Sandbox:
         self._output = (self._scratch / "output").open("a+b", buffering=0)  # appending, so that it can be emptied
         self._kept_output = b""
         self._first_resident: int | None = None
-        environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
-        environment |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8:replace"}
+        environment = os.environ | ONE_THREAD | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8:replace"}
         # The worker imports what this process would, and not a stray file of the working directory.
-        paths = [str(Path(path).absolute()) for path in sys.path[1:] if path]
+        paths = [str(Path(path).absolute()) for path in sys.path[0 if sys.flags.safe_path else 1 :] if path]
         environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
         self._excused = Excused(self._scratch)
         descriptors = far_end.fileno(), lifeline

@@ -9,7 +9,7 @@ from cutebench.problems.load import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.solvers.registry import SolverSpec
 
-# `runs` holds the row; there may also be `history`, `evaluations`, `log`, and the flags `bad_input`,
+# `runs` holds the row; there may also be `history`, `evaluations`, `points`, `log`, and the flags `bad_input`,
 # `was_interrupted` and `left_processes`.
 Record = dict[str, Any]
 

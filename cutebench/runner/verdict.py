@@ -10,9 +10,8 @@ from cutebench.config.schema import StopTest
 from cutebench.optimality import UNBOUNDED_BELOW, is_locally_infeasible, measure
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.stop import Outcome
-from cutebench.store.schema import RUN_COLUMNS, SOLVER_COUNTS
+from cutebench.store.schema import LARGEST_X_IN_RUNS, RUN_COLUMNS, SOLVER_COUNTS
 
-LARGEST_STORED_X = 100
 LARGEST_EIGENPROBLEM = 1000
 _MOST_EXTRA_COLUMNS = 100
 
@@ -38,7 +37,7 @@ def judge(
 ) -> tuple[str, str, dict[str, Any]]:
     """The status, the message and the columns. `exceeded` describes a time limit that was passed."""
     x, gtol, ctol = outcome.x, required.gtol, required.ctol
-    columns = _reported(outcome) | {"x": x.tolist() if problem.n <= LARGEST_STORED_X else None}
+    columns = _reported(outcome) | {"x": x.tolist() if problem.n <= LARGEST_X_IN_RUNS else None}
     holds, is_feasible, f, shortfall = False, False, math.nan, "x is not finite"
     if np.isfinite(x).all():
         f = problem.fun(x) if "fun" in problem.provides else 0.0
@@ -74,6 +73,12 @@ def judge(
         status = "stalled" if status in ("unbounded", "infeasible") else status  # not borne out at the returned point
         message = f"{outcome.message.rstrip('.')}; {shortfall}" if outcome.message else shortfall
     return status, message, columns
+
+
+def point_of(outcome: Outcome) -> list[float]:
+    """What `points` must hold for the verdict to be made again."""
+    x = outcome.x if len(outcome.x) > LARGEST_X_IN_RUNS else outcome.x[:0]
+    return np.append(x, () if outcome.multipliers is None else outcome.multipliers).tolist()
 
 
 def _reported(outcome: Outcome) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """From a solver's name to something that can run: built in, a baseline, or the user's own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from cutebench.errors import choose
+from cutebench import machine
+from cutebench.errors import InputError, choose
 from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
@@ -16,6 +17,8 @@ from cutebench.solvers.settings import LATER_DEFAULTS
 from cutebench.solvers.stop import Solve
 from cutebench.solvers.users import adapted
 from cutebench.usercode import UserCode, capture
+
+_VERSIONS: dict[str, dict[str, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -44,21 +47,34 @@ def plugins() -> dict[str, str]:
     return {point.name: f"{point.module}:{point.attr}" for point in entry_points(group="cutebench.solvers")}
 
 
-def specify(name: str, params: Params, folder: Path = Path()) -> SolverSpec:
+def specify(name: str, params: Params, folder: Path = Path(), watch: Sequence[str] = ()) -> SolverSpec:
     library, colon, _ = name.lower().partition(":")
     # A file of the user's keeps its name, even if a library of baselines has it too.
     is_baseline = any(known.startswith(f"{library}:") for known in BASELINES) and (
         name.lower() in map(str.lower, BASELINES) or not (folder / f"{library}.py").is_file()
     )
     if colon and not is_baseline:
-        return SolverSpec(name, params, capture(name, folder))
+        return SolverSpec(name, params, capture(name, folder, watch))
     name = choose("solver", name.replace("more_sorensen", "more-sorensen"), [*METHODS, *BASELINES, *plugins()])
+    if watch and (name in METHODS or name in BASELINES):
+        raise InputError(f"`watch` is for a solver of your own, and {name} is built in")
     if name in METHODS:
         return SolverSpec(name, METHODS[name].settings.checked(params).model_dump())
     if name not in BASELINES:
-        return SolverSpec(name, params, capture(plugins()[name], folder))
+        return SolverSpec(name, params, capture(plugins()[name], folder, watch))
     BASELINES[name].check(name, params)
     return SolverSpec(name, params)
+
+
+def library_versions(spec: SolverSpec) -> dict[str, str]:
+    """Of what a run of this solver rests on."""
+    key = spec.code.digest if spec.code else spec.name
+    if key not in _VERSIONS:
+        baseline = None if spec.code else BASELINES.get(spec.name)
+        modules = spec.code.packages() if spec.code else set()
+        extras = [baseline.extra.package] if baseline and baseline.extra and baseline.versions is dict else []
+        _VERSIONS[key] = machine.versions(["numpy", "scipy", *extras], modules) | solver_versions([spec])
+    return _VERSIONS[key]
 
 
 def solver_versions(specs: Iterable[SolverSpec]) -> dict[str, str]:

@@ -52,6 +52,8 @@ class Stop:
     max_evaluations: int | None = None
     seed: int = 0
     _rest: Rest | None = field(default=None, repr=False)
+    verbose: bool = False  # under `cutebench debug`, where a solver's own log is wanted
+    last_step: str = ""
 
     def __post_init__(self) -> None:
         if math.isnan(self.ctol):
@@ -70,8 +72,9 @@ class Stop:
     def converged(self, gradient: Vector) -> bool:
         return vector_norm(gradient, self.norm) <= self.gtol
 
-    def report(self, x: Vector, f: float | None = None) -> None:
-        """Announce a new iterate, for the history and for callbacks."""
+    def report(self, x: Vector, f: float | None = None, step: str = "") -> None:
+        """Announce a new iterate, for the history and for callbacks. `step` says what kind led to it."""
+        self.last_step = step
         if self._rest is not None:
             self._rest.see(x)
         if self.on_iteration is not None:

@@ -19,7 +19,7 @@ from cutebench.store.schema import NOT_COSTS, UNSEEDED
 
 _TEXT_COLUMNS = (
     *("problem", "solver", "solved", "status", "message", "backend", "flags"),
-    *("host", "processor", "version", "run_id", UNSEEDED),
+    *("host", "processor", "version", "libraries", "run_id", UNSEEDED),
 )
 _LIKE_A_CODE = re.compile("status|flag|exit|fail|inform|return")
 _LIKE_AN_OUTCOME = re.compile(f"{_LIKE_A_CODE.pattern}|succe|conver|found|result|outcome|solved")

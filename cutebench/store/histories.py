@@ -27,10 +27,10 @@ def require_columns(columns: Iterable[str], name: str, path: Path) -> None:
 class Histories:
     """One table's rows from the journal and both Parquet files, each run once, the newest winning."""
 
-    def __init__(self, folder: Path, name: str) -> None:
+    def __init__(self, folder: Path, name: str, scratch: Path | None = None) -> None:
         self._schema = SCHEMAS[name]
         self._numbers = pa.schema([field for field in self._schema if field.name not in LABELS])
-        self._scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (closed in close)
+        self._scratch = tempfile.TemporaryFile(dir=scratch or folder)  # noqa: SIM115  (closed in close)
         self._pieces: dict[str, list[tuple[int, int]]] = {}  # by run: the offset and the size of each
         self._origins: dict[str, tuple[Any, ...]] = {}  # by run: its problem, its solver and its file
         for record in read_journal(folder):

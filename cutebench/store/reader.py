@@ -117,9 +117,9 @@ def journalled(folder: Path, name: str) -> tuple[pa.Table, list[str]]:
         if name == "runs":
             latest[row["run_id"]] = row
         else:
-            columns = record.get(name) or {"f": []}
+            columns = record.get(name) or {SCHEMAS[name].names[2]: []}
             blank = dict.fromkeys(SCHEMAS[name].names) | {"run_id": row["run_id"]}
-            columns = {key: [value] * len(columns["f"]) for key, value in blank.items()} | columns
+            columns = {key: [value] * len(next(iter(columns.values()))) for key, value in blank.items()} | columns
             latest[row["run_id"]] = pa.table(columns, SCHEMAS[name])
     if name == "runs":
         return runs_table(latest.values()), list(latest)
@@ -177,18 +177,13 @@ def results_folders(path: Path) -> list[Path]:
     return sorted(found - {part for part in parts if (part.parent / DESCRIPTION_FILE).exists()})
 
 
-def _folder_of(path: str | Path) -> Path:
+def folder_of(path: str | Path) -> Path:
     folder = Path(path).parent if Path(path).name == "runs.parquet" else Path(path)
     if not is_results_folder(folder):
         raise InputError(f"{folder} holds no results. Make some with `cutebench run`")
     return folder
 
 
-def load_results(path: str | Path) -> pd.DataFrame:
-    """The finished runs of a results folder, one row per problem, solver and seed."""
-    return read_table(_folder_of(path), "runs")
-
-
 def load_history(path: str | Path, evaluations: bool = False) -> pd.DataFrame:
     """The recorded iterations, or with `evaluations` each evaluation that improved on f."""
-    return read_table(_folder_of(path), "evaluations" if evaluations else "history")
+    return read_table(folder_of(path), "evaluations" if evaluations else "history")

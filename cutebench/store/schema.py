@@ -13,6 +13,8 @@ LOCK_FILE = ".lock"
 SUPERSEDED_FOLDER = "superseded"
 MOVED_FOLDER = "moved_starts"  # the same runs from starts moved by rounding
 LOG_FOLDER = "logs"
+INPUTS_FOLDER = "inputs"  # the user's own files
+LARGEST_X_IN_RUNS = 100
 
 Row: TypeAlias = dict[str, Any]
 STATUSES = (
@@ -52,6 +54,7 @@ SCHEMAS = {
             ("recorded", pa.bool_()),
             *_fields(pa.string(), "host", "processor", "version", "run_id"),
             ("outside_bounds", pa.int64()),
+            ("libraries", pa.string()),
         ]
     ),
     "history": pa.schema(
@@ -60,6 +63,7 @@ SCHEMAS = {
             *_fields(pa.int64(), "iteration", "nfev", "ngev"),
             *_fields(pa.float64(), "f", "grad_norm"),
             ("run_id", pa.string()),
+            ("violation", pa.float64()),
         ]
     ),
     "evaluations": pa.schema(
@@ -70,9 +74,15 @@ SCHEMAS = {
             ("run_id", pa.string()),
         ]
     ),
+    # A row for each entry of x, unless `runs` has it, and then for each of the solver's multipliers.
+    "points": pa.schema([*_PAIR_FIELDS, ("value", pa.float64()), ("run_id", pa.string())]),
 }
 # A file without these is read with nulls there.
-LATER_COLUMNS = {"runs": ("outside_bounds",), "evaluations": ("ncev", "njev", "cpu_time")}
+LATER_COLUMNS = {
+    "runs": ("outside_bounds", "libraries"),
+    "history": ("violation",),
+    "evaluations": ("ncev", "njev", "cpu_time"),
+}
 RUN_COLUMNS = frozenset(SCHEMAS["runs"].names)
 
 

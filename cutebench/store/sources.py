@@ -12,7 +12,7 @@ import pandas as pd
 from cutebench.errors import InputError, choose
 from cutebench.known import facts
 from cutebench.known.names import cutest_name, loose_key
-from cutebench.store import foreign, reader
+from cutebench.store import foreign, reader, versions
 from cutebench.store.json_runs import is_json, read_json
 from cutebench.store.layout import Reading, filtered, require_used
 from cutebench.store.perprof import read_perprof
@@ -96,7 +96,9 @@ def read_folder(folder: Path, need: Need = Need.FIGURES) -> ResultSet:
     descriptions = (description,) if description else ()
     if description:
         runs = with_optima(runs, description)
-        notes += [f"Warning: {warning}" for warning in facts.warnings(description["problems"])]
+        notes += [f"Warning: {warning}" for warning in facts.warnings(description["problems"])] + versions.mixtures(
+            runs
+        )
     results = ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
     return results._changed(foreign.with_seeds_apart) if description and description.get("seeds") else results
 
@@ -193,7 +195,8 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
         for name in ("runs", "history", "evaluations")
     )
     descriptions = tuple(description for results in sets for description in results.descriptions)
-    notes = [note for results in sets for note in results.notes] + matches + _differences(sets, runs, descriptions)
+    notes = [note for results in sets for note in results.notes if not note.startswith(versions.MIXED)]
+    notes += versions.mixtures(runs) + matches + _differences(sets, runs, descriptions)
     if len(clashing):
         notes.append(f"Some pairs appear twice, so these solvers carry their set's name: {', '.join(clashing)}.")
     return ResultSet(

@@ -23,6 +23,7 @@ from filelock import FileLock, Timeout
 from cutebench.errors import InputError, WorkError
 from cutebench.files import PARTIAL_SUFFIX, replacing, safe_name, sync_folder
 from cutebench.store.histories import Histories, require_columns, stored_files
+from cutebench.store.inputs import Inputs, keep_inputs
 from cutebench.store.reader import among, journalled, labelled, parquet_batches, read_description, read_parquet
 from cutebench.store.schema import (
     DESCRIPTION_FILE,
@@ -40,7 +41,7 @@ from cutebench.store.schema import (
 )
 
 _OUR_LOG = re.compile(r".*-[0-9a-f]{24}\.log")
-_HISTORIES = ("history", "evaluations")
+_HISTORIES = ("history", "evaluations", "points")
 _Parts = Iterable[pa.Table] | None  # of a file; None for no file
 
 
@@ -125,7 +126,7 @@ class Store:
             previous = read_description(folder) or {}
             content = json.dumps(description, indent=1)
             # Compared as JSON, which has no tuples. The date and the machine alone are no change.
-            has_changed = any(
+            self.has_changed = has_changed = any(
                 json.dumps(previous.get(key), sort_keys=True) != json.dumps(description[key], sort_keys=True)
                 for key in ("problems", "solvers", "stop", "published")
             )
@@ -138,6 +139,10 @@ class Store:
             if discard:
                 self._consolidate(discard)
 
+    def keep_inputs(self, inputs: Inputs) -> None:
+        with _writing(self.folder):
+            keep_inputs(self.folder, inputs)
+
     def _shown(self) -> list[tuple[str, ...]]:
         table = read_parquet(self.folder / "runs.parquet")
         return list(zip(*(table[name].to_pylist() for name in ("problem", "solver", "run_id")), strict=True))
@@ -146,7 +151,7 @@ class Store:
         return [run for run in self._plan if run[2] in self.rows]
 
     def add(self, records: list[dict[str, Any]]) -> None:
-        """Each record has a row under `runs`, and may have `history`, `evaluations` and `log`."""
+        """Each record has a row under `runs`, and may have `history`, `evaluations`, `points` and `log`."""
         if records:
             self._journal(records)
             self._is_behind = True

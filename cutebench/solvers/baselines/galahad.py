@@ -77,7 +77,10 @@ def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome
             options["gltr_options" if method == "tru" else "glrt_options"] |= (
                 {"rminvr_zero": 0.0} if is_thorough else {}
             )
-            options |= {"alive_unit": 0, **params}  # or it writes a file into the working directory
+            options |= {"print_level": int(stop.verbose)} | {
+                "alive_unit": 0,
+                **params,
+            }  # or it writes a file into the working directory
             package.load(n, "coordinate", len(rows), rows, columns, None, options)
             try:
                 with warnings.catch_warnings(action="ignore"):  # they repeat its status

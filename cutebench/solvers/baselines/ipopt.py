@@ -85,7 +85,7 @@ def _options(problem: Problem, stop: Stop, params: Params) -> Params:
         "bound_relax_factor": 0.0,  # or it converges to a point outside the constraints
         "check_derivatives_for_naninf": "yes",  # MUMPS may crash on them
         "hessian_approximation": "exact" if "lagrangian_hess" in problem.provides else "limited-memory",
-        **{"print_level": 0, "sb": "yes", "option_file_name": ""},
+        **{"print_level": 5 * stop.verbose, "sb": "yes", "option_file_name": ""},
     }
     if problem.m and _wrapper() == "casadi":
         options["mumps_scaling"] = 8  # MUMPS 5 may keep a scaling from the first matrix, which later ones outgrow

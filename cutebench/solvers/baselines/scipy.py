@@ -37,6 +37,8 @@ def _options(method: str, problem: Problem, stop: Stop) -> dict[str, Any]:
         "TNC": {"ftol": 0.0, "xtol": 0.0, "gtol": 0.0, "maxfun": 2**31 - 1},
         "Nelder-Mead": {"xatol": 0.0, "fatol": 0.0, "maxfev": np.inf},
     }
+    if stop.verbose and method != "L-BFGS-B":  # which has no log
+        options[method] |= {"verbose": 2} if method == "trust-constr" else {"disp": True}
     return {"maxiter": min(stop.max_iterations + 1, 2**31 - 1), **options[method]}
 
 

@@ -30,7 +30,7 @@ def _minimise(method: str, problem: Problem, stop: Stop, params: Params) -> Outc
         if watch.iterate(intermediate_result.x, float(intermediate_result.fun)):
             raise Finished
 
-    inputs: dict[str, Any] = {"callback": callback, "options": options | params}
+    inputs: dict[str, Any] = {"callback": callback, "options": options | {"disp": stop.verbose} | params}
     if problem.has_bounds:
         inputs["bounds"] = optimize.Bounds(problem.lower, problem.upper)
     if problem.m:  # SciPy also evaluates them to learn their number, and for each kind of bound
@@ -66,6 +66,7 @@ def _least_squares(problem: Problem, stop: Stop, params: Params) -> Outcome:
     options: dict[str, Any] = {"ftol": None, "gtol": None, "xtol": sys.float_info.epsilon, "max_nfev": sys.maxsize}
     options |= {"jac": jacobian if "grad" in problem.provides else "2-point", "callback": callback}
     options |= {"x_scale": "jac"} if params.get("scale_by_jacobian") else {}
+    options |= {"verbose": 2 * stop.verbose}
     bounds = problem.lower, problem.upper
     return watch.follow({}, partial(optimize.least_squares, problem.residuals, watch.x, bounds=bounds, **options))
 

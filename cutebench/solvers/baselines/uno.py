@@ -44,7 +44,7 @@ def _options(problem: Problem, stop: Stop) -> Params:
         **{"diverging_iterate_threshold": math.inf, "unbounded_objective_threshold": -math.inf},
         "max_iterations": min(stop.max_iterations + 1, 2**31 - 1),
         "hessian_model": "exact" if "lagrangian_hess" in problem.provides else "LBFGS",
-        "logger": "SILENT",
+        "logger": "INFO" if stop.verbose else "SILENT",
     }
 
 

@@ -66,7 +66,7 @@ class _Run:
         self.filter = DwindlingFilter()
         self.curvature_step = settings.first_curvature_step
         self.iterations = self.products = 0
-        self.preconditioner = None
+        self.kind_of_step, self.preconditioner = "", None
         if settings.preconditioner == "auto" and "hess" in problem.provides:
             from cutebench.solvers.linear_algebra.preconditioner import Preconditioner  # slow to compile
 
@@ -101,7 +101,7 @@ class _Run:
             if not moved:
                 return self._outcome("solved") if is_stationary else self._outcome("stalled", NO_STEP)
             self.iterations += 1
-            self.stop.report(self.x, self.f)
+            self.stop.report(self.x, self.f, self.kind_of_step)
 
     def _outcome(self, status: str, message: str = "") -> Outcome:
         counts = {"cg_iterations": self.products, **(self.filter.counts if self.filtering else {})}
@@ -158,10 +158,10 @@ class _Run:
         is_scaled = self.preconditioner is not None and self.preconditioner.is_active
         return is_scaled and max(abs(f - self.f), -slope) <= _NOISE_OF_F * abs(self.f) and math.isfinite(f)
 
-    def _move(self, x: Vector, f: float, gradient: Vector) -> bool:
+    def _move(self, x: Vector, f: float, gradient: Vector, kind: str) -> bool:
         if not all_finite(gradient):
             return False
-        self.x, self.f, self.gradient = x, f, gradient
+        self.x, self.f, self.gradient, self.kind_of_step = x, f, gradient, kind
         return True
 
     def _search_descent(self, descent: Vector, hessian: Any, is_nonconvex: bool) -> bool:
@@ -171,11 +171,11 @@ class _Run:
             f = self.problem.fun(x)
             # The decrease test comes first, so that DFLS is ALS until the filter accepts a step.
             if self._decreases(f, step, slope, curvature):
-                if self._move(x, f, self.problem.grad(x)):
+                if self._move(x, f, self.problem.grad(x), "descent"):
                     return True
             elif step == 1 and self._is_lost_in_rounding(f, slope):
                 gradient = self.problem.grad(x)
-                if vector_norm(gradient, 2) < vector_norm(self.gradient, 2) and self._move(x, f, gradient):
+                if vector_norm(gradient, 2) < vector_norm(self.gradient, 2) and self._move(x, f, gradient, "by g"):
                     return True
             elif self.filtering and not is_nonconvex and -math.inf < f < self.ceiling:
                 gradient = self.problem.grad(x)
@@ -183,7 +183,7 @@ class _Run:
                 envelope = min(self.filtering.margin, 0.5 / math.sqrt(len(trial.parts)))
                 if self.filtering.envelope == "dwindling":
                     envelope *= step**self.filtering.dwindling_exponent
-                if self.filter.accepts(trial, envelope) and self._move(x, f, gradient):
+                if self.filter.accepts(trial, envelope) and self._move(x, f, gradient, "filter"):
                     self.filter.add(trial)
                     return True
         return False
@@ -205,7 +205,7 @@ class _Run:
                 good.append((longer, f))
             for length, f in reversed(good):
                 x = self.x + length * direction
-                if self._move(x, f, self.problem.grad(x)):
+                if self._move(x, f, self.problem.grad(x), "curvature"):
                     self.curvature_step, self.ceiling = length, f
                     self.filter.clear()
                     return True

@@ -48,6 +48,7 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
         squared_norm = gradient @ gradient
         cost = settings.gradient_weight * squared_norm + settings.step_weight * (direction @ direction)
         slack = squared_norm * (iterations + 1.0) ** -settings.slack_exponent
+        kind = "descent"
         for step, new_x in trials(x, direction, settings.backtracking, settings.max_trials):
             new_gradient = problem.grad(new_x)
             if not all_finite(new_gradient):
@@ -56,6 +57,7 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
                 break
             if has_filter and history.accepts(trial := Magnitudes.of(new_gradient, settings.groups)):
                 history.add(trial)
+                kind = "filter"
                 break
         else:
             return outcome("stalled", NO_STEP)
@@ -64,4 +66,4 @@ def gnbbfgs(problem: Problem, stop: Stop, settings: Gnbbfgs) -> Outcome:
         change = problem.grad(x + (new_gradient - gradient)) - gradient
         inverse.update(new_x - x, change)
         x, gradient, last_step, iterations = new_x, new_gradient, step, iterations + 1
-        stop.report(x)
+        stop.report(x, step=kind)

@@ -97,6 +97,7 @@ def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None
 
         # Step 3: search. The filter is asked first, as in the paper's numbered steps.
         curvature = pair.curvature if is_curved else None
+        kind = "curvature" if is_curved and pair.curvature.any() else "descent"
         for step, x in trials(point.x, pair.descent, settings.backtracking, settings.max_trials, curvature):
             if stop.out_of_time:
                 return outcome("time_limit")
@@ -111,6 +112,7 @@ def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None
                 if filtering.entries_from == "reference":
                     measure, value = _reference(measures, iterations, settings), reference
                 region.add((1 - filtering.measure_margin) * measure, value - filtering.value_margin * point.measure)
+                kind = "filter"
                 break
             if decreases:
                 break
@@ -121,4 +123,4 @@ def _search(problem: Problem, stop: Stop, settings: Nla, filtering: Nfcls | None
         point, iterations = trial, iterations + 1
         values.append(point.f)
         measures.append(point.measure)
-        stop.report(point.x, point.f)
+        stop.report(point.x, point.f, kind)

@@ -102,12 +102,14 @@ def _stabilised(
         if is_sound and point.pair and sum(map(np.linalg.norm, point.pair)) <= radius:
             # Step 4: a short step is taken on trust.
             x, f = point.x + point.pair.descent + point.pair.curvature, None
+            kind = "unchecked"
             radius *= settings.radius_factor
             unchecked, unchecked_steps = unchecked + 1, unchecked_steps + 1
         else:
             # Steps 5 and 6: search from a checked point.
+            kind = "curvature" if point.pair and point.pair.curvature.any() else "descent"
             if not (is_sound and passes_check()):
-                point, unchecked = checkpoint, 0
+                point, unchecked, kind = checkpoint, 0, "retreat"
             if point.pair is None:
                 return outcome("stalled", "a derivative or a direction is not finite at the last checked point")
             descent, curvature = point.pair.descent, point.pair.curvature if is_curved else None
@@ -123,4 +125,4 @@ def _stabilised(
         if not unchecked:
             checkpoint = point
         iterations += 1
-        stop.report(x, f)
+        stop.report(x, f, kind)

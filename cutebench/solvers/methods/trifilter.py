@@ -69,7 +69,10 @@ class _Run:
                 descent, newton, restoration = self._directions()
             except np.linalg.LinAlgError:
                 return self._outcome("stalled", "the iteration matrix is singular")
-            accepted = self._search(descent, newton) or self._restore(restoration)
+            insertions, searched = self.filter.insertions, self._search(descent, newton)
+            accepted = searched or self._restore(restoration)
+            kind = "filter" if self.filter.insertions > insertions else "descent"
+            kind = kind if searched else "restoration" if accepted else "reset"
             if accepted is None and is_freshly_reset:
                 return self._outcome("stalled", "no direction gives an acceptable step")
             is_freshly_reset = accepted is None
@@ -83,7 +86,7 @@ class _Run:
                     return self._outcome("stalled", "a derivative is not finite at an accepted point")
                 fitted = self._fitted_multipliers()
                 self._update_penalty(previous, fitted)
-            self.stop.report(self.point.x, self.point.f / self.f_scale)
+            self.stop.report(self.point.x, self.point.f / self.f_scale, kind)
 
     def _outcome(self, status: str, message: str = "") -> Outcome:
         f, gradient = self.point.f / self.f_scale, self.gradient / self.f_scale

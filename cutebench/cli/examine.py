@@ -1,0 +1,131 @@
+"""The commands that look into runs: one of them as it happens, or all that a folder holds."""
+
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from cutebench.errors import InputError, choose
+from cutebench.terminal import printable, say, wrapped
+
+_MOST_NAMED = 200
+
+
+def _as_in_a_worker() -> None:
+    """On one thread, since more would round differently. This must come before NumPy is imported."""
+    from cutebench.machine import ONE_THREAD
+
+    os.environ.update(ONE_THREAD)
+
+
+def _task(config: str, problem: str, solver: str, seed: int | None, backend: str | None) -> Any:
+    from cutebench.config.experiment import read_experiment
+    from cutebench.config.stored import StoredExperiment, is_stored
+    from cutebench.known.names import choose_problem
+    from cutebench.runner.plan import Plan
+
+    if is_stored(config):
+        stored = StoredExperiment(Path(config))
+        solvers = [choose("solver label", solver, [entry["label"] for entry in stored.description["solvers"]])]
+        experiment = stored.with_only(
+            [stored.problem(choose_problem("problem label", problem, stored.problems))], solvers
+        )
+    else:
+        experiment = read_experiment(config, backend)
+    if seed is not None and seed >= (experiment.seeds or 0):
+        seeds = f"the seeds 0 to {experiment.seeds - 1}" if experiment.seeds else "no seeds"
+        raise InputError(f"--seed is {seed}, but the experiment has {seeds}")
+    return Plan(experiment, [problem], [solver]).tasks()[seed or 0]
+
+
+def _conclude(task: Any, record: dict[str, Any], session: Any, config: str) -> int:
+    from cutebench.store.schema import EVALUATION_COUNTS, RETRIED
+
+    row = record["runs"]
+    if record.get("bad_input"):
+        raise InputError(row["message"])
+    if not session.iterations and row.get("nfev"):
+        say("Call stop.report(x) after each iteration to see a line for it.")
+    for line in session.profile(row.get("cpu_time") or 0.0):
+        click.echo(printable(line))
+    facts = [f"{name} {row[name]:.9g}" for name in ("f", "iterations", *EVALUATION_COUNTS) if row.get(name)]
+    say(", ".join([*facts, f"{row.get('cpu_time') or 0:.3g} s"]))
+    if (row.get("cpu_time") or 0) > task.limits.cpu_seconds:
+        say(f"The experiment would have ended this run at its limit of {task.limits.cpu_seconds:g} s.")
+    reason = row["message"] or f"the test's value is {row['grad_norm']:.3g}, within {row['gtol']:.3g}"
+    if task.stop.test == "decrease" and row["status"] not in (*RETRIED, "unsupported"):
+        click.echo(f"By the first-order test, {row['status']}: {printable(reason)}")
+        say(_by_decrease(task, record, config))
+    else:
+        click.echo(f"{row['status']}: " + "\n".join(map(printable, reason.split("\n"))))
+    return int(row["status"] in RETRIED)
+
+
+def _by_decrease(task: Any, record: dict[str, Any], config: str) -> str:
+    """Against the stored runs of the other solvers, where there are any."""
+    from cutebench.config.stored import is_stored
+    from cutebench.report.narrowing import verdict_among
+    from cutebench.store.reader import is_results_folder
+
+    folder = Path(config) if is_stored(config) else Path("results", Path(config).stem)
+    verdict = verdict_among(folder, record) if is_results_folder(folder) else None
+    if verdict is None:
+        least = min(record.get("evaluations", {}).get("f") or [float("nan")])
+        return f"Its least f is {least:.9g}. The test `decrease` needs the other runs: name their folder as CONFIG."
+    return f"By the experiment's test, against the runs in {folder}, {verdict}"
+
+
+@click.command()
+@click.argument("config")
+@click.argument("problem")
+@click.argument("solver")
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="[default: 0]")
+@click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
+@click.option("--pdb", "stops_at_errors", is_flag=True, help="Stop in the debugger at an exception.")
+@click.option("--profile", is_flag=True, help="Split the time between the solver and the problem.")
+def debug(
+    config: str, problem: str, solver: str, seed: int | None, backend: str | None, stops_at_errors: bool, profile: bool
+) -> None:
+    """Do one run in this process, a line an iteration.
+
+    CONFIG is an experiment file or a results folder. Nothing is stored, and there is no limit on time or memory.
+    """
+    _as_in_a_worker()
+    from cutebench.runner.debug import Session
+
+    task, session = _task(config, problem, solver, seed, backend), Session(click.echo, stops_at_errors, profile)
+
+    def leave(record: dict[str, Any]) -> NoReturn:
+        os._exit(_conclude(task, record, session, config))
+
+    say(f"{task.problem_label}, {task.solver_label}" + f", seed {task.seed}" * (task.seed is not None))
+    raise SystemExit(_conclude(task, session.run(task, leave), session, config))
+
+
+@click.command()
+@click.argument("results", type=click.Path(path_type=Path))
+@click.option("--run-code", is_flag=True, help="Also check problems that are Python code, by running it.")
+def verify(results: Path, run_code: bool) -> None:
+    """Judge every stored point anew; exit 1 if a verdict or a value is wrong."""
+    _as_in_a_worker()
+    from cutebench.runner import verify as checking
+    from cutebench.store.reader import results_folders
+
+    folders, wrong = results_folders(results.parent if results.name == "runs.parquet" else results), 0
+    if not folders:
+        raise InputError(f"there are no results under {results}. Make some with `cutebench run`")
+    for folder in folders:
+        found = checking.verify(folder, run_code)
+        wrong += len(found.wrong)
+        say(f"{folder}: {len(found.wrong) or 'none'} wrong, of {found.checked} runs that were judged anew")
+        for problem, solver, fault in found.wrong[:_MOST_NAMED]:
+            click.echo(printable(f"  WRONG  {problem}  {solver}: {fault}"))
+        remarks = [f"Not checked, {count} runs: {reason}." for reason, count in found.unchecked.items()] + found.remarks
+        for line in [f"And {len(found.wrong) - _MOST_NAMED} more."] * (len(found.wrong) > _MOST_NAMED) + remarks:
+            click.echo(wrapped(line, indent="  "))
+    say("Counts, times, limits that were reached, eigenvalues and histories can be checked only by running again.")
+    raise SystemExit(1 if wrong else 0)
+
+
+COMMANDS = (debug, verify)

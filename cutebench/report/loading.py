@@ -1,0 +1,24 @@
+"""Results as a table, for the user's own analysis."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from cutebench.errors import choose
+from cutebench.report.narrowing import by_test
+from cutebench.store.reader import folder_of, read_table
+from cutebench.store.sources import Need, read_folder
+
+
+def load_results(path: str | Path, test: str | None = None) -> pd.DataFrame:
+    """The finished runs of a results folder, one row per problem, solver and seed.
+
+    By default the verdicts are the stored, first-order ones. With `test` as "decrease", or as "experiment" if that is
+    the experiment's test, they and the costs are those that the tables show.
+    """
+    runs = read_table(folder := folder_of(path), "runs")
+    test = choose("test", test or "first_order", ("first_order", "decrease", "experiment"))
+    if test == "first_order" or runs.empty:
+        return runs
+    judged = by_test(read_folder(folder, Need.COSTS), None if test == "experiment" else test).runs
+    return judged[runs.columns].assign(problem=runs["problem"])

@@ -1,0 +1,26 @@
+"""The versions that made each run, which the column `libraries` holds as `name version, name version`."""
+
+from collections import Counter, defaultdict
+
+import pandas as pd
+
+MIXED = "Warning: these runs were made with different versions:"
+
+
+def as_text(versions: dict[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
+
+
+def mixtures(runs: pd.DataFrame) -> list[str]:
+    """A warning, if the runs were not all made with one version of everything."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for column, prefix in (("version", "cutebench "), ("libraries", "")):
+        for text, count in runs[column].value_counts().items() if "run_id" in runs and column in runs else ():
+            for name, _, version in (item.partition(" ") for item in f"{prefix}{text}".split(", ")):
+                counts[name][version] += count
+    mixed = [
+        f"{name} {' and '.join(f'{version} ({count} of them)' for version, count in sorted(own.items()))}"
+        for name, own in counts.items()
+        if len(own) > 1
+    ]
+    return [f"{MIXED} {'; '.join(mixed)}. `run --fresh` makes them alike."] * bool(mixed)

@@ -1,0 +1,133 @@
+"""A results folder proves itself, and repeats its experiment."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, cli, write
+
+import cutebench
+from cutebench.runner.verify import verify
+
+EXPERIMENT = """
+problems: [ROSENBR, HS71, HS109, {name: ARWHEAD, params: {N: 500}}, {name: LUKVLE1, params: {N: 200}}, own/MINE.SIF]
+solvers: [als, scipy:SLSQP, {name: "code/s.py:solve", watch: [data/*.json]}]
+limits: {iterations: 60}
+perturb: {start: 0.001, permute: true}
+seeds: 2
+"""
+SOLVER = """
+import json
+from pathlib import Path
+from parts.scale import scaled
+
+def solve(problem, stop):
+    return scaled(problem.x0, json.loads((Path(__file__).parent / "../data/factor.json").read_text()))
+"""
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    home = tmp_path_factory.mktemp("made")
+    files = {"e.yaml": EXPERIMENT, "code/s.py": SOLVER, "data/factor.json": "0.5", "code/parts/__init__.py": ""}
+    files |= {"code/parts/scale.py": "def scaled(x, a): return a * x"}
+    for name, text in (files | {"own/MINE.SIF": (ROOT / "tests/data/sif/QPS.SIF").read_text()}).items():
+        write(home / name, text)
+    cutebench.run(home / "e.yaml", home / "out")
+    for name in ("code", "data", "own"):
+        shutil.rmtree(home / name)
+    return home / "out"
+
+
+@pytest.fixture
+def folder(made, here):
+    return Path(shutil.copytree(made, "out"))
+
+
+def forge(folder, where, **changes):
+    runs = pd.read_parquet(folder / "runs.parquet")
+    chosen = runs.query(where).index
+    for name, value in changes.items():
+        runs[name] = runs[name].mask(runs.index.isin(chosen), value)
+    runs.to_parquet(folder / "runs.parquet")
+    return {(f"{row.problem} #{row.seed}", row.solver) for row in runs.loc[chosen].itertuples()}
+
+
+def test_an_honest_folder_passes_and_says_what_is_not_checked(folder):
+    output = " ".join(cli("verify", folder).split())
+    assert "none wrong, of 28 runs" in output and "8 runs: they failed without" in output and "Counts, times" in output
+    assert pd.read_parquet(folder / "runs.parquet").query("n > 100")["x"].isna().all()
+    assert str(folder.absolute().parents[1]) not in (folder / "inputs" / "index.json").read_text()
+
+
+SOLVED = {"solved": True, "status": "solved", "grad_norm": 1e-9, "violation": 0.0}
+
+
+@pytest.mark.parametrize(
+    ("where", "changes"),
+    [
+        ("solver == 'code/s.py:solve' and seed == 0", SOLVED),
+        ("status == 'unsupported' and problem == 'LUKVLE1'", SOLVED),
+        ("solved and solver == 'scipy:SLSQP'", {"solved": False, "status": "stalled"}),
+        ("solved and problem == 'ARWHEAD'", {"f": -1.0}),
+        ("solved and problem == 'HS71'", {"grad_norm": 1e-3}),
+        ("problem == 'HS109' and solver != 'als'", {"gtol": 1e9}),
+        ("solved and problem == 'ROSENBR'", {"iterations": 61}),
+        ("solved and problem == 'ROSENBR'", {"x": None}),
+        ("status == 'stalled' and problem == 'MINE'", {"solved": True}),
+    ],
+)
+def test_each_forged_row_is_named_and_no_other(folder, where, changes):
+    forged = forge(folder, where, **changes)
+    assert forged and {(problem, solver) for problem, solver, _ in verify(folder).wrong} == forged
+
+
+def test_other_forgeries(folder):
+    shutil.copytree(folder, "a"), shutil.copytree(folder, "b")
+    forge(folder, "solver == 'als' and problem == 'ROSENBR'", solver="scipy:SLSQP")
+    assert "WRONG  ROSENBR  scipy:SLSQP: it is not the run so named" in cli("verify", folder, status=1)
+    description = json.loads(Path("a/experiment.json").read_text())
+    description["limits"]["iterations"] = 100
+    Path("a/experiment.json").write_text(json.dumps(description))
+    assert ("all", "als") in {fault[:2] for fault in verify(Path("a")).wrong}
+    os.remove("b/points.parquet")
+    assert {problem.split()[0] for problem, _, _ in verify(Path("b")).wrong} >= {"ARWHEAD", "LUKVLE1"}
+
+
+def test_the_folder_alone_repeats_the_experiment(folder):
+    cli("run", folder, "--out", "again")
+    first, second = (cutebench.load_results(each).drop(columns=["cpu_time", "wall_time"]) for each in (folder, "again"))
+    pd.testing.assert_frame_equal(first, second)
+    assert "No regressions" in cli("compare", "again", folder) and not verify(Path("again")).wrong
+    assert "--out" in cli("run", folder, status=2)
+    next(folder.glob("inputs/*/up/parts/scale.py")).write_text("def scaled(x, a): return x")
+    assert "not those that its runs were made with" in cli("run", folder, "--out", "third", status=2)
+
+
+def test_stored_python_runs_only_when_told_to_and_can_be_left_out(here):
+    write("p.py", "open('ran', 'w')\ndef bowl(x): return x @ x\nbowl.x0 = [1.0, 2]")
+    cutebench.run(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]"))
+    os.remove("ran")
+    assert "--run-code" in cli("verify", "results") and not Path("ran").exists()
+    assert "none wrong, of 1 runs" in cli("verify", "results", "--run-code") and Path("ran").exists()
+    cutebench.run(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]\nkeep_sources: false"))
+    assert not Path("results/e/inputs").exists()
+    assert "keep_sources" in cli("run", "results/e", "--out", "again", status=2)
+
+
+def test_a_folder_of_the_last_release_opens_whole_and_has_nothing_to_redo(here):
+    shutil.copytree(ROOT / "tests" / "data" / "format_1_seeds", here, dirs_exist_ok=True)
+    before = {path: path.read_bytes() for path in Path("stored").iterdir()}
+    runs = cutebench.load_results("stored")
+    pd.testing.assert_frame_equal(runs, pd.read_parquet("stored/runs.parquet")[runs.columns])
+    assert len(runs) == 12 and cutebench.load_results("stored", "experiment")["solved"].sum() > runs["solved"].sum()
+    assert "12 runs already done, 0 to do" in cli("run", "experiment.yaml", "--out", "stored")
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert "4 runs: they were made before points" in " ".join(cli("verify", "stored").split())
+    cli("report", "stored")
+    Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("seeds: 2", "seeds: 3"))
+    assert len(cutebench.run("experiment.yaml", "stored")) == 18 and not verify(Path("stored")).wrong
+    assert cutebench.load_history("stored").groupby("seed")["violation"].count().gt(0).tolist() == [False, False, True]
