@@ -9,17 +9,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from cutebench.optimality import vector_norm
 from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.solvers.linear_algebra.factors import OutOfTime
 from cutebench.solvers.linear_algebra.hessians import SparseHessians
 from cutebench.solvers.linear_algebra.scalings import Scaling, diagonal_scaling, shifted_cholesky
 from cutebench.solvers.linear_algebra.sparse import BYTES_AN_ENTRY
-from cutebench.solvers.linear_algebra.splitting import cost_of_assembly
+from cutebench.solvers.linear_algebra.splitting import cost_of_assembly, envelope
 from cutebench.solvers.parts.planar_cg import InnerSolve
 from cutebench.solvers.stop import Stop, all_finite
 
-HARD_SOLVE = 300  # products: no solve that is shorter leads to a Hessian
+HARD_SOLVE = 300  # products: after which a plain solve is given up
+_BAD_SPREAD = 1e4
+_USUAL_TRIES, _USUAL_PRODUCTS = 3, 10  # for a shift, and for a solve with new factors
+_SOLVES_SERVED = 5  # by one factorisation, roughly
 _SHARE_OF_MEMORY = 0.25
 
 # Planar CG on an operator, with a right-hand side, a tolerance, and a test that is made after each step.
@@ -33,14 +38,19 @@ class _Prices:
         self._n, stored, outer = parts.lower.shape[0], parts.lower.nnz, cost_of_assembly(parts.groups)
         self._product = 8 * self._n + 2 * (stored + parts.groups.nnz)
         self._assembly = 500 * self._n + 20 * stored + 3 * outer
-        entries = min(stored + outer / 2, self._n**2 / 2)
+        entries = min(stored + min(outer / 2, envelope(parts.groups)), self._n**2 / 2)
         self.analysis = 300 * entries / self._product
-        self.without_fill = self.factorisation(entries, entries**2 / self._n)
+        self.without_fill = self.first_solve(entries, entries**2 / self._n)
 
     def factorisation(self, entries: float, operations: float) -> float:
         return (self._assembly + 15 * entries + 0.15 * operations) / self._product
 
-    def preconditioned_product(self, entries: int) -> float:
+    def first_solve(self, entries: float, operations: float) -> float:
+        return _USUAL_TRIES * self.factorisation(entries, operations) + _USUAL_PRODUCTS * self.preconditioned_product(
+            entries
+        )
+
+    def preconditioned_product(self, entries: float) -> float:
         return 1 + (25 * self._n + 6 * entries) / self._product
 
 
@@ -60,6 +70,9 @@ class Preconditioner:
         self._longest: float = HARD_SOLVE  # a solve that gets this far asks for something better
 
     def solve(self, x: Vector, hessian: Any, b: Vector, tolerance: float, solver: Solver) -> InnerSolve:
+        if not self._in_all and _seems_badly_scaled(b):  # then even the first plain steps may do lasting harm
+            with suppress(OutOfTime):
+                self._renew(x)
         while True:
             self._in_this_solve, scaling = 0, self._scaling
             if scaling is None:
@@ -79,6 +92,11 @@ class Preconditioner:
     def is_active(self) -> bool:
         return self._scaling is not None
 
+    @property
+    def was_definite(self) -> bool:
+        """The Hessian, when it was last factorised."""
+        return self.factorisations > 0 and self._shift == 0
+
     def _count_product(self) -> bool:
         self._in_this_solve += 1
         self._in_all += 1
@@ -90,7 +108,7 @@ class Preconditioner:
         )
 
     def _renew(self, x: Vector) -> None:
-        parts, spent = self._problem.hess_parts(x), max(self._in_this_solve, HARD_SOLVE)
+        parts, spent = self._problem.hess_parts(x), max(self._in_this_solve, HARD_SOLVE, self._in_all / _SOLVES_SERVED)
         has_factors = self.factorisations > 0
         self._when_fresh, self._wasted = None, 0
         if not all_finite(parts.lower.data, parts.groups.data, parts.curvatures):
@@ -101,14 +119,25 @@ class Preconditioner:
         if has_factors or price <= spent:
             split, factoriser = self._hessians.analysed(parts, self._most_entries)
             entries, operations = factoriser.analysis.entries, factoriser.analysis.operations
-            price = prices.factorisation(entries, operations) if entries < self._most_entries else math.inf
+            price = prices.first_solve(entries, operations) if entries < self._most_entries else math.inf
             if price < math.inf if has_factors else price <= spent:
                 self._scaling, self._shift, tries = shifted_cholesky(split, factoriser, self._shift)
                 self.factorisations += tries
-                self._longest, self._most_wasted = math.inf, price / prices.preconditioned_product(entries)
+                self._longest = math.inf
+                self._most_wasted = prices.factorisation(entries, operations) / prices.preconditioned_product(entries)
                 return
         self._scaling = diagonal_scaling(parts)
         self._longest, self._most_wasted = max(price, 1.5 * spent), HARD_SOLVE
+
+
+def _seems_badly_scaled(gradient: Vector) -> bool:
+    """Whether a tenth of its entries are far larger than another tenth, zeros aside."""
+    sizes = np.abs(gradient[gradient != 0])
+    if len(sizes) < HARD_SOLVE:
+        return False
+    places = [len(sizes) // 10, len(sizes) * 9 // 10]
+    small, large = np.partition(sizes, places)[places]
+    return bool(large > _BAD_SPREAD * small)
 
 
 def _in_scaled_variables(

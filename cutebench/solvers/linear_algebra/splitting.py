@@ -31,6 +31,14 @@ def cost_of_assembly(groups: sparse.csr_array) -> float:
     return float(np.square(np.diff(groups.indptr)[~dense_groups(groups)], dtype=float).sum())
 
 
+def envelope(groups: sparse.csr_array) -> float:
+    """A bound on the entries that the groups add to a triangle, which is close for a band."""
+    widths, first = np.diff(groups.indptr), np.arange(groups.shape[1])
+    firsts = groups.indices[groups.indptr[:-1][widths > 0]].repeat(widths[widths > 0])
+    np.minimum.at(first, groups.indices, firsts.astype(np.int64))
+    return float((np.arange(len(first)) - first).sum())
+
+
 @native("void(i8[::1], i8[::1], i8[::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def _add_outer_products(
     row_starts: Indices,

@@ -66,6 +66,7 @@ class _Run:
         self.filter = DwindlingFilter()
         self.curvature_step = settings.first_curvature_step
         self.iterations = self.products = 0
+        self._keeps_to_descent = False
         self.kind_of_step, self.preconditioner = "", None
         if settings.preconditioner == "auto" and "hess" in problem.provides:
             from cutebench.solvers.linear_algebra.preconditioner import Preconditioner  # slow to compile
@@ -94,7 +95,7 @@ class _Run:
                 if self.stop.out_of_time:
                     return self._outcome("time_limit")
                 # The printed test divides by ‖d‖, which is 0 where there is no negative curvature.
-                if curvature is None or self._prefers(descent, curvature):
+                if curvature is None or self._keeps_to_descent or self._prefers(descent, curvature):
                     moved = self._search_descent(descent, hessian, is_nonconvex=curvature is not None)
                 else:
                     moved = self._search_curvature(curvature)
@@ -128,8 +129,12 @@ class _Run:
             inner = solve(hessian, -gradient, tolerance)
         else:
             inner = self.preconditioner.solve(self.x, hessian, -gradient, tolerance, interruptible)
+            # In what was just now a convex basin, a long step along negative curvature would only leave it.
+            self._keeps_to_descent = self.preconditioner.was_definite and inner.products > 1
         descent = inner.descent
         is_gradient_related = gradient.dot(descent) <= -1e-20 * size * size and vector_norm(descent, 2) <= 1e20 * size
+        if self.preconditioner is not None and self.preconditioner.is_active:  # those bounds assume a moderate scale
+            is_gradient_related = -math.inf < gradient.dot(descent) < 0
         return descent if is_gradient_related else -gradient, _Curvature.of(inner, gradient)
 
     def _probe(self, hessian: Any) -> _Curvature | None:
