@@ -174,7 +174,10 @@ class _CapturedImporter:
         if not folder.exists():
             folder.mkdir()
             for stem in self.code.sources:
-                lines = ["from cutebench.usercode import UserCode, stand_in", f"stand_in({self.code!r}, {stem!r})"]
+                lines = [
+                    "from cutebench.usercode import UserCode, UserFiles, stand_in",
+                    f"stand_in({self.code!r}, {stem!r})",
+                ]
                 (folder / f"{self._name(stem)}.py").write_text("\n".join(lines), encoding="utf-8")
         sys.path[:] = [str(folder), *(path for path in sys.path if not path.startswith(str(self.scratch)))]
 

@@ -1,6 +1,6 @@
 """The papers' methods at large sizes. `iterations` needs the extra `ipopt`.
 
-    python scripts/benchmark_at_size.py [iterations] [scaling] [results]
+    python scripts/benchmark_at_size.py [iterations] [scaling] [results] [overhead]
 
 `results` judges table1_all and large_all as stored under RESULTS, by default the reference results.
 """
@@ -13,6 +13,7 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from targets import Targets
@@ -27,6 +28,12 @@ ROOT = Path(__file__).parents[1]
 PRECONDITIONED = "als preconditioned"
 
 
+def _run(experiment: dict[str, Any]) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "e.yaml").write_text(json.dumps(experiment))
+        return cutebench.run(Path(folder, "e.yaml"), Path(folder, "out"), backend="embedded")
+
+
 def iterations(targets: Targets) -> None:
     """The first 20 of each, within 2 s. Both find their order of elimination within that time."""
     experiment = {
@@ -34,9 +41,7 @@ def iterations(targets: Targets) -> None:
         "solvers": ["nms", "ipopt"],
         "limits": {"iterations": 20, "cpu_seconds": 2, "load_seconds": 300},
     }
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "e.yaml").write_text(json.dumps(experiment))
-        runs = cutebench.run(Path(folder, "e.yaml"), Path(folder, "out"), backend="embedded")
+    runs = _run(experiment)
     runs["each"] = runs["cpu_time"] / runs["iterations"].where(runs["iterations"] > 0)
     times = runs.pivot(index="problem", columns="solver", values="each").dropna()
     ratios = (times["nms"] / times["ipopt"]).sort_values()
@@ -84,15 +89,25 @@ def results(targets: Targets) -> None:
     runs = _stored("large_all")
     is_baseline = runs["solver"].str.contains(":|ipopt")
     together = runs.loc[is_baseline & runs["solved"], "problem"].nunique()
-    ours, plain = (runs[runs["solver"] == name].set_index("problem") for name in (PRECONDITIONED, "als"))
+    ours = runs[runs["solver"] == PRECONDITIONED]
     targets.at_least(f"solved by {PRECONDITIONED}, against all baselines together", ours["solved"].sum(), together)
     means = ranking.geometric_means(ranking.charged_ratios(costs(runs, "cpu_time").raw))["mean"]
     nearest = means[runs.loc[is_baseline, "solver"].unique()].idxmin()
     targets.at_least(f"the nearest baseline, {nearest}, is behind by", means[nearest] / means[PRECONDITIONED], 5)
-    ratios = (ours["cpu_time"] / plain["cpu_time"])[plain["solved"] & (ours["nhev"] == 0)]
-    what = f"its time over plain ALS's on the {len(ratios)} that need no help, geometric mean"
-    targets.at_most(what, statistics.geometric_mean(ratios), 1.1)
+
+
+def overhead(targets: Targets) -> None:
+    """On the problems for which the stored preconditioned run took no Hessian."""
+    runs = _stored("large_all").query(f"solver == '{PRECONDITIONED}' and solved and nhev == 0")
+    solvers = [{"name": "als", "label": PRECONDITIONED, "params": {"preconditioner": "auto"}}, "als"]
+    problems = [{"name": name, "size": 5000} for name in runs["problem"]]
+    settings = {"stop": {"gtol": 1e-6, "scale": "sqrt_n"}, "repeats": 3}
+    times = _run({"problems": problems, "solvers": solvers, **settings}).pivot(index="problem", columns="solver")[
+        "cpu_time"
+    ]
+    what = f"its time over plain ALS's on the {len(times)} that need no help, geometric mean"
+    targets.at_most(what, statistics.geometric_mean(times[PRECONDITIONED] / times["als"]), 1.1)
 
 
 if __name__ == "__main__":
-    Targets().run([scaling, results, iterations], sys.argv[1:])
+    Targets().run([scaling, results, overhead, iterations], sys.argv[1:])

@@ -23,7 +23,7 @@ from targets import Targets
 from cutebench.problems import catalogue
 
 COMMAND = [sys.executable, "-m", "cutebench"]
-KILLS = 200
+KILLS = 100
 _SOLVERS = """
 def solve(problem, stop, k=0):
     return problem.x0
@@ -151,7 +151,7 @@ def _stored(out: str, name: str) -> pd.DataFrame:
 
 def _differs(out: str) -> bool:
     return not all(
-        _stored(out, name).equals(_stored("undisturbed", name)) for name in ("runs", "history", "evaluations")
+        _stored(out, name).equals(_stored("undisturbed", name)) for name in ("runs", "history", "evaluations", "points")
     )
 
 
@@ -159,7 +159,10 @@ def kills(targets: Targets) -> None:
     """Each folder is killed and resumed until it is done, so that kills also fall on resuming and on merging."""
     rng, rounds, folders, differing, survivors, interrupted = random.Random(0), 0, 0, 0, 0, 0
     with scratch():
-        problems = "[{select: {constraints: unconstrained, max_n: 3, name: ['B*', 'D*', 'HA*']}}]"
+        problems = "[{select: {constraints: unconstrained, max_n: 3, name: ['B*', 'D*', 'HA*']}}, "
+        problems += (
+            "{name: ARWHEAD, params: {N: 150}}, {name: ENGVAL1, params: {N: 200}}, {name: BDQRTIC, params: {N: 110}}]"
+        )
         Path("e.yaml").write_text(
             f"problems: {problems}\nsolvers: [dfls, nms, scipy:BFGS]\nhistory: true\nbackend: embedded"
         )

@@ -49,13 +49,14 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
     from cutebench.store.sources import Need, read_folder
+    from cutebench.store.versions import mixtures
 
     with closing(ProgressDisplay()) as display:
         runs = carry_out(plan, folder, observer=display, **options)
-    results = by_test(read_folder(folder, Need.VERDICTS), whole_costs=True)
+    stored = read_folder(folder, Need.VERDICTS)
+    results = by_test(replace(stored, notes=tuple(mixtures(stored.runs))), whole_costs=True)
     table = outcome_table(results.runs, f"Results in {folder}")
-    notes = [note for note in results.notes if note.removeprefix("Warning: ") not in plan.warnings()]
-    click.echo("\n" + as_text(replace(table, notes=[*table.notes, *notes])))
+    click.echo("\n" + as_text(replace(table, notes=[*table.notes, *results.notes])))
     if config and (command := _debug_command(results.runs, plan, config)):
         click.echo(printable(f"To look into a failure: {command}"))
     if (folder / LOG_FOLDER).is_dir():

@@ -125,11 +125,7 @@ class Store:
                         require_columns(batch.schema.names, name, path)
             previous = read_description(folder) or {}
             content = json.dumps(description, indent=1)
-            # Compared as JSON, which has no tuples. The date and the machine alone are no change.
-            self.has_changed = has_changed = any(
-                json.dumps(previous.get(key), sort_keys=True) != json.dumps(description[key], sort_keys=True)
-                for key in ("problems", "solvers", "stop", "published")
-            )
+            self.has_changed = has_changed = _essence(previous) != _essence(description)
             if has_changed or fresh:
                 with replacing(folder / DESCRIPTION_FILE) as stream:
                     stream.write(content.encode() + b"\n")
@@ -234,6 +230,12 @@ class Store:
         for name in (LOG_FOLDER, SUPERSEDED_FOLDER):
             with suppress(OSError):  # it holds files that are not ours
                 (self.folder / name).rmdir()
+
+
+def _essence(description: dict[str, Any]) -> str:
+    """As JSON, which has no tuples. The date and the machine are no change, nor is a parameter that is new to us."""
+    solvers = [{key: solver[key] for key in ("label", "key", "name")} for solver in description.get("solvers", ())]
+    return json.dumps([solvers, *map(description.get, ("problems", "stop", "published"))], sort_keys=True)
 
 
 def _write(parts: _Parts, path: Path) -> None:

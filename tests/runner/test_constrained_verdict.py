@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import write
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 from scipy.sparse.linalg import spsolve
@@ -98,7 +98,8 @@ def test_the_fit_is_the_least_squares_one_and_no_offer_beats_it(seed, n):
     given = Callables(lambda x: gradient @ x, np.zeros(n), lambda x: gradient, lower=-slacks[m:])
     given.cons, given.jac, given.cons_upper = matrix.dot, lambda x: matrix, slacks[:m]
     whole = np.vstack([np.hstack([matrix.T, -np.eye(n)]), np.diag(slacks)])
-    least = optimize.nnls(whole, -np.concatenate([gradient, 0 * slacks]))[1]
+    multipliers, least = optimize.nnls(whole, -np.concatenate([gradient, 0 * slacks]))
+    assume(multipliers.max() < 1e12)  # beyond that the oracle's own minimum rests on rounding errors
     offered = 10.0 ** rng.integers(-3, 30) * rng.standard_normal(m)
     found = measure(load_problem(given), np.zeros(n), 2, multipliers=offered).stationarity
     assert least - 1e-9 <= found <= 1.01 * least + 1e-9

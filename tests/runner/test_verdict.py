@@ -48,7 +48,8 @@ def test_pairs_that_a_solver_cannot_handle_and_an_unbounded_problem(here):
         "import cutebench\nonly_f = cutebench.Callables(lambda x: x @ x, [1.0])\ndef falls(x): return -x[0] ** 4",
     )
     problems = "[p.py:only_f, {name: GENROSE, params: {N: 3000}}, HS71, {name: p.py:falls, x0: [1]}]"
-    write("e.yaml", f"problems: {problems}\nsolvers: [more-sorensen]\nlimits: {{memory_mb: 100}}")
+    solver = "{name: more-sorensen, params: {factorisation: dense}}"
+    write("e.yaml", f"problems: {problems}\nsolvers: [{solver}]\nlimits: {{memory_mb: 100}}")
     results = cutebench.run("e.yaml")
     assert results["status"].tolist() == ["unsupported"] * 3 + ["unbounded"]
     for message, cause in zip(results["message"], ["gradient", "memory limit", "constraints", "f fell"], strict=True):

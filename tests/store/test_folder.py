@@ -133,7 +133,7 @@ def test_adding_to_another_versions_runs_is_told(stored):
     before = cutebench.load_history(stored)
     assert f"{cutebench.__version__} is adding runs to those of 0.1.0" in cli("run", "experiment.yaml", "--out", stored)
     assert "adding runs" not in cli("run", "experiment.yaml", "--out", stored)
-    after = cutebench.load_history(stored)
+    after = cutebench.load_history(stored).drop(columns="violation")  # which the older rows lack
     pd.testing.assert_frame_equal(after[after["problem"] != "BEALE"].reset_index(drop=True), before)
 
 
