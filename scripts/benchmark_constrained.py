@@ -65,7 +65,7 @@ def bounds(targets: Targets) -> None:
 
 def wrappers(targets: Targets) -> None:
     """Ipopt from casadi over that from ipyopt. On tiny problems an iteration is mostly overhead, callbacks included."""
-    tiny = ["ROSENBR", "HS38", "HS71", "HS100", "HS110", "BIGGS6", "GENROSE"]
+    tiny = ["ROSENBR", "HS38", "HS71", "HS100", "HS118", "BIGGS6", "GENROSE"]
     large = [{"name": name, "params": {"N": 3000}} for name in ("CVXQP1", "SPARSINE")]
     large.append({"name": "NCVXQP1", "params": {"N": 1000}})
     for kind, problems, repeats, most in (("tiny", tiny, 20, 1.0), ("large", large, 1, 0.6)):

@@ -179,7 +179,7 @@ class _Judge:
 
 
 def _keeps_points(row: Row) -> bool:
-    return row.get("libraries") is not None  # both came with 0.3
+    return row.get("libraries") is not None  # the two came together
 
 
 def _is_off(stored: Any, true: float, slack: float, may_be_absent: bool = False) -> bool:

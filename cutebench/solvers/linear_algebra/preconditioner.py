@@ -27,8 +27,7 @@ _USUAL_TRIES, _USUAL_PRODUCTS = 3, 10  # for a shift, and for a solve with new f
 _SOLVES_SERVED = 5  # by one factorisation, roughly
 _SHARE_OF_MEMORY = 0.25
 
-# Planar CG on an operator, with a right-hand side, a tolerance, and a test that is made after each step.
-Solver: TypeAlias = Callable[[Any, Vector, float, Callable[[], bool]], InnerSolve]
+Solver: TypeAlias = Callable[..., InnerSolve]  # planar CG on an operator, with a right-hand side and a tolerance
 
 
 class _Prices:
@@ -76,7 +75,7 @@ class Preconditioner:
         while True:
             self._in_this_solve, scaling = 0, self._scaling
             if scaling is None:
-                inner = solver(hessian, b, tolerance, self._count_product)
+                inner = solver(hessian, b, tolerance, interrupted=self._count_product)
             else:
                 inner = _in_scaled_variables(scaling, hessian, b, tolerance, solver, self._count_product)
             if self._stop.out_of_time or not self._is_due():
@@ -100,7 +99,8 @@ class Preconditioner:
     def _count_product(self) -> bool:
         self._in_this_solve += 1
         self._in_all += 1
-        return self._in_this_solve >= self._longest if self._scaling is None else self._is_due()
+        is_due = self._in_this_solve >= self._longest if self._scaling is None else self._is_due()
+        return is_due or self._stop.out_of_time
 
     def _is_due(self) -> bool:
         return self._in_this_solve >= self._longest or (
@@ -146,7 +146,9 @@ def _in_scaled_variables(
     """On V⁻¹HV⁻ᵀ, to the same relative residual. A curvature vᵀHv is the same in both sets of variables."""
     operator = HessianOperator(len(b), lambda v: scaling.solve(hessian.dot(scaling.solve_transposed(v))))
     scaled = scaling.solve(b)
-    inner = solver(operator, scaled, tolerance * vector_norm(scaled, 2) / (vector_norm(b, 2) or 1.0), interrupted)
+    inner = solver(
+        operator, scaled, tolerance * vector_norm(scaled, 2) / (vector_norm(b, 2) or 1.0), interrupted=interrupted
+    )
     inner.descent = scaling.solve_transposed(inner.descent)
     inner.candidate = None if inner.candidate is None else scaling.solve_transposed(inner.candidate)
     return inner

@@ -1,7 +1,6 @@
 """DFLS (Chen and Sun 2011), and ALS (Gould, Lucidi, Roma and Toint 2000): DFLS without its filter."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -121,14 +120,10 @@ class _Run:
         tolerance = min(settings.forcing, math.sqrt(max(EPSILON, size))) * size
         most = math.ceil(settings.inner_factor * len(gradient))
         solve = partial(self._inner_solve, most=most, extra_products=settings.extra_products)
-
-        def interruptible(operator: Any, b: Vector, tolerance: float, is_over: Callable[[], bool]) -> InnerSolve:
-            return solve(operator, b, tolerance, interrupted=lambda: is_over() or self.stop.out_of_time)
-
         if self.preconditioner is None:
             inner = solve(hessian, -gradient, tolerance)
         else:
-            inner = self.preconditioner.solve(self.x, hessian, -gradient, tolerance, interruptible)
+            inner = self.preconditioner.solve(self.x, hessian, -gradient, tolerance, solve)
             # In what was just now a convex basin, a long step along negative curvature would only leave it.
             self._keeps_to_descent = self.preconditioner.was_definite and inner.products > 1
         descent = inner.descent
