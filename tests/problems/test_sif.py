@@ -13,7 +13,7 @@ from sif_writing import card, of_elements, sif
 import cutebench
 from cutebench import Formula, InputError, load_problem
 from cutebench.problems.sources.sif.expressions import BadExpression, evaluate
-from cutebench.problems.sources.sif.reader import read_structure
+from cutebench.problems.sources.sif.reader import read_structure, require_ordered_bounds
 
 FOLDER = ROOT / "tests" / "data" / "sif"
 EVERY = (FOLDER / "EVERY.SIF").read_text()
@@ -195,6 +195,12 @@ def test_a_number_that_overruns_its_field_is_warned_of_at_each_load(here, line, 
     write("e.yaml", "problems: [O.SIF]\nsolvers: [scipy:L-BFGS-B]\nlimits: {iterations: 2}")
     for output in (cli("run", "e.yaml"), cli("run", "e.yaml")):
         assert f"O.SIF, line 11, {warning}" in output if warning else "runs out" not in output
+
+
+def test_a_file_for_fortran_is_refused_for_crossed_bounds_alone():
+    with pytest.raises(InputError, match="'Y' can have no value"):
+        require_ordered_bounds(small("BOUNDS", card("UP", "B", "Y", -3)), {}, "F.SIF")
+    assert require_ordered_bounds(small("BOUNDS", card("QQ", "B", "Y", -3)), {}, "F.SIF") is None
 
 
 def test_an_expression_that_overruns_is_warned_of(here, caplog):
