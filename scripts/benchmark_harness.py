@@ -171,13 +171,14 @@ def kills(targets: Targets) -> None:
         if _differs("warm"):
             raise SystemExit("two undisturbed experiments differ, so the kills would show nothing")
         while rounds < KILLS:
-            out, folders = str(folders), folders + 1
+            out, folders, before = str(folders), folders + 1, rounds
             while (
                 left := _kill_after(start("run", "e.yaml", "--out", out), rng.uniform(0.3, 0.9) * duration)
             ) is not None:
                 rounds, survivors = rounds + 1, survivors + left
                 interrupted += Path(out, "journal.jsonl").exists()
             differing += _differs(out)
+            duration *= 0.9 if rounds == before else 1.0  # the machine has become faster than when it was timed
     print(f"{interrupted} of {rounds} kills left finished runs in the journal")
     targets.at_most(f"resumed experiments that differ from the undisturbed one, of {folders}", differing, 0)
     targets.at_most("workers left behind", survivors, 0)

@@ -50,6 +50,7 @@ def verify(folder: Path, runs_code: bool = False) -> Findings:
     _check_description(stored, plan, runs, findings)
     rows = runs.astype(object).where(runs.notna(), None).to_dict("records")
     rows = [row for row in rows if row["problem"] in stored.problems]
+    versions_with_points = {row["version"] for row in rows if row.get("libraries") is not None}  # they came together
     keys = {(entry["label"], entry.get("seed")): entry["key"] for entry in stored.description["problems"]}
     with Points(folder) as points, np.errstate(all="ignore"):
         for label, own in groupby(
@@ -61,16 +62,19 @@ def verify(folder: Path, runs_code: bool = False) -> Findings:
                     raise InputError("their problems are Python code. --run-code runs it")
                 base = load(spec)
             except (InputError, WorkError) as error:
-                findings.unchecked[str(error)] += len(list(own))
+                for row in own:
+                    findings.unchecked[str(error)] += 1
+                    findings.blame(row, _contradictions(row, plan))
                 continue
             for seed, of_seed in groupby(own, lambda row: row.get("seed") if plan.experiment.seeds else None):
                 perturbation = plan.perturbation(spec, seed)
-                judge = _Judge(perturbation.instance(base) if perturbation else base, plan)
+                judge = _Judge(perturbation.instance(base) if perturbation else base, plan, versions_with_points)
                 is_same = plan.problem_key(spec, seed) == keys.get((label, seed)) or bool(spec.code)
                 for row in of_seed:
                     faults = [] if is_same else ["experiment.json names another problem than the run's"]
+                    faults += judge.wrong_facts(row)
                     try:
-                        faults += judge.faults(row, points.of(row["run_id"]))
+                        faults += judge.wrong_results(row, points.of(row["run_id"]))
                         findings.checked += 1
                     except Uncheckable as reason:
                         findings.unchecked[str(reason)] += 1
@@ -111,8 +115,8 @@ def _contradictions(row: Row, plan: Plan) -> list[str]:
 
 
 class _Judge:
-    def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._problem, self._limits = problem, plan.experiment.limits
+    def __init__(self, problem: Problem, plan: Plan, versions_with_points: set[str]) -> None:
+        self._problem, self._limits, self._versions_with_points = problem, plan.experiment.limits, versions_with_points
         self._required, self._f0 = Tolerances.of(problem, plan.experiment.stop), self._f(problem.x0)
 
     def _f(self, x: Vector) -> float:
@@ -134,52 +138,52 @@ class _Judge:
         x, y = (stored[:n], stored[n:]) if n > LARGEST_X_IN_RUNS else (np.array(row["x"], float).ravel(), stored)
         if len(x) == n and (n > LARGEST_X_IN_RUNS or row["x"] is not None):
             return x, y if len(y) == m > 0 else None
-        if (row["solved"] or row["f"] is not None) and n > LARGEST_X_IN_RUNS and not _keeps_points(row):
+        has_result = row["solved"] or row["f"] is not None
+        if has_result and n > LARGEST_X_IN_RUNS and row["version"] not in self._versions_with_points:
             raise Uncheckable(f"they were made before points with n > {LARGEST_X_IN_RUNS} were kept")
         return None
 
-    def faults(self, row: Row, stored: Vector) -> list[str]:
-        problem, required = self._problem, self._required
-        facts = {"n": problem.n, "m": problem.m, "gtol": required.gtol, "f0": self._f0}
-        faults = [_differs(key, row[key], true) for key, true in facts.items() if _is_off(row[key], true, 1e-12, True)]
+    def wrong_facts(self, row: Row) -> list[str]:
+        facts = {"n": self._problem.n, "m": self._problem.m, "gtol": self._required.gtol, "f0": self._f0}
+        return [_differs(key, row[key], true) for key, true in facts.items() if _is_off(row[key], true, 1e-12, True)]
+
+    def wrong_results(self, row: Row, stored: Vector) -> list[str]:
         if (point := self._point(row, stored)) is None:
-            if not row["solved"] and row["f"] is None and not faults:
+            if not row["solved"] and row["f"] is None:
                 raise Uncheckable("they failed without returning a point")
-            return faults + ["it has a result, but no point"] * bool(row["solved"] or row["f"] is not None)
+            return ["it has a result, but no point"]
         if not np.isfinite(point[0]).all():
-            return faults + ["it is solved at a point that is not finite"] * bool(row["solved"])
+            return ["it is solved at a point that is not finite"] * bool(row["solved"])
         values = self._values(*point)
         found = list(self._disagreements(row, values, dict.fromkeys(values, 0.0)))
         found = found and list(self._disagreements(row, values, self._noise(*point, values)))
-        is_only_dual = all(text.startswith(("grad_norm", "it is solved")) for text in found)
-        if found and is_only_dual and problem.m and values["violation"] <= required.ctol and not _keeps_points(row):
+        is_only_dual = {name for name, _ in found} == {"grad_norm"} and values["violation"] <= self._required.ctol
+        if is_only_dual and self._problem.m and not len(stored) and row["version"] not in self._versions_with_points:
             raise Uncheckable("they were made before multipliers were kept, and ours do not prove the point")
-        return faults + found
+        return [fault for _, fault in found]
 
-    def _disagreements(self, row: Row, values: dict[str, float], noise: dict[str, float]) -> Iterator[str]:
+    def _disagreements(self, row: Row, values: dict[str, float], noise: dict[str, float]) -> Iterator[tuple[str, str]]:
+        """Each with the column that it rests on."""
         required, has_f = self._required, "fun" in self._problem.provides
         tolerances = {"grad_norm": required.gtol, "violation": required.ctol}
         for name, true in values.items():
             # Our fit of multipliers is only an upper bound, and stops once it is well within the tolerance.
             slack = max(0.1 * abs(true), required.gtol) if name == "grad_norm" and self._problem.m else 0.0
             if _is_off(row[name], true, noise[name] + slack + 1e-4 * tolerances.get(name, 1e-12)):
-                yield _differs(name, row[name], true)
+                yield name, _differs(name, row[name], true)
         excess = {name: values[name] / limit for name, limit in tolerances.items()}
         doubts = {name: min(noise[name] / limit, _ROUNDING_MARGIN - 1) for name, limit in tolerances.items()}
         is_finite = math.isfinite(values["f"]) or not has_f
         if row["solved"] and not (is_finite and all(excess[name] <= 1 + doubts[name] for name in excess)):
             worst = max(excess, key=lambda name: np.nan_to_num(excess[name], nan=np.inf))
-            yield f"it is solved, but {worst} is {values[worst]:.3g} where {tolerances[worst]:.3g} is allowed"
+            fault = f"it is solved, but {worst} is {values[worst]:.3g} where {tolerances[worst]:.3g} is allowed"
+            yield (worst, fault) if is_finite else ("f", f"it is solved, but f is {values['f']}")
         is_past_a_limit = (
             row["status"] in ("time_limit", "memory_limit") or (row["iterations"] or 0) > self._limits.iterations
         )
         holds = is_finite and all(excess[name] <= 1 - doubts[name] / _ROUNDING_MARGIN for name in excess)
         if holds and not row["solved"] and not is_past_a_limit:
-            yield f"it is {row['status']}, but its point passes the test"
-
-
-def _keeps_points(row: Row) -> bool:
-    return row.get("libraries") is not None  # the two came together
+            yield "status", f"it is {row['status']}, but its point passes the test"
 
 
 def _is_off(stored: Any, true: float, slack: float, may_be_absent: bool = False) -> bool:

@@ -4,6 +4,7 @@
 """
 
 import json
+import logging
 import os
 import shutil
 from collections.abc import Mapping
@@ -39,6 +40,8 @@ def _contents(given: Input) -> tuple[dict[str, Any], dict[str, Path | str]]:
     home = "up/" * max((Path(name).parts.count("..") for name, _ in files.watched), default=0)
     copies |= {name: Path(path) for name, path in files.watched}
     if sum(Path(path).stat().st_size for path in copies.values()) > MOST_BYTES:
+        warning = "the packages and watched files of %s exceed %d MB, so the results folder holds no copy of them"
+        logging.getLogger("cutebench").warning(warning, given.module, MOST_BYTES // 2**20)
         copies = {}
     entry = {key: getattr(given, key) for key in ("module", "attribute", "installed_digest")}
     entry |= {"home": home, "sources": sorted(given.sources), "files_digest": files.digest, "imports": files.imports}

@@ -78,6 +78,9 @@ SOLVED = {"solved": True, "status": "solved", "grad_norm": 1e-9, "violation": 0.
         ("solved and problem == 'ROSENBR'", {"iterations": 61}),
         ("solved and problem == 'ROSENBR'", {"x": None}),
         ("status == 'stalled' and problem == 'MINE'", {"solved": True}),
+        ("solver == 'code/s.py:solve' and problem == 'LUKVLE1'", SOLVED | {"libraries": None}),
+        ("status == 'unsupported' and problem == 'LUKVLE1'", SOLVED | {"libraries": None}),
+        ("status == 'unsupported' and problem == 'HS71'", {"n": 5}),
     ],
 )
 def test_each_forged_row_is_named_and_no_other(folder, where, changes):
@@ -113,6 +116,9 @@ def test_stored_python_runs_only_when_told_to_and_can_be_left_out(here):
     os.remove("ran")
     assert "--run-code" in cli("verify", "results") and not Path("ran").exists()
     assert "none wrong, of 1 runs" in cli("verify", "results", "--run-code") and Path("ran").exists()
+    shutil.copytree("results/e", "forged")
+    pd.read_parquet("forged/runs.parquet").assign(status="stalled").to_parquet("forged/runs.parquet")
+    assert "its status is stalled" in cli("verify", "forged", status=1)
     cutebench.run(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]\nkeep_sources: false"))
     assert not Path("results/e/inputs").exists()
     assert "keep_sources" in cli("run", "results/e", "--out", "again", status=2)
@@ -131,3 +137,11 @@ def test_a_folder_of_the_last_release_opens_whole_and_has_nothing_to_redo(here):
     Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("seeds: 2", "seeds: 3"))
     assert len(cutebench.run("experiment.yaml", "stored")) == 18 and not verify(Path("stored")).wrong
     assert cutebench.load_history("stored").groupby("seed")["violation"].count().gt(0).tolist() == [False, False, True]
+
+
+def test_watched_files_too_large_to_copy_are_warned_of(here, caplog):
+    write("s.py", "def solve(problem, stop): return problem.x0")
+    with open("weights.bin", "wb") as file:
+        file.truncate(101 * 2**20)
+    cutebench.run(write("e.yaml", "problems: [ROSENBR]\nsolvers: [{name: 's.py:solve', watch: [weights.bin]}]"))
+    assert "holds no copy" in caplog.text and not list(Path("results").rglob("weights.bin"))
