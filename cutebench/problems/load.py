@@ -31,7 +31,7 @@ from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.s2mpj import files as s2mpj_files
 from cutebench.problems.sources.sif.files import SifFile, is_sif_path
 from cutebench.problems.sources.sif.overruns import overruns
-from cutebench.usercode import UserCode, capture
+from cutebench.solvers.users.code import UserCode, capture
 
 if TYPE_CHECKING:
     from cutebench.problems.compiler.executable import Interpreter

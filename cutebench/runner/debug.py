@@ -17,7 +17,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cutebench import usercode
 from cutebench.errors import InputError, Unsupported
 from cutebench.optimality import measure, vector_norm
 from cutebench.problems.base import HessianOperator, Problem, Vector
@@ -26,6 +25,7 @@ from cutebench.runner.excused import Excused
 from cutebench.runner.execute import Executor, Worker
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Stop
+from cutebench.solvers.users.code import describe_failure, share_with_children
 from cutebench.store.schema import EVALUATION_COUNTS
 
 _EVALUATIONS = (
@@ -52,7 +52,7 @@ class Session:
         """`leave` gets the record if native code swallows the end of the budget."""
         limits = task.limits.model_copy(update={"cpu_seconds": _NO_TIME_LIMIT})
         with tempfile.TemporaryDirectory() as scratch:
-            usercode.share_with_children(Path(scratch))
+            share_with_children(Path(scratch))
             worker = Worker(lambda *_: None, Excused(Path(scratch)), leave, self)
             return Executor(worker).execute(replace(task, limits=limits, repeats=1, recorded=False))
 
@@ -101,7 +101,7 @@ class Session:
         if isinstance(error, KeyboardInterrupt):
             raise error
         if self._stops_at_errors and not isinstance(error, InputError | Unsupported):
-            self._show(usercode.describe_failure(error))
+            self._show(describe_failure(error))
             pdb.post_mortem(error.__traceback__)
 
     def _describe(self, x: Vector, step: str, kind: str) -> None:

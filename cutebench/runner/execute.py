@@ -23,9 +23,9 @@ from cutebench.runner.task import Record, Task
 from cutebench.runner.verdict import Tolerances, judge, point_of
 from cutebench.solvers import registry
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.solvers.users import BadResult
+from cutebench.solvers.users.code import describe_failure
+from cutebench.solvers.users.python import BadResult
 from cutebench.store.versions import as_text
-from cutebench.usercode import describe_failure
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,10 @@ def _peak_bytes() -> int:
 def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
-    from cutebench import usercode
     from cutebench.runner.children import own_descendants
     from cutebench.runner.excused import Excused
     from cutebench.runner.execute import Executor, Worker
+    from cutebench.solvers.users.code import share_with_children
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
 
@@ -60,7 +60,7 @@ def serve(channel: Connection, scratch: Path) -> None:
 
     flush_c_streams = ctypes.CDLL(None).fflush
     executor = Executor(Worker(announce, Excused(scratch), leave))
-    usercode.share_with_children(scratch)
+    share_with_children(scratch)
     while True:
         task = channel.recv()
         announce("loading", {})

@@ -15,8 +15,8 @@ from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.method import Method
 from cutebench.solvers.settings import LATER_DEFAULTS
 from cutebench.solvers.stop import Solve
-from cutebench.solvers.users import adapted
-from cutebench.usercode import UserCode, capture
+from cutebench.solvers.users.code import UserCode, capture
+from cutebench.solvers.users.python import adapted
 
 _VERSIONS: dict[str, dict[str, str]] = {}
 

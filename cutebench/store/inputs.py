@@ -16,9 +16,9 @@ from typing import Any
 from cutebench.errors import InputError
 from cutebench.files import replacing
 from cutebench.problems.sources.sif.files import SifFile
+from cutebench.solvers.users.code import UserCode
+from cutebench.solvers.users.files import UserFiles, code_files, is_installed, locations
 from cutebench.store.schema import INPUTS_FOLDER
-from cutebench.usercode import UserCode
-from cutebench.userfiles import UserFiles, code_files, is_installed, locations
 
 MOST_BYTES = 100 * 2**20  # of one solver's packages and watched files; more are not copied
 _INDEX = "index.json"

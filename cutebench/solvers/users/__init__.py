@@ -1,0 +1,1 @@
+"""Users' own solvers, and the code and files that identify them."""
