@@ -143,26 +143,26 @@ def profile(
 
     PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
     """
-    from cutebench.report import figures
-    from cutebench.report.drawing import FORMATS
-    from cutebench.report.look import Look
+    from cutebench.report.figures import gallery
+    from cutebench.report.figures.drawing import FORMATS
+    from cutebench.report.figures.look import Look
 
     look = Look(**{field.name: given.pop(field.name) for field in fields(Look)})
     kinds = [choose("format", kind.strip(), (*FORMATS, "pgfplots", "csv")) for kind in formats.split(",")]
     sets, options = _load(given | {"look": look})
     for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
-        drawings = [figures.performance_profiles(results, options)]
-        drawings += [figures.pairwise_profiles(results, options)] * pairwise
-        drawings += [figures.log_ratio_profiles(results, options)] * (
+        drawings = [gallery.performance_profiles(results, options)]
+        drawings += [gallery.pairwise_profiles(results, options)] * pairwise
+        drawings += [gallery.log_ratio_profiles(results, options)] * (
             log_ratio or results.runs["solver"].nunique() == 2
         )
         # Naming metrics asks for those profiles alone.
-        drawings += [figures.data_profiles(results, look, tolerances, not free_derivatives)] * bool(
+        drawings += [gallery.data_profiles(results, look, tolerances, not free_derivatives)] * bool(
             tolerances or given["taus"] or not options.metrics
         )
-        drawings += [figures.histories(results, problems)] * bool(problems or not options.metrics)
-        drawings += [figures.filter_use(results, look.most_names)] * (not options.metrics)
-        names, notes = figures.write(
+        drawings += [gallery.histories(results, problems)] * bool(problems or not options.metrics)
+        drawings += [gallery.filter_use(results, look.most_names)] * (not options.metrics)
+        names, notes = gallery.write(
             itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look
         )
         say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
@@ -188,7 +188,7 @@ def profile(
 @_tie_band
 def table(form: str, out: Path | None, summary: bool, standalone: bool, **given: Any) -> None:
     """Print per-problem and summary tables."""
-    from cutebench.report import export
+    from cutebench.report.tables import export
 
     sets, options = _load(given, for_figures=False)
     _note(note for results in sets for note in results.notes)
@@ -223,7 +223,7 @@ def _write(path: Path, text: str) -> None:
 @_tie_band
 def report(out: Path | None, **given: Any) -> None:
     """Write one self-contained HTML report."""
-    from cutebench.report.html import report_html
+    from cutebench.report.page.html import report_html
 
     sets, options = _load(given)
     if out is not None and out.suffix.lower() in (".html", ".htm"):

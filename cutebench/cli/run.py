@@ -44,8 +44,8 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
     """Run and print the summary. False if nothing but errors came of it."""
     from cutebench.cli.progress import ProgressDisplay
     from cutebench.report.narrowing import by_test
-    from cutebench.report.summary_tables import outcome_table
-    from cutebench.report.text import as_text
+    from cutebench.report.tables.summaries import outcome_table
+    from cutebench.report.tables.text import as_text
     from cutebench.runner.experiment import carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
     from cutebench.store.sources import Need, read_folder

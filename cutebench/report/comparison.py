@@ -12,8 +12,8 @@ from cutebench.analysis.decrease import DEFAULT_TAU
 from cutebench.errors import InputError, choose
 from cutebench.report.narrowing import by_test
 from cutebench.report.reproduction import each_seed
-from cutebench.report.table import Table, as_markdown, markdown_text
-from cutebench.report.text import as_text
+from cutebench.report.tables.table import Table, as_markdown, markdown_text
+from cutebench.report.tables.text import as_text
 from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import Need, ResultSet, read_folder, read_sources

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.summaries import TIE_BAND
 from cutebench.errors import InputError
-from cutebench.report.look import Look
+from cutebench.report.figures.look import Look
 from cutebench.store.sources import ResultSet
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from cutebench.analysis.costs import problem_names
 from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts, with_robustness
-from cutebench.report.table import Table, as_markdown, csv_text
-from cutebench.report.text import as_text
+from cutebench.report.tables.table import Table, as_markdown, csv_text
+from cutebench.report.tables.text import as_text
 from cutebench.store.sources import ResultSet
 from cutebench.terminal import width, wrapped
 

@@ -22,9 +22,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_analysis_and_report_import_no_solver_or_problem():
-    script = (
-        "import sys, cutebench.report.html, cutebench.report.export, cutebench.report.comparison; print(*sys.modules)"
-    )
+    script = "import sys, cutebench.report.page.html, cutebench.report.export, cutebench.report.comparison; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert (
         "cutebench.analysis" in modules and "cutebench.solvers" not in modules and "cutebench.problems" not in modules

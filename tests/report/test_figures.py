@@ -14,9 +14,9 @@ import pytest
 from helpers import HOSTILE_LABEL, ROOT, cli, runs, write
 
 import cutebench
-from cutebench.report import figures
-from cutebench.report.drawing import figure_of, styled
-from cutebench.report.look import Look
+from cutebench.report.figures import gallery
+from cutebench.report.figures.drawing import figure_of, styled
+from cutebench.report.figures.look import Look
 from cutebench.report.options import Options
 from cutebench.store.sources import read_sources
 
@@ -29,7 +29,7 @@ def three(here):
 
 def axes_of(path, look, solvers=()):
     (results,) = read_sources([path], solvers=solvers)
-    (drawing,) = figures.performance_profiles(results, Options(look=look))
+    (drawing,) = gallery.performance_profiles(results, Options(look=look))
     with styled(look):
         return figure_of(drawing.plot, look).axes[0]
 
@@ -85,7 +85,7 @@ def test_nothing_empty_is_drawn(here):
 @pytest.mark.parametrize("look", [Look("one-column"), Look("two-column"), Look("4x3", legend="outside"), Look()])
 def test_the_names_under_a_filter_figure_never_touch(look):
     (results,) = read_sources([ROOT / "results" / "reference" / "trifilter"])
-    drawing = next(figures.filter_use(results, look.most_names))
+    drawing = next(gallery.filter_use(results, look.most_names))
     with styled(look):
         figure = figure_of(drawing.plot, look)
         figure.draw_without_rendering()
@@ -96,7 +96,7 @@ def test_the_names_under_a_filter_figure_never_touch(look):
 
 def test_a_history_far_from_zero_is_drawn_as_a_gap(here):
     cutebench.run(write("e.yaml", "problems: [{name: CURLY20, params: {N: 100}}]\nsolvers: [als]\nhistory: true"))
-    plot = next(figures.histories(read_sources([Path("results")])[0])).plot
+    plot = next(gallery.histories(read_sources([Path("results")])[0])).plot
     gaps = plot.series[0].y
     assert (plot.ybase, plot.ylabel) == (10, "f − least f found") and gaps[0] > 1e6 * gaps[-1] > 0
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from helpers import HOSTILE_LABEL, ROOT, cli, runs
 
-from cutebench.report import figures
-from cutebench.report.drawing import figure_of, styled
-from cutebench.report.look import Look, pen
+from cutebench.report.figures import gallery
+from cutebench.report.figures.drawing import figure_of, styled
+from cutebench.report.figures.look import Look, pen
 from cutebench.report.options import Options
 from cutebench.store.sources import ResultSet
 
@@ -49,7 +49,7 @@ def test_the_reference_figures_come_from_parquet_alone(here):
 
 def test_profiles_are_true_steps_on_a_log2_axis_with_labels_as_typed(hostile):
     with styled(Look()):
-        (drawing,) = figures.performance_profiles(ResultSet("r", Path(), pd.read_parquet(hostile)), Options())
+        (drawing,) = gallery.performance_profiles(ResultSet("r", Path(), pd.read_parquet(hostile)), Options())
         axes = figure_of(drawing.plot, Look()).axes[0]
     assert axes.xaxis.get_transform().base == 2 and {line.get_drawstyle() for line in axes.lines} == {"steps-post"}
     texts = axes.get_legend().get_texts()

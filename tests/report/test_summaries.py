@@ -11,8 +11,8 @@ import cutebench
 from cutebench.analysis import ranking
 from cutebench.analysis.costs import chosen_metrics, costs
 from cutebench.report.options import Options
-from cutebench.report.run_tables import problem_tables
-from cutebench.report.summary_tables import summary_tables
+from cutebench.report.tables.runs import problem_tables
+from cutebench.report.tables.summaries import summary_tables
 
 REFERENCE = ROOT / "results" / "reference"
 

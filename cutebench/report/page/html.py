@@ -15,13 +15,13 @@ from cutebench.analysis import summaries
 from cutebench.analysis.costs import chosen_metrics, counted, instances, is_time
 from cutebench.analysis.flags import flags
 from cutebench.known.names import natural_key
-from cutebench.report import figures
-from cutebench.report.drawing import figure_of, rendered, styled
-from cutebench.report.look import Look
+from cutebench.report.figures import gallery
+from cutebench.report.figures.drawing import figure_of, rendered, styled
+from cutebench.report.figures.look import Look
 from cutebench.report.options import Options
 from cutebench.report.reproduction import Reproduction
-from cutebench.report.summary_tables import summary_tables
-from cutebench.report.table import Best, Table
+from cutebench.report.tables.summaries import summary_tables
+from cutebench.report.tables.table import Best, Table
 from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED
 from cutebench.store.sources import ResultSet
 
@@ -54,16 +54,16 @@ def report_html(results: ResultSet, options: Options) -> str:
     first_metric = replace(options, metrics=chosen_metrics(runs, options.metrics)[:1])
     with styled(options.look):
         galleries = {
-            "Performance profiles": _images(figures.performance_profiles(results, options)),
+            "Performance profiles": _images(gallery.performance_profiles(results, options)),
             "Pairwise profiles of the most robust solvers": _images(
-                figures.pairwise_profiles(results, first_metric, leaders) if len(leaders) > 2 else iter(())
+                gallery.pairwise_profiles(results, first_metric, leaders) if len(leaders) > 2 else iter(())
             ),
             "Log-ratio profiles": _images(
-                figures.log_ratio_profiles(results, options) if len(leaders) == 2 else iter(())
+                gallery.log_ratio_profiles(results, options) if len(leaders) == 2 else iter(())
             ),
-            "Data profiles": _images(figures.data_profiles(results, options.look)),
-            "Histories": _images(figures.histories(results)),
-            "Filters": _images(figures.filter_use(results, _MOST_FILTER_PROBLEMS)),
+            "Data profiles": _images(gallery.data_profiles(results, options.look)),
+            "Histories": _images(gallery.histories(results)),
+            "Filters": _images(gallery.filter_use(results, _MOST_FILTER_PROBLEMS)),
         }
     failures = runs[~runs["solved"]].reindex(columns=["problem", "solver", "status", "message"]).fillna("")
     failures = failures.sort_values("problem", key=lambda names: names.map(natural_key), kind="stable")
@@ -87,7 +87,7 @@ def report_html(results: ResultSet, options: Options) -> str:
     )
 
 
-def _images(drawings: Iterator[figures.Drawing]) -> list[tuple[str, str]]:
+def _images(drawings: Iterator[gallery.Drawing]) -> list[tuple[str, str]]:
     plots, look = [drawing.plot for drawing in drawings if drawing.plot], Look()
     return [(plot.title, base64.b64encode(rendered(figure_of(plot, look), "svg", look)).decode()) for plot in plots]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rich.cells import cell_len, chop_cells
 
 from cutebench import terminal
-from cutebench.report.table import Table
+from cutebench.report.tables.table import Table
 from cutebench.terminal import printable, wrapped
 
 _GAP = 2

@@ -14,12 +14,12 @@ from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.profiles import data_profile, log_ratios, performance_profile, work
 from cutebench.files import safe_name
 from cutebench.known.names import choose_problem, natural_key
-from cutebench.report import plots
-from cutebench.report.drawing import figure_of, rendered, styled
-from cutebench.report.look import Look
+from cutebench.report.figures import plots
+from cutebench.report.figures.drawing import figure_of, rendered, styled
+from cutebench.report.figures.look import Look
 from cutebench.report.options import Options
-from cutebench.report.pgfplots import as_pgfplots
-from cutebench.report.run_tables import frame_csv
+from cutebench.report.figures.pgfplots import as_pgfplots
+from cutebench.report.tables.runs import frame_csv
 from cutebench.store.sources import ResultSet
 
 DATA_TOLERANCES = (1e-3, 1e-7)

@@ -12,7 +12,7 @@ from cutebench.analysis import ranking, summaries
 from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted, is_time, metric_name, unlike_derivatives
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, same_value_only
 from cutebench.report.options import Options
-from cutebench.report.table import Best, Table, number
+from cutebench.report.tables.table import Best, Table, number
 
 _MOST_FOR_PAIRS = 4  # solvers; more get a matrix
 

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from cutebench.errors import InputError
-from cutebench.report.fonts import font_families
-from cutebench.report.look import Look, pen
-from cutebench.report.plots import Plot, Series
+from cutebench.report.figures.fonts import font_families
+from cutebench.report.figures.look import Look, pen
+from cutebench.report.figures.plots import Plot, Series
 from cutebench.terminal import printable
 
 FORMATS = ("png", "pdf", "svg")

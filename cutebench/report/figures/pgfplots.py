@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutebench.report.look import Look, pen
-from cutebench.report.plots import Plot, Series
-from cutebench.report.table import latex_text
+from cutebench.report.figures.look import Look, pen
+from cutebench.report.figures.plots import Plot, Series
+from cutebench.report.tables.table import latex_text
 
 _MOST_POINTS = 600  # a curve; TeX has little memory
 _CORNERS = {"lower right": "south east", "upper right": "north east", "upper left": "north west"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cutebench.report.look import Look
+from cutebench.report.figures.look import Look
 
 _MARKERS_PER_CURVE = 7
 

@@ -8,7 +8,7 @@ from cutebench.analysis.costs import chosen_metrics, costs, metric_name, problem
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, flags
 from cutebench.known.names import natural_key
 from cutebench.report.options import Options
-from cutebench.report.table import Best, Table, csv_text, number
+from cutebench.report.tables.table import Best, Table, csv_text, number
 from cutebench.store.schema import UNSEEDED
 
 _MOST_COLUMNS = 8

@@ -7,11 +7,11 @@ from pathlib import Path
 from cutebench.analysis.costs import chosen_metrics, costs, is_time, metric_name
 from cutebench.analysis.summaries import outcomes
 from cutebench.errors import InputError
-from cutebench.report import run_tables
 from cutebench.report.options import Options
-from cutebench.report.summary_tables import summary_tables
-from cutebench.report.table import Table, as_latex, as_markdown, latex_document
-from cutebench.report.text import as_text
+from cutebench.report.tables.runs import frame_csv, problem_tables, runs_csv
+from cutebench.report.tables.summaries import summary_tables
+from cutebench.report.tables.table import Table, as_latex, as_markdown, latex_document
+from cutebench.report.tables.text import as_text
 from cutebench.store.perprof import write_perprof
 from cutebench.store.sources import ResultSet
 
@@ -23,12 +23,10 @@ def tables(sets: list[ResultSet], options: Options, form: str, summary_only: boo
         if len(sets) > 1:
             raise InputError(f"CSV holds one result set, and there are {len(sets)}. Name one, or add --merge")
         runs = options.applied_to(sets[0]).runs
-        return (
-            run_tables.frame_csv(outcomes(runs).reset_index()) if summary_only else run_tables.runs_csv(runs, options)
-        )
+        return frame_csv(outcomes(runs).reset_index()) if summary_only else runs_csv(runs, options)
     parts = []
     for results in sets:
-        found = [] if summary_only else run_tables.problem_tables(options.applied_to(results).runs, options)
+        found = [] if summary_only else problem_tables(options.applied_to(results).runs, options)
         summaries = summary_tables(results.runs, options)
         if results.by_tau:  # a table that is pasted elsewhere must still say what solved means
             summaries[0] = replace(summaries[0], notes=[*summaries[0].notes, results.notes[-1]])

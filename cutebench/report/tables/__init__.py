@@ -1,0 +1,1 @@
+"""Tables, and their forms as text, Markdown, LaTeX and CSV."""
