@@ -1,6 +1,6 @@
 """What a reader of results should know of a problem: where S2MPJ is not CUTEst, and its optimal value.
 
-`scripts/compare_with_sif.py` finds the differences, and `scripts/verify_optima.py` writes the values.
+`scripts/checks/s2mpj_against_sif.py` finds the differences, and `scripts/checks/optima.py` writes the values.
 """
 
 import csv

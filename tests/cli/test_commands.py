@@ -22,7 +22,8 @@ def test_help_imports_nothing_heavy():
 
 
 def test_analysis_and_report_import_no_solver_or_problem():
-    script = "import sys, cutebench.report.page.html, cutebench.report.export, cutebench.report.comparison; print(*sys.modules)"
+    imported = ", ".join(f"cutebench.report.{name}" for name in ("page.html", "tables.export", "comparison"))
+    script = f"import sys, {imported}; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert (
         "cutebench.analysis" in modules and "cutebench.solvers" not in modules and "cutebench.problems" not in modules

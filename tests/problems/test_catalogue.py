@@ -1,6 +1,6 @@
 import pytest
-from check_reference_values import reference_rows
 from helpers import cli
+from reference_values import reference_rows
 
 from cutebench import InputError, load_problem
 from cutebench.known.facts import DIFFERENCES

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from check_reference_values import KNOWN_DIFFERENCES, disagreements, reference_rows
+from reference_values import KNOWN_DIFFERENCES, disagreements, reference_rows
 from s2mpj_oracle import S2mpjProblem
 
 from cutebench import load_problem

@@ -174,7 +174,7 @@ def fuzz(name):
 
 @pytest.mark.parametrize("name", ["EVERY.SIF", "QPS.SIF", "FREE.SIF"])
 def test_a_mutated_file_loads_or_is_refused_with_its_line(name):
-    paths = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/problems", "scripts"))
+    paths = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/problems", "scripts/benchmarks"))
     command = [sys.executable, "-W", "error", "-c", f"import test_sif_limits; test_sif_limits.fuzz({name!r})"]
     done = subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

@@ -103,7 +103,7 @@ def test_a_file_with_numbas_cache_stays_usable_without_us(here):
 
 
 def test_the_check_of_baselines_runs_both_ways(here):
-    command = [sys.executable, ROOT / "scripts" / "check_baselines.py", "--every", "30", "scipy:L-BFGS-B"]
+    command = [sys.executable, ROOT / "scripts" / "checks" / "baselines.py", "--every", "30", "scipy:L-BFGS-B"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "scipy:L-BFGS-B, bounds: of" in output and "No unexplained loss" in output
 

@@ -1,16 +1,17 @@
 """The SIF reader's first loads beside pycutest's, and its cost at a million variables.
 
-    python scripts/benchmark_sif.py [loading] [scaling]
+    python scripts/benchmarks/sif.py [loading] [scaling]
 
 MASTSIF must be a checkout of optimizers/mastsif-mirror, and `loading` needs Fortran CUTEst. Times are CPU times.
 """
 
+import csv
 import statistics
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
-from check_reference_values import reference_rows
 from fresh_load import Load, fresh_load
 from targets import Targets
 
@@ -25,7 +26,9 @@ def _first_load(name: str, params: dict[str, int], backend: str) -> Load:
 def loading(targets: Targets) -> None:
     pycutest.require()
     ratios = {}
-    for name, _ in reference_rows("mastsif-2015"):
+    with (Path(__file__).parents[2] / "tests" / "data" / "sif_values.csv").open() as stream:
+        names = [row["problem"] for row in csv.DictReader(stream) if row["collection"] == "mastsif-2015"]
+    for name in names:
         try:
             ours, theirs = (_first_load(name, {}, backend).cpu for backend in ("sif", "pycutest"))
         except subprocess.CalledProcessError:

@@ -1,6 +1,6 @@
 """Look for settings of ours that hold a baseline back, without relying on a reading of its source.
 
-    python scripts/check_baselines.py [--every K] [--out DIR] [BASELINE...]
+    python scripts/checks/baselines.py [--every K] [--out DIR] [BASELINE...]
 
 Each baseline runs on every class of problem that it handles, through cutebench and as in plain_solvers.py. A *loss*
 is a problem that only the plain run solves. Each is run again from starts moved by rounding, with more time. If it

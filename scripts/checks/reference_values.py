@@ -1,7 +1,7 @@
 """Check problems against the values of Fortran CUTEst in tests/data.
 
-    python scripts/check_reference_values.py [NAME...]
-    python scripts/check_reference_values.py --sif FOLDER [--sif FOLDER] [NAME...]
+    python scripts/checks/reference_values.py [NAME...]
+    python scripts/checks/reference_values.py --sif FOLDER [--sif FOLDER] [NAME...]
 
 The first checks the embedded back end, and that problems without reference values at least load. The second checks
 the SIF reader on every row that has a file; give S2MPJ's folder first. Exits 1 on an unexpected disagreement.
@@ -26,7 +26,7 @@ from cutebench.problems.sources.s2mpj.files import problem_names
 from cutebench.problems.sources.sif.files import files_in
 from cutebench.problems.sources.sif.reader import ExternalFortran
 
-DATA = Path(__file__).parents[1] / "tests" / "data"
+DATA = Path(__file__).parents[2] / "tests" / "data"
 KNOWN_DIFFERENCES = set(DIFFERENCES)
 _SCALED_BY = {"g_dot_v": "g_norm", "v_h_v": "hv_norm", "c_dot_y": "c_norm", "v_w_v": "wv_norm"}
 Instance = tuple[str, str]  # a name, and parameters as JSON

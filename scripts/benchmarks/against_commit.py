@@ -1,6 +1,6 @@
 """The time of this checkout over that of version 0.1, or of the commit in BASE, on the problems of table1.
 
-    python scripts/benchmark_against_commit.py [iterations] [loads] [calls] [products]
+    python scripts/benchmarks/against_commit.py [iterations] [loads] [calls] [products]
 
 The two versions take turns, and the best of the rounds counts.
 """
@@ -28,7 +28,7 @@ from cutebench import Problem, load_problem
 from cutebench.config.experiment import read_experiment
 from cutebench.problems.base import Params
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 ROUNDS = 3
 LOADS = """
 import json, os, sys, time

@@ -1,6 +1,6 @@
 """Time the embedded back end beside pycutest, or beside S2MPJ's own evaluator where CUTEst is absent.
 
-    python scripts/benchmark_evaluation.py [large] [others] [limit] [constrained] [small] [loading] [scaling]
+    python scripts/benchmarks/evaluation.py [large] [others] [limit] [constrained] [small] [loading] [scaling]
 
 Every figure is a ratio measured in this one run. Exits 1 if a target is missed.
 """

@@ -1,4 +1,4 @@
-# Problems that only the plain run of check_baselines.py solves, and why no setting of ours is at fault.
+# Problems that only the plain run of baselines.py solves, and why no setting of ours is at fault.
 - baseline: scipy:trust-constr
   problems: [MAKELA3]
   reason: Rounding decides whether it stalls near f = 4e-4. Plain runs from moved starts stall there too.

@@ -1,6 +1,6 @@
 """Ipopt on the whole constrained collection, and the verdict on large problems. Needs the extras `ipopt` and `uno`.
 
-python scripts/benchmark_constrained.py [collection] [bounds] [wrappers] [verdicts] [scaling] [memory]
+python scripts/benchmarks/constrained.py [collection] [bounds] [wrappers] [verdicts] [scaling] [memory]
 """
 
 import csv
@@ -54,7 +54,7 @@ def _count(targets: Targets, problems: list[Any], seconds: float, least: dict[st
 
 
 def collection(targets: Targets) -> None:
-    with (Path(__file__).parents[1] / "tests" / "data" / "ipopt_runs.csv").open() as stream:
+    with (Path(__file__).parents[2] / "tests" / "data" / "ipopt_runs.csv").open() as stream:
         _count(targets, [row["problem"] for row in csv.DictReader(stream)], 5, {"ipopt": 528, "uno:ipopt": 528})
 
 

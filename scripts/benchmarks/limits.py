@@ -1,6 +1,6 @@
 """The time and memory in which input just past each limit of docs/sif.md is refused, and input at it loads.
 
-python scripts/benchmark_limits.py [WORD...]
+python scripts/benchmarks/limits.py [WORD...]
 
 Only the limits whose names hold one of the words are measured. Each load is a first one, in a process of its own.
 """

@@ -1,6 +1,6 @@
 """Measure what the harness itself costs, through the real command.
 
-    python scripts/benchmark_harness.py [overhead] [startup] [profiles] [memory] [kills]
+    python scripts/benchmarks/harness.py [overhead] [startup] [profiles] [memory] [kills]
 
 Exits 1 if a target is missed.
 """

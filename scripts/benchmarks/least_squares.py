@@ -1,6 +1,6 @@
 """Residuals over the whole collection, and SciPy's least_squares against NIST's certified values.
 
-    python scripts/benchmark_least_squares.py [residuals] [nist]
+    python scripts/benchmarks/least_squares.py [residuals] [nist]
 
 tests/data/nist_certified.csv has the residual sums of squares of NIST's Statistical Reference Datasets for nonlinear
 regression. Exits 1 if a target is missed.
@@ -51,7 +51,7 @@ def residuals(targets: Targets) -> None:
 
 
 def nist(targets: Targets) -> None:
-    certified = pd.read_csv(Path(__file__).parents[1] / "tests" / "data" / "nist_certified.csv", index_col=0).iloc[:, 0]
+    certified = pd.read_csv(Path(__file__).parents[2] / "tests" / "data" / "nist_certified.csv", index_col=0).iloc[:, 0]
     experiment = {"problems": [{"select": {"name": list(certified.index)}}], "solvers": ["scipy:least_squares"]}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "e.yaml").write_text(json.dumps(experiment | {"stop": {"gtol": 1e-14}}))

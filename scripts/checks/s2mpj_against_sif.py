@@ -1,6 +1,6 @@
 """Find where S2MPJ's problems differ from the SIF files of the same names, at S2MPJ's default parameters.
 
-    python scripts/compare_with_sif.py FOLDER
+    python scripts/checks/s2mpj_against_sif.py FOLDER
 
 FOLDER is S2MPJ's own folder `sif`. Exits 1 unless the differences are those that the catalogue warns of.
 """

@@ -1,4 +1,4 @@
-/* f with its gradient, each written for one problem: the limit that benchmark_evaluation.py states.
+/* f with its gradient, each written for one problem: the limit that evaluation.py states.
    No loop carries a value but its sums, so that the compiler makes vectors of them all. */
 #include <math.h>
 

@@ -1,6 +1,6 @@
 """The papers' methods at large sizes. `iterations` needs the extra `ipopt`.
 
-    python scripts/benchmark_at_size.py [iterations] [scaling] [results] [overhead]
+    python scripts/benchmarks/at_size.py [iterations] [scaling] [results] [overhead]
 
 `results` judges table1_all and large_all as stored under RESULTS, by default the reference results.
 """
@@ -25,7 +25,7 @@ from cutebench.machine import ONE_THREAD
 from cutebench.solvers import registry
 from cutebench.solvers.stop import Stop
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PRECONDITIONED = "als preconditioned"
 
 
