@@ -1,0 +1,1 @@
+"""Figures: which a result set gets, what they show, and drawing them."""
