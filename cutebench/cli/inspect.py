@@ -119,7 +119,8 @@ def check(
     """Test derivatives against differences; exit 1 if one is wrong."""
     from cutebench.problems.catalogue import Catalogue
     from cutebench.problems.check import check_derivatives
-    from cutebench.problems.load import load, specify
+    from cutebench.problems.load import load
+    from cutebench.problems.spec import specify
     from cutebench.solvers.users.code import describe_failure
 
     start = [_parameter(f"x0={value}")[1] for value in x0.split(",")] if x0 else None

@@ -13,8 +13,8 @@ from cutebench.config.problem_list import ListedProblem
 from cutebench.config.schema import Limits, Perturb, StopTest
 from cutebench.errors import InputError
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.load import ProblemSpec
 from cutebench.problems.sources.sif.files import SifFile
+from cutebench.problems.spec import ProblemSpec
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.registry import SolverSpec, specify

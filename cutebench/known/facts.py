@@ -25,6 +25,11 @@ CHANGED_DEFAULTS: dict[str, dict[str, tuple[float, float]]] = {
     **{f"MOSARQP{k}": {"COND": (3, 2)} for k in (1, 2)},
     **{f"LISWET{k}": {"K": (2, 3)} for k in range(1, 13) if k != 9},
 }
+# Of the problems that list several sizes, S2MPJ has given all but these a default of its own.
+UNCHANGED_SIZES = (
+    *("ARGLINA", "BLOCKQP1", "BLOCKQP2", "BLOCKQP3", "BRYBND", "CHANDHEU", "CHANDHEULS", "DEGTRID", "DEGTRID2"),
+    *("ERRINROSNE", "GASOIL", "ORTHRDM2", "REPEAT", "SPMSRTLS", "WOODS"),
+)
 
 
 def warnings(problems: list[dict[str, Any]]) -> list[str]:

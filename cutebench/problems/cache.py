@@ -43,9 +43,9 @@ def code_version(*patterns: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
-def _path(name: str, key: tuple[Any, ...]) -> Path:
+def _path(name: str, key: tuple[Any, ...], place: str = "embedded") -> Path:
     digest = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
-    return cache_folder() / "embedded" / f"{re.sub('[^A-Za-z0-9_-]', '', name)[:40]}-{digest}.bin"
+    return cache_folder() / place / f"{re.sub('[^A-Za-z0-9_-]', '', name)[:40]}-{digest}.bin"
 
 
 def stored(name: str, key: tuple[Any, ...]) -> Any:
@@ -53,9 +53,9 @@ def stored(name: str, key: tuple[Any, ...]) -> Any:
     return _read(_path(name, key))
 
 
-def cached(name: str, key: tuple[Any, ...], build: Callable[[], T]) -> T:
-    """What `build` returns, from disk if it was stored whole under this key."""
-    path = _path(name, key)
+def cached(name: str, key: tuple[Any, ...], build: Callable[[], T], place: str = "embedded") -> T:
+    """What `build` returns, from disk if it was stored whole under this key. `place` is a folder of the cache."""
+    path = _path(name, key, place)
     if (entry := _read(path)) is not None:
         return entry
     with locked(path):

@@ -59,6 +59,17 @@ class Block:
 
 
 @dataclass
+class Annotations:
+    """What a file says of its variables and constraints beyond the mathematics."""
+
+    variable_names: list[str]
+    variable_types: Indices  # 0 for real, 1 for zero-one, 2 for integer
+    constraint_names: list[str]
+    is_equality: NDArray[np.bool_]  # as declared: a range of width zero makes none
+    multipliers: Vector  # their start
+
+
+@dataclass
 class Structure:
     x0: Vector
     lower: Vector
@@ -73,6 +84,7 @@ class Structure:
     constraint_groups: Indices
     cons_lower: Vector
     cons_upper: Vector
+    annotations: Annotations | None = None  # read only on request
 
     @property
     def element_count(self) -> int:

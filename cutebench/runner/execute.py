@@ -14,7 +14,8 @@ from cutebench.optimality import violation_at
 from cutebench.optimality.referee import Referee
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Problem
-from cutebench.problems.load import ProblemSpec, load, require_n
+from cutebench.problems.load import load
+from cutebench.problems.spec import ProblemSpec, require_n
 from cutebench.problems.views.least_squares import is_system
 from cutebench.runner.attempt import Announce, Attempt, Witness, seed_generators
 from cutebench.runner.clock import OutOfTime

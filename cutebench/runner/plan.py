@@ -16,7 +16,7 @@ from cutebench.errors import choose
 from cutebench.known import facts
 from cutebench.known.names import choose_problem
 from cutebench.known.names import key as name_key
-from cutebench.problems.load import ProblemSpec
+from cutebench.problems.spec import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.runner.task import Task
 from cutebench.solvers.registry import solver_versions

@@ -5,7 +5,7 @@ from typing import Any
 
 from cutebench import __version__, machine
 from cutebench.config.schema import Limits, StopTest
-from cutebench.problems.load import ProblemSpec
+from cutebench.problems.spec import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.solvers.registry import SolverSpec
 

@@ -26,7 +26,7 @@ from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
 from cutebench.problems import catalogue
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.load import ProblemSpec
+from cutebench.problems.spec import ProblemSpec
 
 HAS_FORTRAN = fortran.why_unavailable() is None
 ROUNDS = 7 if HAS_FORTRAN else 1

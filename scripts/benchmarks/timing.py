@@ -9,7 +9,7 @@ import numpy as np
 
 from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
-from cutebench.problems.load import ProblemSpec
+from cutebench.problems.spec import ProblemSpec
 
 Call = Callable[[np.ndarray], Any]
 

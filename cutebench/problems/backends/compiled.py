@@ -95,10 +95,15 @@ class EmbeddedProblem(Problem):
     backend = "embedded"
 
     def __init__(
-        self, name: str, compiled: CompiledProblem, interpreter: Callable[[], Interpreter] | None = None
+        self,
+        name: str,
+        compiled: CompiledProblem,
+        interpreter: Callable[[], Interpreter] | None = None,
+        squares: Callable[[], Problem] | None = None,
     ) -> None:
+        """`squares` gives the problem whose constraints are this one's residuals."""
         super().__init__(name, *compiled.vectors)
-        self.has_residuals = compiled.has_residuals
+        self._squares, self.provides = squares, self.provides | ({"residuals"} if squares else set())
         self._executable = executable = Executable(compiled.blueprint, interpreter)
         self._workspace = executable.workspace
         self._x, self._constraint_x, self._gradient, self._direction, self._product = (
@@ -125,6 +130,16 @@ class EmbeddedProblem(Problem):
     def fun_grad(self, x: Vector) -> tuple[float, Vector]:
         gradient = self.grad(x)
         return self._workspace.item(self._f), gradient
+
+    def prepare_residuals(self) -> None:
+        if self._squares:
+            self._squares()
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._squares().cons(x) if self._squares else super().residuals(x)
+
+    def residual_jac(self, x: Vector) -> csr_array:
+        return self._squares().jac(x) if self._squares else super().residual_jac(x)
 
     def cons(self, x: Vector) -> Vector:
         self._constraint_x[...] = self._vector(x)

@@ -70,7 +70,7 @@ def sif_folder() -> Path:
     return Path(_pycutest().get_mastsif_path())
 
 
-def load(name: str, text: str, params: Params) -> FortranProblem:
+def load(name: str, text: str, params: Params, twin: Callable[[], Problem] | None = None) -> FortranProblem:
     require()
     pycutest = _pycutest()
     source = _with_parameters(text, params, f"{name}.SIF")
@@ -98,7 +98,7 @@ def load(name: str, text: str, params: Params) -> FortranProblem:
             raise failure(f"pycutest could not build {name}: {error} {output.getvalue()[-500:]}") from None
         if not is_sealed:
             (folder / _SEAL).write_bytes(_fingerprint(folder))
-    return FortranProblem(name, inner)
+    return FortranProblem(name, inner, twin)
 
 
 def _with_parameters(source: str, params: Params, file_name: str) -> str:
@@ -137,13 +137,15 @@ def _fingerprint(folder: Path) -> bytes:
 class FortranProblem(Problem):
     backend = "pycutest"
 
-    def __init__(self, name: str, inner: Any) -> None:
+    def __init__(self, name: str, inner: Any, twin: Callable[[], Problem] | None = None) -> None:
+        """`twin` gives the same problem with residuals."""
         limits = [
             bound_vector(bound if inner.m else (), absent, inner.m, "a constraint bound")
             for bound, absent in ((inner.cl, -np.inf), (inner.cu, np.inf))
         ]
         super().__init__(name, inner.x0, inner.bl, inner.bu, *limits)
         self.pycutest = inner
+        self._twin, self.provides = twin, self.provides | ({"residuals"} if twin else set())
         self._no_multipliers = np.zeros(self.m) if self.m else None
         self._is_linear = np.array(inner.is_linear_cons if self.m else (), bool)
         # pycutest shares one object between all loads of a problem, so the record is kept on it.
@@ -215,6 +217,16 @@ class FortranProblem(Problem):
     def _jac_pattern(self) -> Pattern:
         matrix = self.jac(self.x0).tocoo()
         return Pattern(matrix.row, matrix.col, matrix.shape)
+
+    def prepare_residuals(self) -> None:
+        if self._twin:
+            self._twin().prepare_residuals()
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._twin().residuals(x) if self._twin else super().residuals(x)
+
+    def residual_jac(self, x: Vector) -> csr_array:
+        return self._twin().residual_jac(x) if self._twin else super().residual_jac(x)
 
     def cons(self, x: Vector) -> Vector:
         return self._evaluating().cons(self._vector(x)) if self.m else np.empty(0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cutebench.problems.base import Params
 
 _LINE = re.compile(
-    r"^(?P<mark>[#* ]) ?(?P<kind>[IR])E +(?P<name>\S+) +(?P<value>\S+) +\$-PARAMETER"
+    r"^(?P<mark>[#* ]) ?(?P<kind>[IR])E +(?P<name>\S+) +(?P<value>\S+) +\$-PARAMETER(?P<remark>.*)"
     r"|if nargin<\d+:\s+v_\['(?P<key>.+?)'\] = (?P<type>int|float)\((?P<default>.+?)\);",
     re.MULTILINE,
 )
@@ -21,6 +21,7 @@ class Line(NamedTuple):
     name: str
     value: float
     is_active: bool
+    remark: str = ""
 
 
 def parameter_lines(text: str) -> list[Line]:
@@ -32,7 +33,8 @@ def parameter_lines(text: str) -> list[Line]:
             continue  # if it is active, the reader says what is wrong with it
         if math.isfinite(number):
             value = int(number) if match["kind"] == "I" or match["type"] == "int" else number
-            lines.append(Line(match["name"] or match["key"], value, match["mark"] in (" ", None)))
+            is_active, remark = match["mark"] in (" ", None), (match["remark"] or "").strip()
+            lines.append(Line(match["name"] or match["key"], value, is_active, remark))
     return lines
 
 

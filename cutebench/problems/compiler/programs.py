@@ -17,17 +17,19 @@ from cutebench.problems.squares import has_residuals
 from cutebench.problems.structure import Structure
 
 
-def compile_structure(structure: Structure) -> CompiledProblem:
+def compile_structure(structure: Structure, keeps_groups: bool = False) -> CompiledProblem:
+    """With `keeps_groups` the objective's groups are not added up, but left side by side from `f` on."""
     assembler, is_free = Assembler(), free_variables(structure.lower, structure.upper)
-    m, summed = len(structure.constraint_groups), np.zeros(len(structure.objective_groups), np.int64)
+    m, groups = len(structure.constraint_groups), len(structure.objective_groups)
+    summed, sums = np.arange(groups) * keeps_groups, groups if keeps_groups else 1
     objective = sort_into_batches(structure, is_free, structure.objective_groups, summed)
     constraints = sort_into_batches(structure, is_free, structure.constraint_groups, np.arange(m))
-    f, values, multipliers, direction, product = map(assembler.reserve, (1, m, m, len(is_free), len(is_free)))
+    f, values, multipliers, direction, product = map(assembler.reserve, (sums, m, m, len(is_free), len(is_free)))
     of_objective, of_constraints = Point(assembler, objective, 1), Point(assembler, constraints, 1)
     differentiate, jacobian = _plan_jacobian(of_constraints, m)
     programs = {
-        "fun": _plan_values(of_objective, f, 1),
-        "fun_grad": _plan_gradient(of_objective, f),
+        "fun": _plan_values(of_objective, f, sums),
+        "fun_grad": _plan_gradient(of_objective, f, sums),
         "cons": _plan_values(of_constraints, values, m),
         "jac": differentiate,
     }
@@ -74,9 +76,9 @@ def _plan_values(point: Point, results: int, count: int) -> Program:
     return program
 
 
-def _plan_gradient(point: Point, f: int) -> Program:
+def _plan_gradient(point: Point, f: int, sums: int) -> Program:
     program = point.start(1)
-    program.clear(f, 1)
+    program.clear(f, sums)
     program.clear(point.slopes, point.size)
     for term in (*point.direct, *point.outer):
         gradient = [(term.slope * entry, point.slopes, place) for place, entry in term.gradient.items()]

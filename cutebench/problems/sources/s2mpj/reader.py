@@ -11,7 +11,7 @@ import numpy as np
 
 from cutebench.problems.base import Vector, bound_vector, free_variables, variable_bounds
 from cutebench.problems.sources.s2mpj.setup import Setup
-from cutebench.problems.structure import Block, Function, Structure, entries, identity
+from cutebench.problems.structure import Annotations, Block, Function, Structure, entries, identity
 from cutebench.problems.symbolic.expr import Graph, NotTraceable
 from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, SYMBOLIC_NUMPY, trace
 
@@ -22,7 +22,7 @@ _LINEAR_TERM = re.compile(r"^( +)(?:irA|icA|valA) += np\.append.*", re.MULTILINE
 _AFTER_BOUNDS = re.compile(r"^( +)#%+ +(?:START POINT|QUADRATIC|ELFTYPE|GRFTYPE) +%+\n", re.MULTILINE)
 
 
-def read_structure(source: str, arguments: Sequence[float]) -> Structure:
+def read_structure(source: str, arguments: Sequence[float], is_annotated: bool = False) -> Structure:
     setup = Setup(source, arguments)
     data = setup.data
     setup.use({"numpy": SYMBOLIC_NUMPY, "scipy": SimpleNamespace(special=SYMBOLIC_MATH)}, **SYMBOLIC_BUILTINS)
@@ -50,7 +50,20 @@ def read_structure(source: str, arguments: Sequence[float]) -> Structure:
     )
     quadratic = entries(*setup.matrix("H"))
     structure.add_products(quadratic._replace(values=quadratic.values / 2))
+    structure.annotations = _annotations(data, file_order) if is_annotated else None
     return structure
+
+
+def _annotations(data: Any, file_order: np.ndarray) -> Annotations:
+    """S2MPJ keeps no types of variables, and lists its equalities after the constraints that are bounded above."""
+    first, names = getattr(data, "nle", 0), getattr(data, "cnames", ())
+    return Annotations(
+        [str(name) for name in data.xnames],
+        np.zeros(data.n, np.int64),
+        [str(names[row]) for row in file_order],
+        (first <= file_order) & (file_order < first + getattr(data, "neq", 0)),
+        _filled(getattr(data, "y0", ()), len(file_order), 0.0)[file_order],
+    )
 
 
 def read_sizes(source: str, arguments: Sequence[float]) -> tuple[int, int]:

@@ -7,6 +7,7 @@ meaning, against helpers of the same names that grow lists.
 import builtins
 import re
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,8 +16,10 @@ import numpy as np
 from cutebench.problems import limits
 from cutebench.problems.symbolic.trace import StandIn
 
-# Finding the row of a starting multiplier scans all constraints, and the multipliers are not used.
-_MULTIPLIER_ROW = re.compile(r"np\.where\(self\.congrps==ig_\[.*?\]\)\[0\]")
+# The files find the row of a starting multiplier by scanning all constraints, in either of two ways.
+_MULTIPLIER_ROW = re.compile(
+    r"np\.where\(self\.congrps==(ig_\[.*?\])\)\[0\]|findfirst\(self\.congrps,lambda x:x==(ig_\[.*?\])\)(?=,)"
+)
 _MOST_TRIPS = 40_000_000  # of all loops together
 
 
@@ -81,6 +84,7 @@ def _element_variable(
     index, _, is_new = _number(name, numbers)
     if is_new:
         problem.n += 1
+        problem.xnames = _set(problem.xnames, index, name)
         problem.xlower = _set(problem.xlower, index, 0.0 if lower is None else lower)
         problem.xupper = _set(problem.xupper, index, np.inf if upper is None else upper)
         problem.x0 = _set(problem.x0, index, 0.0 if start is None else start)
@@ -123,6 +127,7 @@ class Setup:
             "s2mpj_ii": _number,
             "s2mpj_nlx": _element_variable,
             "findfirst": lambda groups, test: 0,
+            "constraint_row": lambda group: self._constraint_rows.get(group, self.data.m),
             "pbm": None,
             # The older dialect, which keeps its arrays in two records instead of on the instance.
             "s2x_ii": _number,
@@ -133,7 +138,7 @@ class Setup:
         }
         sparse = SimpleNamespace(csr_matrix=lambda data, shape: (*data[1], data[0]))
         self.use({"numpy": _GROWING_NUMPY, "scipy.sparse": sparse})
-        exec(compile(_MULTIPLIER_ROW.sub("0", source), "<S2MPJ>", "exec"), self._names)
+        exec(compile(_MULTIPLIER_ROW.sub(r"constraint_row(\1\2)", source), "<S2MPJ>", "exec"), self._names)
         problem_class = list(self._names.values())[-1]
         self.data: Any = problem_class.__new__(problem_class)
         with np.errstate(all="ignore"):
@@ -146,6 +151,10 @@ class Setup:
         """Choose what the file's own `import` statements and global names give it from now on."""
         self._modules = modules
         self._names.update(names, np=modules["numpy"])
+
+    @cached_property
+    def _constraint_rows(self) -> dict[int, int]:
+        return {int(group): row for row, group in enumerate(self.data.congrps)}
 
     def _limited_range(self, *arguments: int) -> range:
         trips = range(*arguments)

@@ -184,7 +184,7 @@ class LinearPart:
     def start_point(self, card: Card) -> Step:
         if card.code not in (*_PLAIN, "V", "XV", "ZV", "M", "XM", "ZM", "FR"):  # some files have a stray FR
             raise card.unknown_code("START POINT")
-        if not self._is_first_vector("start", card) or card.code.endswith("M"):  # multipliers are not used
+        if not self._is_first_vector("start", card) or card.code.endswith("M"):  # multipliers: see AnnotatedPart
             return nothing
         return self._assigning(card, self.start, self.variables, ignored=self.groups)
 

@@ -10,6 +10,7 @@ from cutebench.errors import InputError
 from cutebench.problems import limits
 from cutebench.problems.base import Params, bound_vector, free_variables
 from cutebench.problems.sources.sif import loops, parameters
+from cutebench.problems.sources.sif.annotations import AnnotatedPart
 from cutebench.problems.sources.sif.cards import Card, Fault, cards
 from cutebench.problems.sources.sif.functions import Definitions, NeedsFortran
 from cutebench.problems.sources.sif.linear import CrossedBounds, LinearPart, nothing
@@ -35,10 +36,10 @@ def _naming(file_name: str) -> Iterator[None]:
         raise InputError(f"{place}: {fault}") from None
 
 
-def read_structure(text: str, params: Params, file_name: str) -> Structure:
+def read_structure(text: str, params: Params, file_name: str, is_annotated: bool = False) -> Structure:
     with _naming(file_name):
         stream = cards(text)
-        linear, nonlinear = _data(stream, params)
+        linear, nonlinear = _data(stream, params, part=AnnotatedPart if is_annotated else LinearPart)
         parts = {"ELEMENTS": Definitions(), "GROUPS": Definitions()}
         for card in stream:
             parts[card.keyword] = Definitions(takewhile(lambda card: card.keyword != "ENDATA", stream))
@@ -53,7 +54,10 @@ def read_structure(text: str, params: Params, file_name: str) -> Structure:
             Block(parts["GROUPS"].function(kind) if kind else identity(), members, values)
             for kind, members, values in nonlinear.group_blocks()
         ]
-        return _structure(linear, weights, elements, groups)
+        structure = _structure(linear, weights, elements, groups)
+    if isinstance(linear, AnnotatedPart):
+        structure.annotations = linear.annotations(structure.constraint_groups)
+    return structure
 
 
 def read_sizes(text: str, params: Params, file_name: str) -> tuple[int, int]:
@@ -74,10 +78,12 @@ def require_ordered_bounds(text: str, params: Params, file_name: str) -> None:
             return
 
 
-def _data(stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = ()) -> tuple[LinearPart, NonlinearPart]:
+def _data(
+    stream: Iterator[Card], params: Params, skipped: tuple[str, ...] = (), part: type[LinearPart] = LinearPart
+) -> tuple[LinearPart, NonlinearPart]:
     """Carry out the cards up to the first ENDATA."""
     values = parameters.Parameters(params)
-    linear = LinearPart(values)
+    linear = part(values)
     nonlinear = NonlinearPart(values, linear)
     room = Room(values, linear, nonlinear)
     program = loops.Loops(values, room.require)

@@ -1,0 +1,104 @@
+"""From a name and its options to all that decides what a problem computes."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutebench.errors import InputError
+from cutebench.known.names import cutest_name
+from cutebench.problems.backends import pycutest as fortran
+from cutebench.problems.base import Params
+from cutebench.problems.cache import cached, code_version
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.sizes import at_size
+from cutebench.problems.sources.sif.files import SifFile, is_sif_path
+from cutebench.problems.sources.sif.overruns import overruns
+
+if TYPE_CHECKING:
+    from cutebench.solvers.users.code import UserCode
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """All that decides what a problem computes. It holds no native state, so it can go to any worker.
+
+    `file` is None for a problem that pycutest finds by name, whose identity does not cover its content.
+    """
+
+    name: str
+    backend: str
+    params: Params = field(default_factory=dict)
+    x0: tuple[float, ...] | None = None
+    ignore_bounds: bool = False
+    code: UserCode | None = None
+    file: SifFile | None = None
+    form: str | None = None
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        content = self.code or self.file
+        what = content.digest if content else self.name
+        return what, self.backend, sorted(self.params.items()), self.x0, self.ignore_bounds, *filter(None, [self.form])
+
+    @property
+    def label(self) -> str:
+        return cutest_name(self.name)
+
+    def portable(self) -> ProblemSpec:
+        """For a worker that may not see our files."""
+        return replace(self, file=self.file.portable()) if self.file else self
+
+
+def specify(
+    name: str,
+    params: Params | None,
+    catalogue: Catalogue,
+    x0: ArrayLike | None = None,
+    ignore_bounds: bool = False,
+    folder: Path = Path(),
+    size: int | None = None,
+) -> ProblemSpec:
+    if ":" in name and not is_sif_path(name):
+        from cutebench.solvers.users.code import capture
+
+        if size is not None:
+            raise InputError(f"{name} lists no sizes for `size` to choose from. Give `params`")
+        spec = ProblemSpec(name, "embedded", dict(params or {}), code=capture(name, folder))
+    else:
+        entry = catalogue.find(name, folder)
+        given = entry.checked(params or {})
+        spec = specify_entry(entry, given if size is None else at_size(entry, size, given).defaults | given, catalogue)
+    start = None if x0 is None else tuple(np.array(x0, dtype=float).ravel().tolist())
+    return replace(spec, x0=start, ignore_bounds=ignore_bounds)
+
+
+def specify_entry(entry: Entry, params: Params, catalogue: Catalogue) -> ProblemSpec:
+    backend, path = catalogue.backend_of(entry), entry.sif_file
+    if path is not None and backend == "pycutest" and path.parent.absolute() == fortran.sif_folder().absolute():
+        return ProblemSpec(entry.name, backend, params)
+    file = None if path is None else SifFile.at(path)
+    if file is not None:
+        _warn_of_overruns(file)
+    return ProblemSpec(entry.name, backend, params if backend == "pycutest" else entry.defaults | params, file=file)
+
+
+@cache
+def _warn_of_overruns(file: SifFile) -> None:
+    found = cached("overruns", (file.digest, code_version("sources/sif/*.py")), lambda: overruns(file.text()))
+    if found:
+        others = f" ({len(found) - 1} more in this file)" * (len(found) > 1)
+        logging.getLogger("cutebench").warning("%s, %s%s", file.path.name, found[0], others)
+
+
+def require_n(expected: int | None, spec: ProblemSpec, n: int) -> None:
+    if expected not in (None, n):
+        hint = f". `n` only checks; to choose, write `size: {expected}`" * (spec.code is None and bool(spec.params))
+        raise InputError(f"`n` is {expected}, but {spec.label} has {n} free variables{hint}")
