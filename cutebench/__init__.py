@@ -18,16 +18,17 @@ _HOMES = {
     "load_results": "cutebench.report.loading",
     "run": "cutebench.runner.experiment",
 }
+_MODULES = ("pycutest", "solvers")
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "solvers":
-        return import_module("cutebench.solvers")
+    if name in _MODULES:
+        return import_module(f"cutebench.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'cutebench' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*_HOMES, "solvers"]
+    return [*_HOMES, *_MODULES]

@@ -1,0 +1,18 @@
+"""pycutest's interface without Fortran: `from cutebench import pycutest`.
+
+It is written from pycutest's documentation and behaviour, and neither imports it nor holds any of its code.
+"""
+
+from cutebench.pycutest.classification import find_problems, problem_properties
+from cutebench.pycutest.importing import all_cached_problems, clear_cache, import_problem, print_available_sif_params
+from cutebench.pycutest.problem import CUTEstProblem
+
+__all__ = [
+    "CUTEstProblem",
+    "all_cached_problems",
+    "clear_cache",
+    "find_problems",
+    "import_problem",
+    "print_available_sif_params",
+    "problem_properties",
+]

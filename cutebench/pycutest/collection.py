@@ -1,0 +1,41 @@
+"""Where the problems come from: the folder in MASTSIF if that is set, and otherwise the built-in ones."""
+
+import os
+
+from cutebench.errors import InputError
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.sources.s2mpj import files as s2mpj_files
+from cutebench.problems.sources.sif import files as sif_files
+
+
+def catalogue() -> Catalogue:
+    if (folder := os.environ.get("MASTSIF")) and not sif_files.default_folders():
+        raise RuntimeError(f"MASTSIF is {folder}, which is not a folder. Unset it to use the built-in problems")
+    return Catalogue("sif" if folder else "embedded")
+
+
+def text_of(entry: Entry) -> str:
+    """Its SIF file, or S2MPJ's translation, which keeps the comments. A formula has none."""
+    if entry.sif_file:
+        return sif_files.decoded(sif_files.read_bytes(entry.sif_file))
+    return s2mpj_files.problem_source(entry.name).decode() if entry.source == "s2mpj" else ""
+
+
+def listed() -> list[Entry]:
+    """By name alone, so that no file is indexed."""
+    if catalogue().backend == "sif":
+        paths = {path.stem: path for path in sif_files.files_in(sif_files.default_folders()[::-1])}
+        return [Entry(name, "sif", sif_file=path) for name, path in paths.items()]
+    return [Entry(name, "s2mpj") for name in s2mpj_files.problem_names()]
+
+
+class NoSuchProblem(RuntimeError, ImportError):
+    """pycutest raises either, depending on the step at which its build fails."""
+
+
+def find(name: str) -> Entry:
+    try:
+        return catalogue().find(name)
+    except InputError as error:
+        raise NoSuchProblem(str(error)) from None

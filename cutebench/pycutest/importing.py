@@ -1,0 +1,119 @@
+"""Load a problem under pycutest's options, and list or clear what was compiled."""
+
+import json
+import shutil
+import time
+import warnings
+from collections.abc import Sequence
+from urllib.parse import quote, unquote
+
+from cutebench.errors import InputError
+from cutebench.known import facts
+from cutebench.problems import origins
+from cutebench.problems.base import Params
+from cutebench.problems.cache import cache_folder, cached, code_version
+from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.catalogue.parameters import parameter_lines
+from cutebench.problems.compiler import jit
+from cutebench.problems.spec import ProblemSpec, specify_entry
+from cutebench.pycutest import collection
+from cutebench.pycutest.arrangement import Choices, arrange
+from cutebench.pycutest.problem import CUTEstProblem
+
+_SHELF = "imported"  # in the cache, with a folder for each name and set of parameters
+
+
+def _place(name: str, params: Params | None) -> str:
+    numbers = {key: int(value) if value == int(value) else float(value) for key, value in (params or {}).items()}
+    return f"{_SHELF}/{quote(json.dumps([name, numbers or None], sort_keys=True), safe='')}"
+
+
+def import_problem(
+    problemName: str,
+    destination: str | None = None,
+    sifParams: Params | None = None,
+    sifOptions: Sequence[str] | None = None,
+    efirst: bool = False,
+    lfirst: bool = False,
+    nvfirst: bool = False,
+    quiet: bool = True,
+    drop_fixed_variables: bool = True,
+) -> CUTEstProblem:
+    """`efirst`, `lfirst` and `nvfirst` put equalities, linear constraints and nonlinear variables first.
+
+    `destination` is its name in the cache. Of `sifOptions` only -force has a meaning: any size is then allowed.
+    """
+    began, entry = time.process_time(), collection.find(problemName)
+    choices = Choices(*map(bool, (efirst, lfirst, nvfirst, drop_fixed_variables)))
+    try:
+        params = entry.checked(sifParams or {})
+        if "-force" not in (sifOptions or ()):
+            _require_listed(entry, params)
+        spec = specify_entry(entry, params, collection.catalogue())
+        origin = origins.in_file(spec, spec.file) if spec.file else origins.built_in(spec)
+        key = origin.key, choices, jit.compiler_version(), code_version("../pycutest/*.py")
+        place = _place(destination or problemName, sifParams)
+        arrangement = cached(entry.name, key, lambda: arrange(origin.read(is_annotated=True), choices), place)
+    except InputError as error:
+        raise RuntimeError(str(error)) from None
+    ignored = [option for option in sifOptions or () if option != "-force"]
+    for warning in _differences(entry, spec, params) + [f"sifOptions {ignored} have no effect"] * bool(ignored):
+        warnings.warn(warning, stacklevel=2)
+    inner = arrangement.problem(problemName, origin.interpreter)
+    problem = CUTEstProblem(inner, arrangement, choices, sifParams, sifOptions, time.process_time() - began)
+    if not quiet:
+        print(problem)
+    return problem
+
+
+def _require_listed(entry: Entry, params: Params) -> None:
+    for name, value in params.items() if entry.source != "formula" else ():
+        if value not in entry.known[name]:
+            raise InputError(
+                f"{entry.label} lists {name} = {_listing(entry, name)}, but not {value}. "
+                'For that value, give sifOptions=["-force"]'
+            )
+
+
+def _listing(entry: Entry, name: str) -> str:
+    return ", ".join(f"{value:.12g}" for value in entry.known[name])
+
+
+def _differences(entry: Entry, spec: ProblemSpec, given: Params) -> list[str]:
+    """Between a built-in problem and the one that the script had with Fortran."""
+    if entry.source != "s2mpj" or entry.sif_file:
+        return []
+    remedy, found = "or set MASTSIF to a folder of CUTEst's SIF files", []
+    others = facts.CHANGED_DEFAULTS.get(entry.name, {})
+    sizes = [name for name, value in entry.defaults.items() if isinstance(value, int) and len(entry.known[name]) > 1]
+    if entry.name not in facts.UNCHANGED_SIZES and (unset := [name for name in sizes if name not in (*given, *others)]):
+        defaults = "; ".join(f"{name} = {entry.defaults[name]}, of {_listing(entry, name)}" for name in unset)
+        found.append(f"{entry.label} has S2MPJ's default size, not CUTEst's: {defaults}. Give sifParams, {remedy}")
+    for name, (cutests, s2mpjs) in others.items():
+        if name not in given:
+            found.append(
+                f"{entry.label} has S2MPJ's default {name} = {s2mpjs:g}. Give {cutests:g} in sifParams, {remedy}"
+            )
+    if entry.name in facts.DIFFERENCES:
+        found.append(f"the built-in {spec.label} differs from CUTEst's in {facts.DIFFERENCES[entry.name]}; set MASTSIF")
+    return found
+
+
+def clear_cache(problemName: str, sifParams: Params | None = None) -> None:
+    """Delete what was compiled under this name and these parameters."""
+    shutil.rmtree(cache_folder() / _place(problemName, sifParams), ignore_errors=True)
+
+
+def all_cached_problems() -> list[tuple[str, Params | None]]:
+    """The name and the parameters of each."""
+    folders = {file.parent.name for file in (cache_folder() / _SHELF).glob("*/*.bin")}
+    return [tuple(json.loads(unquote(name))) for name in sorted(folders)]
+
+
+def print_available_sif_params(problemName: str) -> None:
+    """Each value that the problem's file lists, in the file's order."""
+    print(f"Parameters available for problem {problemName}:")
+    for line in parameter_lines(collection.text_of(collection.find(problemName))):
+        about = ", ".join(filter(None, [type(line.value).__name__, line.remark]))
+        print(f"{line.name} = {line.value:.12g} ({about}) {'[default]' * line.is_active}")
+    print(f"End of parameters for problem {problemName}")

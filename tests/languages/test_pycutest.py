@@ -1,0 +1,130 @@
+"""pycutest's interface over our problems. `scripts/checks/pycutest_layer.py` holds it to the real one."""
+
+import itertools
+import os
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from helpers import ROOT, write
+from scipy.sparse import coo_matrix
+from sif_writing import card
+
+from cutebench import load_problem, pycutest
+
+FORTRAN = {name: value for name in ("MASTSIF", "CUTEST") if (value := os.environ[f"HIDDEN_{name}"])}
+
+
+def test_attributes_and_fixed_variables():
+    free, whole = (pycutest.import_problem("ALLINITC", drop_fixed_variables=drops) for drops in (True, False))
+    assert (free.n, free.m, free.n_full, free.n_fixed, free.nnzh, free.nnzj, whole.n) == (3, 1, 4, 1, 10, 2, 4)
+    assert free.bl.tolist() == [-1e20, 1, -1e10] and whole.bu.tolist() == [1e20, 1e20, 1, 2]
+    x = np.array([0.1, 0.2, 0.3])
+    assert free.obj(x) == whole.obj(free.free_to_all(x)) == pytest.approx(load_problem("ALLINITC").fun(x))
+    assert whole.hess(free.free_to_all(x), np.ones(1))[:3, :3] == pytest.approx(free.hess(x, np.ones(1)))
+    assert str(free) == "CUTEst problem ALLINITC (default params) with 3 variables and 1 constraints"
+    plain = pycutest.import_problem("ROSENBR")
+    assert plain.cl is plain.v0 is plain.cons(plain.x0) is plain.jprod(plain.x0) is plain.lagjac(plain.x0)[1] is None
+
+
+@pytest.mark.parametrize(("efirst", "lfirst", "nvfirst"), list(itertools.product([False, True], repeat=3)))
+def test_every_method_is_the_plain_problems_in_another_order(efirst, lfirst, nvfirst):
+    plain, ours = pycutest.import_problem("HS114"), load_problem("HS114")
+    p = pycutest.import_problem("HS114", efirst=efirst, lfirst=lfirst, nvfirst=nvfirst)
+    columns = [plain.varnames().index(name) for name in p.varnames()]
+    rows = [plain.connames().index(name) for name in p.connames()]
+    kinds = list(zip(p.is_linear_cons & lfirst, p.is_eq_cons & efirst, strict=True))
+    assert kinds == sorted(kinds, reverse=True) and (columns != sorted(columns)) == nvfirst
+    z, y = ours.x0 + 0.3, np.cos(np.arange(ours.m))
+    x, v, d = z[columns], y[rows], np.sin(np.arange(p.n))
+    f, g, c, jacobian = ours.fun(z), ours.grad(z)[columns], ours.cons(z)[rows], ours.jac(z).toarray()[rows][:, columns]
+    hessian, of_f, of_last = (
+        ours.lagrangian_hess(z, *weights).toarray()[columns][:, columns]
+        for weights in ((y, 1), (0 * y, 1), (np.eye(p.m)[rows[-1]], 0))
+    )
+    last, of_lagrangian = p.m - 1, g + v @ jacobian
+    for dense, sparse, arguments, wanted in [
+        ("obj", "sobj", (x, True), (f, g)),
+        ("grad", "sgrad", (x, last), (jacobian[last],)),
+        ("cons", "scons", (x, last, True), (c[last], jacobian[last])),
+        ("cons", "scons", (x, None, True), (c, jacobian)),
+        ("lagjac", "slagjac", (x, v), (of_lagrangian, jacobian)),
+        ("ihess", "isphess", (x,), (of_f,)),
+        ("ihess", "isphess", (x, last), (of_last,)),
+        ("gradhess", "gradsphess", (x, v, False), (g, jacobian, hessian)),
+        ("lag", "lag", (x, v, True), (f + v @ c, of_lagrangian)),
+    ]:
+        for name in (dense, sparse):
+            found = getattr(p, name)(*arguments)
+            found = found if isinstance(found, tuple) else (found,)
+            assert isinstance(found[-1], coo_matrix) == (name != dense)
+            for own, true in zip(found, wanted, strict=True):
+                assert np.squeeze(own.toarray() if isinstance(own, coo_matrix) else own) == pytest.approx(true)
+    p.obj(p.x0), p.cons(p.x0)
+    x += 1  # the points that products remember are copies
+    assert p.hprod(d) == pytest.approx(hessian @ d) and p.jprod(v, True) == pytest.approx(v @ jacobian)
+
+
+def test_counts_patterns_and_errors():
+    p = pycutest.import_problem("HS71")
+    patterns = {p.sphess(x, v).row.tobytes() for x, v in ((p.x0, np.ones(2)), (0 * p.x0, np.zeros(2)))}
+    p.obj(p.x0, True), p.cons(p.x0), p.hprod(p.x0)
+    counts = {name: count for name, count in p.report().items() if name[0] != "t"}
+    assert len(patterns) == 1 and counts == {"f": 1, "g": 1, "H": 2, "Hprod": 1, "c": 1, "cg": 0, "cH": 2}
+    for kind, text, call in [
+        (RuntimeError, "x has wrong shape", lambda: p.obj(np.ones(3))),
+        (RuntimeError, "v has wrong shape", lambda: p.hess(p.x0, np.ones(3))),
+        (AssertionError, "v must be specified", lambda: p.hess(p.x0)),
+        (AssertionError, "Invalid constraint index", lambda: p.cons(p.x0, -1)),
+        (RuntimeError, "Did you mean .*ROSENBR", lambda: pycutest.import_problem("ROSENBROCK")),
+        (RuntimeError, "-force", lambda: pycutest.import_problem("ARWHEAD", sifParams={"N": 7})),
+        (RuntimeError, "parameter 'Q'", lambda: pycutest.import_problem("ARWHEAD", sifParams={"Q": 7})),
+        (KeyError, "NONE", lambda: pycutest.problem_properties("NONE")),
+    ]:
+        with pytest.raises(kind, match=text):
+            call()
+
+
+def test_a_default_that_is_not_cutests_is_warned_of_and_the_cache_is_listed():
+    with pytest.warns(UserWarning, match="S2MPJ's default size, not CUTEst's: N = 10, of 10, 100"):
+        pycutest.import_problem("ARWHEAD")
+    with warnings.catch_warnings(action="error"):
+        assert pycutest.import_problem("ARWHEAD", "MINE", {"N": 7}, ["-force"]).n == 7
+    assert ("MINE", {"N": 7}) in pycutest.all_cached_problems()
+    pycutest.clear_cache("MINE", {"N": 7.0})
+    assert [name for name, _ in pycutest.all_cached_problems() if name in ("MINE", "ARWHEAD")] == ["ARWHEAD"]
+
+
+def test_searching_and_listing(capsys):
+    found = pycutest.find_problems(objective="sum of squares", constraints="unconstrained", n=[2, 2], userN=False)
+    assert "ROSENBR" in found and {pycutest.problem_properties(name)["n"] for name in found} == {2}
+    pycutest.print_available_sif_params("BRATU2D")
+    assert {"P = 10 (int, n=P**2) ", "LAMBDA = 4 (float) [default]"} <= set(capsys.readouterr().out.splitlines())
+
+
+def test_mastsif_is_read_and_pycutest_is_not_imported(here):
+    lines = [
+        "NAME          MINE",
+        "*   classification LLR2-AN-2-1",
+        "VARIABLES",
+        card("", "X"),
+        card("", "K", "INTEGER"),
+    ]
+    lines += ["GROUPS", card("N", "OBJ", "X", 1.0), card("G", "C", "K", 2.0), "START POINT", card("M", "S", "C", 4.0)]
+    write("sif/MINE.SIF", "\n".join([*lines, "ENDATA"]))
+    script = """
+import sys
+from cutebench import pycutest
+p = pycutest.import_problem("MINE")
+print(pycutest.find_problems(), p.vartype, p.v0, p.cu, p.connames(), "pycutest" in sys.modules)
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"MASTSIF": "sif"}, text=True)
+    assert output == "['MINE'] [0 2] [4.] [1.e+20] ['C'] False\n"
+
+
+@pytest.mark.skipif("MASTSIF" not in FORTRAN, reason="no Fortran CUTEst: MASTSIF is not set")
+def test_it_agrees_with_pycutest(here):
+    command = [sys.executable, ROOT / "scripts" / "checks" / "pycutest_layer.py", "HS114"]
+    assert "agrees" in subprocess.check_output(command, env=os.environ | FORTRAN | {"PYCUTEST_CACHE": "."}, text=True)
