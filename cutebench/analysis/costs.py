@@ -22,6 +22,8 @@ METRIC_NAMES = {
     "njev": "Jacobian evaluations",
 }
 _KINDS = ("values only", "first derivatives", "second derivatives")
+# By the entry of `libraries` that a run in that language has.
+_CROSSINGS = {"cutebench.h": "a few µs from compiled code", "octave": "about 0.1 ms from Octave"}
 _USUAL = ("iterations", "nfev", "ngev", "ncev", "njev", "cg_iterations", "cpu_time")
 
 
@@ -108,6 +110,24 @@ def unlike_derivatives(runs: pd.DataFrame) -> list[str]:
     )
 
 
+def mixed_languages(runs: pd.DataFrame) -> list[str]:
+    """A note, if the solvers' calls did not all cross the same boundary to reach the problem."""
+    if "libraries" not in runs or "run_id" not in runs:
+        return []
+    used = runs[["solver", "libraries"]].drop_duplicates().fillna({"libraries": ""}).groupby("solver", sort=False)
+    kinds: dict[str, list[str]] = {}
+    for solver, libraries in used["libraries"].agg(", ".join).items():
+        names = {item.partition(" ")[0] for item in libraries.split(", ")}
+        kinds.setdefault(next((text for name, text in _CROSSINGS.items() if name in names), ""), []).append(str(solver))
+    costs = "; ".join(f"{text} ({', '.join(solvers)})" for text, solvers in kinds.items() if text)
+    return [f"These times mix languages. Beyond Python's, each call costs {costs}."] * (len(kinds) > 1)
+
+
+def caveats(runs: pd.DataFrame, metric: str) -> list[str]:
+    """What this cost does not show of how the solvers differ."""
+    return mixed_languages(runs) if is_time(metric) else unlike_derivatives(runs)
+
+
 def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
     values = runs[metric].astype(float)
     if len(negative := runs[runs["solved"] & (values < 0)]):
@@ -134,6 +154,5 @@ def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
         notes.append(f"{raised} costs below the floor of {floor:g} were raised to it.")
     if is_time(metric) and "processor" in runs and len(kinds := runs["processor"].dropna().unique()) > 1:
         notes.append(f"Warning: these times come from mixed hardware: {'; '.join(kinds)}.")
-    if not is_time(metric):
-        notes += unlike_derivatives(runs[runs["solver"].isin(raw.columns)])
+    notes += caveats(runs[runs["solver"].isin(raw.columns)], metric)
     return Costs(metric, raw.clip(lower=floor), raw, tuple(notes), instances(runs))

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from cutebench.config.shipped import STARTERS, write_starter
 from cutebench.terminal import complaint, printable, say
 
 _backend = click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
@@ -166,13 +167,15 @@ def reproduce(
 
 @click.command()
 @click.argument("folder", type=click.Path(path_type=Path), default=".", metavar="[DIR]")
-def init(folder: Path) -> None:
+@click.option("--language", type=click.Choice(list(STARTERS), False), default="python", show_default=True)
+def init(folder: Path, language: str) -> None:
     """Write a starter solver and its experiment."""
-    from cutebench.config.shipped import write_starter
-
-    say("Wrote " + " and ".join(map(str, write_starter(folder))))
+    *others, last = written = write_starter(folder, language)
+    say(f"Wrote {', '.join(map(str, others))} and {last}")
     click.echo("Edit the solver, then:" + f"\n  cd {shlex.quote(str(folder))}" * (folder != Path()))
     command = _command(from_anywhere=True)
+    if folder / "Makefile" in written:
+        click.echo("  make")
     click.echo(f"  {command} run experiment.yaml\n  {command} report results/experiment")
 
 

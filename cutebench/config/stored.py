@@ -19,6 +19,7 @@ from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.registry import SolverSpec, specify
 from cutebench.solvers.users.code import UserCode
+from cutebench.solvers.users.foreign import ForeignCode
 from cutebench.store.inputs import StoredInputs
 from cutebench.store.reader import read_description, read_table
 from cutebench.store.schema import DESCRIPTION_FILE
@@ -66,7 +67,7 @@ class StoredExperiment:
     def _solver(self, entry: dict[str, Any]) -> ListedSolver:
         with self._reading():
             label, name, params = entry["label"], entry["name"], entry["params"]
-            if isinstance(code := self._inputs.find("solvers", label), UserCode):
+            if isinstance(code := self._inputs.find("solvers", label), UserCode | ForeignCode):
                 return ListedSolver(label, SolverSpec(name, params, code), self._place)
             if "source_digest" in entry or name not in (*METHODS, *BASELINES):
                 raise InputError(_NOT_KEPT.format(label))

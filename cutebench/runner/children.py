@@ -1,9 +1,13 @@
 """The processes that a solver starts. Their time and their memory are the solver's."""
 
+import ctypes
 import os
+import time
 from contextlib import suppress
 
 import psutil
+
+_CLOCK_OF = getattr(ctypes.CDLL(None), "clock_getcpuclockid", None)  # macOS has none
 
 
 def own_descendants() -> list[psutil.Process]:
@@ -20,8 +24,18 @@ def cpu_seconds(processes: list[psutil.Process]) -> float:
     total = 0.0
     for process in processes:
         with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
+            times = process.cpu_times()
+            total += (_exact_seconds(process.pid) or times.user + times.system) + sum(times[2:4])
     return total
+
+
+def _exact_seconds(pid: int) -> float | None:
+    """psutil's come in ticks of 10 ms, which is longer than many a run in Octave."""
+    clock = ctypes.c_int()
+    with suppress(OSError):
+        if _CLOCK_OF and _CLOCK_OF(pid, ctypes.byref(clock)) == 0:
+            return time.clock_gettime(clock.value)
+    return None
 
 
 def added_bytes(processes: list[psutil.Process], negligible: float) -> int:

@@ -1,6 +1,6 @@
 """Time a solver, without the harness's own work, and interrupt it at its limits."""
 
-import os
+import resource
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -18,10 +18,10 @@ class OutOfTime(BaseException):
     """Not an Exception, so that a solver's `except Exception` does not swallow it."""
 
 
-def _cpu() -> float:
+def _cpu_of_children() -> float:
     """Processes that the solver started count too, ended or not."""
-    running, times = children.cpu_seconds(children.own_descendants()), os.times()
-    return time.process_time() + times.children_user + times.children_system + running
+    running, ended = children.cpu_seconds(children.own_descendants()), resource.getrusage(resource.RUSAGE_CHILDREN)
+    return running + ended.ru_utime + ended.ru_stime
 
 
 class Clock:
@@ -53,7 +53,8 @@ class Clock:
         self._excluded_cpu = 0.0
         self._excused.reset()
         signal.signal(signal.SIGALRM, on_alarm)
-        self._wall_start, self._cpu_start = time.monotonic(), _cpu()
+        # Looking for children takes time, so our own clocks are read after it here, and before it in `_read`.
+        self._cpu_start, self._wall_start = _cpu_of_children() + time.process_time(), time.monotonic()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
         try:
             yield
@@ -68,15 +69,15 @@ class Clock:
 
     def _read(self) -> float:
         """Returns the seconds until the nearer limit."""
-        self.cpu = _cpu() - self._cpu_start - self._excluded_cpu
         self.wall = time.monotonic() - self._wall_start - self._excused.seconds
+        self.cpu = time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu
         self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
         return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 
     def cpu_so_far(self) -> float:
         """During a pause."""
         in_pause = time.thread_time() - self._paused_at
-        return max(0.0, _cpu() - self._cpu_start - self._excluded_cpu - in_pause)
+        return max(0.0, time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu - in_pause)
 
     @contextmanager
     def paused(self) -> Iterator[None]:

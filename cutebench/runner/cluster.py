@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import pickle
 import queue
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,15 +12,19 @@ from cutebench import __version__
 from cutebench.errors import InputError, WorkError
 from cutebench.runner.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
+from cutebench.solvers.users.foreign import ForeignCode
 
 _CONNECT_SECONDS = 10
 _MOST_IN_FLIGHT = 2000
 _idle_sandboxes: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
 
 
-def execute_remotely(task: Task, version: str) -> Record:
+def execute_remotely(task: Task, version: str, code: ForeignCode | None = None) -> Record:
+    """`code` is the solver's, with the content of its files."""
     if version != __version__:
         raise WorkError(f"a Dask worker has cutebench {__version__}, but the experiment was started with {version}")
+    if code and task.solver:
+        task = replace(task, solver=replace(task.solver, code=code))
     try:
         sandbox = _idle_sandboxes.get_nowait()
     except queue.Empty:
@@ -36,7 +41,7 @@ class DaskPool:
             import distributed
         except ImportError:
             raise WorkError("--scheduler needs the extra `dask`. Run: pip install 'dask[distributed]'") from None
-        self._dask = distributed
+        self._dask, self._codes = distributed, dict[ForeignCode, Any]()
         try:
             distributed.comm.get_address_host_port(address, strict=False)  # a Client hangs on a bad scheme
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -55,7 +60,10 @@ class DaskPool:
         while True:
             for position, task in itertools.islice(waiting, _MOST_IN_FLIGHT - len(in_flight)):
                 portable = replace(task, problem=task.problem.portable()) if task.problem else task
-                future = self._client.submit(execute_remotely, portable, __version__, pure=False, priority=-position)
+                code = self._shared(task.solver.code if task.solver else None)
+                future = self._client.submit(
+                    execute_remotely, portable, __version__, code, pure=False, priority=-position
+                )
                 in_flight[future] = task
                 future.add_done_callback(done.put)
             if not in_flight:
@@ -69,6 +77,14 @@ class DaskPool:
                 continue
             yield [self._record(future, in_flight.pop(future))]
             future.release()
+
+    def _shared(self, code: object) -> Any:
+        """A library is sent once and not with each run. As the result of a task, it outlives the loss of a worker."""
+        if not isinstance(code, ForeignCode):
+            return None
+        if code not in self._codes:
+            self._codes[code] = self._client.submit(pickle.loads, pickle.dumps(code.portable()), pure=False)
+        return self._codes[code]
 
     def _record(self, future: Any, task: Task) -> Record:
         try:

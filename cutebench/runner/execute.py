@@ -1,7 +1,7 @@
 """One run, inside a worker: load, solve, judge, and turn whatever goes wrong into a row."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NoReturn
@@ -25,7 +25,7 @@ from cutebench.runner.verdict import Tolerances, judge, point_of
 from cutebench.solvers import registry
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.users.code import describe_failure
-from cutebench.solvers.users.python import BadResult
+from cutebench.solvers.users.outcome import BadResult, SolverCrash
 from cutebench.store.versions import as_text
 
 
@@ -47,6 +47,10 @@ class Executor:
         self._loaded: tuple[ProblemSpec, Problem] | None = None
 
     def execute(self, task: Task) -> Record:
+        with ExitStack() as cleanup:
+            return self._execute(task, cleanup)
+
+    def _execute(self, task: Task, cleanup: ExitStack) -> Record:
         known: dict[str, Any] = {}
         doing = "loading the problem"
         try:
@@ -56,7 +60,7 @@ class Executor:
                 problem = task.perturbation.instance(problem) if task.perturbation else problem
                 known = {"n": problem.n, "m": problem.m, "backend": problem.backend}
             doing = "loading the solver"
-            solve = registry.prepare(task.solver) if task.solver else None
+            solve = registry.prepare(task.solver, cleanup) if task.solver else None
             if problem is None and solve and task.solver and task.solver.needs_a_trial:
                 _try_out(solve)
             if problem is None or solve is None or task.solver is None:
@@ -163,6 +167,8 @@ def _may_have_no_zero(problem: Problem, status: str, is_violated: bool) -> bool:
 def _explained(error: BaseException, doing: str = "") -> tuple[str, str]:
     if isinstance(error, Unsupported):
         return "unsupported", str(error)
+    if isinstance(error, SolverCrash):
+        return "crashed", str(error)
     if isinstance(error, MemoryError):
         return "memory_limit", f"ran out of memory {doing}".strip() + f": {error}"
     if isinstance(error, SystemExit):

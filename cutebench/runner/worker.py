@@ -37,7 +37,7 @@ def _peak_bytes() -> int:
 def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
-    from cutebench.runner.children import own_descendants
+    from cutebench.runner.children import cpu_seconds, own_descendants
     from cutebench.runner.excused import Excused
     from cutebench.runner.execute import Executor, Worker
     from cutebench.solvers.users.code import share_with_children
@@ -47,7 +47,8 @@ def serve(channel: Connection, scratch: Path) -> None:
     def announce(phase: str, details: dict[str, Any]) -> None:
         if os.getpid() != process.pid:  # a solver forked, and its child returned here
             os._exit(0)
-        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), sum(os.times()[:4])))
+        cpu = sum(os.times()[:4]) + cpu_seconds(own_descendants())
+        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), cpu))
 
     def hand_in(record: dict[str, Any]) -> None:
         flush_c_streams(None)  # or what native code printed would end up in a later run's log

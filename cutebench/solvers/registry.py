@@ -1,6 +1,7 @@
 """From a solver's name to something that can run: built in, a baseline, or the user's own."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
@@ -15,7 +16,9 @@ from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.method import Method
 from cutebench.solvers.settings import LATER_DEFAULTS
 from cutebench.solvers.stop import Solve
+from cutebench.solvers.users import abi
 from cutebench.solvers.users.code import UserCode, capture
+from cutebench.solvers.users.foreign import ForeignCode, capture_foreign
 from cutebench.solvers.users.python import adapted
 
 _VERSIONS: dict[str, dict[str, str]] = {}
@@ -25,7 +28,7 @@ _VERSIONS: dict[str, dict[str, str]] = {}
 class SolverSpec:
     name: str
     params: Params = field(default_factory=dict)
-    code: UserCode | None = None
+    code: UserCode | ForeignCode | None = None
 
     @property
     def identity(self) -> tuple[Any, ...]:
@@ -54,7 +57,7 @@ def specify(name: str, params: Params, folder: Path = Path(), watch: Sequence[st
         name.lower() in map(str.lower, BASELINES) or not (folder / f"{library}.py").is_file()
     )
     if colon and not is_baseline:
-        return SolverSpec(name, params, capture(name, folder, watch))
+        return SolverSpec(name, params, capture_foreign(name, folder, watch) or capture(name, folder, watch))
     name = choose("solver", name.replace("more_sorensen", "more-sorensen"), [*METHODS, *BASELINES, *plugins()])
     if watch and (name in METHODS or name in BASELINES):
         raise InputError(f"`watch` is for a solver of your own, and {name} is built in")
@@ -74,6 +77,7 @@ def library_versions(spec: SolverSpec) -> dict[str, str]:
         modules = spec.code.packages() if spec.code else set()
         extras = [baseline.extra.package] if baseline and baseline.extra and baseline.versions is dict else []
         _VERSIONS[key] = machine.versions(["numpy", "scipy", *extras], modules) | solver_versions([spec])
+        _VERSIONS[key] |= _language_version(spec.code)
     return _VERSIONS[key]
 
 
@@ -82,8 +86,25 @@ def solver_versions(specs: Iterable[SolverSpec]) -> dict[str, str]:
     return {solver: version for name in names for solver, version in BASELINES[name].versions().items()}
 
 
-def prepare(spec: SolverSpec) -> Solve:
-    """Do all importing and compiling. A user's file is executed anew each time."""
+def _language_version(code: UserCode | ForeignCode | None) -> dict[str, str]:
+    """By these entries analysis tells a run's language."""
+    if not isinstance(code, ForeignCode):
+        return {}
+    if code.language == "native":
+        return {"cutebench.h": str(abi.VERSION)}
+    from cutebench.solvers.users.octave import octave_version
+
+    return {"octave": octave_version()}
+
+
+def prepare(spec: SolverSpec, cleanup: ExitStack | None = None) -> Solve:
+    """Do all importing, compiling and starting. A user's code is loaded anew each time, and let go with `cleanup`."""
+    if isinstance(spec.code, ForeignCode):
+        from cutebench.solvers.users.native import prepare_native
+        from cutebench.solvers.users.octave import prepare_octave
+
+        start = prepare_native if spec.code.language == "native" else prepare_octave
+        return start(spec.code, spec.params, cleanup or ExitStack())
     if spec.code is None and spec.name in BASELINES:
         return BASELINES[spec.name].prepare(spec.params)
     target = METHODS[spec.name] if spec.code is None else spec.code.load()

@@ -18,11 +18,12 @@ from cutebench.files import replacing
 from cutebench.problems.sources.sif.files import SifFile
 from cutebench.solvers.users.code import UserCode
 from cutebench.solvers.users.files import UserFiles, code_files, is_installed, locations
+from cutebench.solvers.users.foreign import ForeignCode, digest_of
 from cutebench.store.schema import INPUTS_FOLDER
 
 MOST_BYTES = 100 * 2**20  # of one solver's packages and watched files; more are not copied
 _INDEX = "index.json"
-Input = UserCode | SifFile
+Input = UserCode | ForeignCode | SifFile
 Inputs = Mapping[str, Mapping[str, Input]]  # "problems" and "solvers", each by label
 
 
@@ -30,25 +31,37 @@ def _contents(given: Input) -> tuple[dict[str, Any], dict[str, Path | str]]:
     """Its entry of the index, and its files: each as a path to copy, or as text."""
     if isinstance(given, SifFile):
         return {"file": given.path.name}, {given.path.name: given.path}
-    files = given.files
+    entry, copies = _python(given) if isinstance(given, UserCode) else _foreign(given)
+    watched = given.files.watched
+    copies |= {name: Path(path) for name, path in watched}
+    if sum(path.stat().st_size for path in copies.values() if isinstance(path, Path)) > MOST_BYTES:
+        warning = "the files of %s exceed %d MB, so the results folder holds no copy of its packages, libraries or data"
+        name = given.module if isinstance(given, UserCode) else given.main
+        logging.getLogger("cutebench").warning(warning, name, MOST_BYTES // 2**20)
+        copies = {name: text for name, text in copies.items() if isinstance(text, str)}
+    # The code lies as deep as it takes for the watched files to keep their ways from it.
+    home = "up/" * max((Path(name).parts.count("..") for name, _ in watched), default=0)
+    entry |= {"home": home, "watched": [name for name, _ in watched]}
+    return entry, {home + name: content for name, content in copies.items()}
+
+
+def _python(code: UserCode) -> tuple[dict[str, Any], dict[str, Path | str]]:
+    files = code.files
     own = [root for root in files.roots if not is_installed(Path(root[1]))]
     copies: dict[str, Path | str] = {name: Path(path) for root in own for name, path in code_files(root)}
-    lone = Path(given.folder, f"{given.module}.py")
-    if given.installed_digest and lone.is_file() and not is_installed(lone):
+    lone = Path(code.folder, f"{code.module}.py")
+    if code.installed_digest and lone.is_file() and not is_installed(lone):
         copies[lone.name] = lone
-    # The code lies as deep as it takes for the watched files to keep their ways from it.
-    home = "up/" * max((Path(name).parts.count("..") for name, _ in files.watched), default=0)
-    copies |= {name: Path(path) for name, path in files.watched}
-    if sum(Path(path).stat().st_size for path in copies.values()) > MOST_BYTES:
-        warning = "the packages and watched files of %s exceed %d MB, so the results folder holds no copy of them"
-        logging.getLogger("cutebench").warning(warning, given.module, MOST_BYTES // 2**20)
-        copies = {}
-    entry = {key: getattr(given, key) for key in ("module", "attribute", "installed_digest")}
-    entry |= {"home": home, "sources": sorted(given.sources), "files_digest": files.digest, "imports": files.imports}
+    entry = {key: getattr(code, key) for key in ("module", "attribute", "installed_digest")}
+    entry |= {"sources": sorted(code.sources), "files_digest": files.digest, "imports": files.imports}
     entry |= {"roots": [[name, Path(path).name if Path(path).is_file() else name] for name, path in files.roots]}
-    entry |= {"watched": [name for name, _ in files.watched]}
-    copies |= {f"{stem}.py": text for stem, text in given.sources.items()}
-    return entry, {home + name: content for name, content in copies.items()}
+    return entry, copies | {f"{stem}.py": text for stem, text in code.sources.items()}
+
+
+def _foreign(code: ForeignCode) -> tuple[dict[str, Any], dict[str, Path | str]]:
+    names = [name for name, _ in code.members]
+    entry = {"language": code.language, "function": code.function, "members": names}
+    return entry, {name: Path(code.folder, name) for name in names}
 
 
 def keep_inputs(folder: Path, inputs: Inputs) -> None:
@@ -106,10 +119,13 @@ class StoredInputs:
             raise InputError(f"the stored files of {label} are not those that its runs were made with")
         return found
 
-    def _code(self, digest: str, entry: dict[str, Any]) -> UserCode:
+    def _code(self, digest: str, entry: dict[str, Any]) -> UserCode | ForeignCode:
         home = self._place / digest / entry["home"]
-        roots = tuple((name, str(home / file)) for name, file in entry["roots"])
         watched = tuple((name, os.path.normpath(home / name)) for name in entry["watched"])
+        if "language" in entry:
+            members = tuple((name, digest_of(home / name)) for name in entry["members"])
+            return ForeignCode(entry["language"], entry["function"], str(home), members, UserFiles.of((), watched))
+        roots = tuple((name, str(home / file)) for name, file in entry["roots"])
         files = UserFiles(roots, watched, entry["files_digest"], tuple(entry["imports"]))
         sources = {stem: (home / f"{stem}.py").read_bytes().decode() for stem in entry["sources"]}
         code = UserCode(entry["module"], entry["attribute"], str(home), sources, entry["installed_digest"], files, True)

@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import COMMAND, ROOT, wait_until, write
+from toolchains import build, needs
 
 import cutebench
 
@@ -30,6 +31,15 @@ def solve(problem, stop, mailbox):
         time.sleep(1e4)
     return ANSWER
 def crash(problem, stop): os.abort()
+"""
+# It holds up each worker until the other solvers' files are gone.
+GATE = """
+import pathlib, time
+def wait(problem, stop):
+    pathlib.Path({folder!r}, "waiting").touch()
+    while pathlib.Path({folder!r}, "mine.m").exists():
+        time.sleep(0.05)
+    return problem.x0
 """
 
 
@@ -82,3 +92,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_counts(here, scheduler, m
     pd.testing.assert_frame_equal(remote[columns], local[columns])
     assert set(remote["host"]) == {"one", "two"}
     assert not sandbox.is_running() or sandbox.status() == psutil.STATUS_ZOMBIE
+
+
+@needs("cc", "octave")
+def test_a_library_and_octave_files_travel_to_the_workers(here, scheduler):
+    build("CUTEBENCH_SOLVER(solve) { result->x[0] = result->x[1] = 1; return 0; }")
+    files = [Path("lib.so"), write("answer.m", "function x = answer()\n  x = [1; 1];\nend")]
+    files.append(write("mine.m", "function x = mine(problem, stop)\n  x = answer();\nend"))
+    write("gate.py", GATE.format(folder=str(here)))
+    write("e.yaml", "problems: [ROSENBR, CUBE, BEALE]\nsolvers: [gate.py:wait, lib.so:solve, mine.m:mine]")
+    process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--scheduler", scheduler], stdout=subprocess.DEVNULL)
+    try:
+        wait_until(Path("waiting").exists)
+        for file in files:
+            file.unlink()
+        assert process.wait(300) == 0
+    finally:
+        process.kill()
+    runs = cutebench.load_results("results/e").query("solver != 'wait'")
+    assert runs["solved"].tolist() == [True] * 4 + [False] * 2 and set(runs["host"]) <= {"one", "two"}

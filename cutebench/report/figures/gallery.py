@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.analysis import decrease
-from cutebench.analysis.costs import chosen_metrics, costs, counted, is_time, metric_name, unlike_derivatives
+from cutebench.analysis.costs import caveats, chosen_metrics, costs, counted, metric_name
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.profiles import data_profile, log_ratios, performance_profile, work
 from cutebench.files import safe_name
@@ -17,8 +17,8 @@ from cutebench.known.names import choose_problem, natural_key
 from cutebench.report.figures import plots
 from cutebench.report.figures.drawing import figure_of, rendered, styled
 from cutebench.report.figures.look import Look
-from cutebench.report.options import Options
 from cutebench.report.figures.pgfplots import as_pgfplots
+from cutebench.report.options import Options
 from cutebench.report.tables.runs import frame_csv
 from cutebench.store.sources import ResultSet
 
@@ -74,7 +74,7 @@ def log_ratio_profiles(results: ResultSet, options: Options) -> Iterator[Drawing
             title = f"Log-ratio profile: {metric_name(metric)}, {len(ratios)} problems"
             neither = len(table) - len(ratios)
             notes = [f"Left out: {neither} problem{'s' * (neither != 1)} that neither solves."] * bool(neither)
-            notes += [] if is_time(metric) else unlike_derivatives(two)
+            notes += caveats(two, metric)
             plot = plots.log_ratio_plot(ratios, list(table.columns), title, results.order, notes)
             yield Drawing(f"log_ratio_{name}", plot, ratios.rename_axis("problem").reset_index(name="log2_ratio"))
 

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from cutebench.analysis import ranking, summaries
-from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted, is_time, metric_name, unlike_derivatives
+from cutebench.analysis.costs import (
+    Costs,
+    caveats,
+    chosen_metrics,
+    costs,
+    counted,
+    is_time,
+    metric_name,
+)
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, same_value_only
 from cutebench.report.options import Options
 from cutebench.report.tables.table import Best, Table, number
@@ -142,7 +150,7 @@ def win_tables(runs: pd.DataFrame, metrics: list[str], options: Options) -> list
 
 
 def _caveats(runs: pd.DataFrame, metrics: Iterable[str]) -> list[str]:
-    return [] if all(map(is_time, metrics)) else unlike_derivatives(runs)
+    return list(dict.fromkeys(note for metric in metrics for note in caveats(runs, metric)))
 
 
 def _win_matrix(metric: str, scores: dict[tuple[str, str], summaries.Score], note: str, caveats: list[str]) -> Table:

@@ -1,19 +1,14 @@
-"""Call a user's solver, and read what it returns."""
+"""Call a solver in Python."""
 
 import inspect
-import numbers
-from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
-
-import numpy as np
 
 from cutebench.errors import InputError, unknown
 from cutebench.problems.base import Params, Problem
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.support import require_support
-
-_OWN_STATUSES = ("iteration_limit", "evaluation_limit", "time_limit", "stalled", "unbounded", "infeasible")
+from cutebench.solvers.users.outcome import outcome_of
 
 
 def adapted(name: str, function: Any, params: Params) -> Solve:
@@ -34,44 +29,6 @@ def adapted(name: str, function: Any, params: Params) -> Solve:
     def solve(problem: Problem, stop: Stop) -> Outcome:
         n, m = problem.n, problem.m
         require_support(problem, needs, handles)
-        return _outcome(function(problem, stop, **deepcopy(params)), n, m)
+        return outcome_of(function(problem, stop, **deepcopy(params)), n, m)
 
     return solve
-
-
-class BadResult(Exception):
-    """A solver returned something that is not a result."""
-
-
-def _outcome(result: Any, n: int, m: int) -> Outcome:
-    """Read what a user's solver returned: x, or a mapping or object that has it."""
-    fields: dict[Any, Any] = {"x": result}
-    if isinstance(result, Mapping):
-        fields = dict(result)
-    elif hasattr(result, "x"):
-        fields = {name: getattr(result, name) for name in dir(result) if not name.startswith("_")}
-    x = _numbers(fields.pop("x", None))
-    if x is None:
-        raise BadResult(f"the solver must return x, or a mapping or object with x, but gave {repr(result)[:200]}")
-    if x.size != n or x.squeeze().ndim > 1:
-        raise BadResult(f"the solver returned an x of shape {x.shape} for {n} variables")
-    iterations = fields.pop("nit", fields.pop("iterations", None))
-    if iterations is not None and not (isinstance(iterations, numbers.Real) and 0 <= float(iterations) < 2**62):
-        raise BadResult(f"the solver returned {repr(iterations)[:200]} as its number of iterations")
-    own_status, message = str(fields.pop("status", "")), str(fields.pop("message", None) or "")
-    claims_success = bool(fields.pop("success", own_status == "solved"))
-    status = "solved" if claims_success else own_status if own_status in _OWN_STATUSES else "stalled"
-    extras = {str(key): float(value) for key, value in fields.items() if isinstance(value, numbers.Real | np.bool_)}
-    outcome = Outcome(x.astype(float).ravel(), status, None, message, extras)
-    outcome.iterations = None if iterations is None else int(float(iterations))
-    if (multipliers := _numbers(fields.get("multipliers"))) is not None and multipliers.size == m:
-        outcome.multipliers = multipliers.astype(float).ravel()  # others, such as SLSQP's, are in a layout of their own
-    return outcome
-
-
-def _numbers(given: Any) -> np.ndarray | None:
-    try:
-        array = np.array(given)
-    except ValueError:
-        return None
-    return array if array.dtype.kind in "fiu" else None

@@ -1,0 +1,4 @@
+CFLAGS ?= -O2 -Wall
+
+libmine.so: my_solver.c cutebench.h
+	$(CC) $(CFLAGS) -shared -fPIC -o $@ my_solver.c -lm

@@ -1,0 +1,90 @@
+"""What a call costs from C and from Octave, and through pycutest's interface.
+
+    python scripts/benchmarks/languages.py [crossing] [layer]
+
+`crossing` needs a C compiler and Octave, and `layer` Fortran CUTEst. Exits 1 if a target is missed.
+"""
+
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+from targets import Targets
+from timing import nearby_points, seconds_per_call, table1
+
+import cutebench
+from cutebench import pycutest
+from cutebench.problems import catalogue
+
+CALLS = 20_000
+_SOLVERS = {
+    "python.py": f"""
+def solve(problem, stop, gradient):
+    x, call = problem.x0, problem.fun_grad if gradient else problem.fun
+    for _ in range({CALLS}):
+        call(x)
+    return x
+""",
+    "native.c": f"""
+#include "cutebench.h"
+CUTEBENCH_SOLVER(solve) {{
+    double f, g[10], gradient = params->number("gradient", 0);
+    for (int k = 0; k < {CALLS}; k++) gradient ? problem->fun_grad(result->x, &f, g) : problem->fun(result->x, &f);
+    return CUTEBENCH_STALLED;
+}}
+""",
+    "octave_solve.m": f"""
+function x = octave_solve(problem, stop, params)
+  x = problem.x0;
+  for k = 1:{CALLS}
+    if params.gradient, [f, g] = problem.fun_grad(x); else, f = problem.fun(x); end
+  end
+end
+""",
+}
+
+
+def crossing(targets: Targets) -> None:
+    names = {"Python": "python.py:solve", "C": "native.so:solve", "Octave": "octave_solve.m:octave_solve"}
+    solvers = [{"name": name, "label": label, "sweep": {"gradient": [0, 1]}} for label, name in names.items()]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for name, text in _SOLVERS.items():
+            Path(name).write_text(text)
+        shutil.copy(Path(cutebench.__file__).parent / "solvers" / "users" / "include" / "cutebench.h", ".")
+        subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", "native.so", "native.c"], check=True)
+        Path("e.yaml").write_text(f"problems: [{{name: GENROSE, params: {{N: 10}}}}]\nsolvers: {solvers}")
+        rounds = [cutebench.run("e.yaml", backend="embedded", jobs=1, fresh=True) for _ in range(5)]
+    if any((runs["nfev"] != CALLS).any() for runs in rounds):
+        raise SystemExit(f"a solver did not make its calls: {rounds[0]['message'].tolist()}")
+
+    def microseconds(label: str) -> float:
+        return min(runs.set_index("solver").at[label, "cpu_time"] for runs in rounds) * 1e6 / CALLS
+
+    for gradient, call in enumerate(("fun", "fun_grad")):
+        plain = microseconds(f"Python gradient={gradient}")
+        for language, most in (("C", 3), ("Octave", 200)):
+            more = microseconds(f"{language} gradient={gradient}") - plain
+            targets.at_most(f"µs that {call} costs from {language}, beyond Python's {plain:.2g}", more, most)
+
+
+def layer(targets: Targets) -> None:
+    ratios = []
+    for spec in table1(lambda n: n >= 1000):
+        if catalogue.find(spec.name).source == "s2mpj":
+            fortran: Any = cutebench.load_problem(spec.name, spec.params, "pycutest")
+            both = fortran.pycutest, pycutest.import_problem(spec.name, sifParams=spec.params, sifOptions=["-force"])
+            calls: list[Any] = [lambda x, problem=problem: problem.obj(x, gradient=True) for problem in both]
+            theirs, ours = seconds_per_call(calls, nearby_points(fortran.x0))
+            ratios.append(theirs / ours)
+            print(f"{spec.label:10} n={fortran.n:<6} {1e6 * theirs:7.1f} µs against {1e6 * ours:6.1f}", flush=True)
+    name = f"pycutest's time for obj(x, gradient=True) over ours, on {len(ratios)} problems (least {min(ratios):.2g})"
+    targets.at_least(name, statistics.geometric_mean(ratios), 10)
+
+
+if __name__ == "__main__":
+    Targets().run([crossing, layer], sys.argv[1:])

@@ -1,0 +1,47 @@
+"""The examples of docs/languages.md, as they stand."""
+
+import importlib.util
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from toolchains import build, needs, run
+
+
+def example(language, word):
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / "languages.md").read_text(), re.DOTALL)
+    return next(block for block in blocks if word in block)
+
+
+def executed(word):
+    exec(example("python", word), names := {})
+    return names
+
+
+def test_the_pycutest_script():
+    assert executed("import pycutest")["c"].shape == (20,)
+
+
+def test_the_matrices_of_a_qp_state_the_problem():
+    problem, P, q, A, lower, upper = map(executed("HS118").get, ("problem", "P", "q", "A", "l", "u"))
+    x = problem.x0 + 0.5
+    assert x @ P @ x / 2 + q @ x + problem.fun(0 * x) == pytest.approx(problem.fun(x))
+    values = np.r_[problem.cons(x), x]
+    assert A @ x - lower == pytest.approx(values - np.r_[problem.cons_lower, problem.lower])
+    assert upper - A @ x == pytest.approx(np.r_[problem.cons_upper, problem.upper] - values)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("jax"), reason="JAX is not installed")
+def test_jax_differentiates_through_a_problem():
+    # In a process of its own, since other tests fork and JAX starts threads.
+    script = example("python", "jax") + "assert np.array_equal(gradient, problem.grad(problem.x0))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@needs("cc")
+def test_the_solver_in_c(here):
+    build(example("c", "CUTEBENCH_SOLVER"))
+    assert run("[DENSCHNB]", "[lib.so:solve]")["solved"].all()
