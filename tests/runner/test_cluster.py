@@ -99,7 +99,7 @@ def test_a_library_and_octave_files_travel_to_the_workers(here, scheduler):
     build("CUTEBENCH_SOLVER(solve) { result->x[0] = result->x[1] = 1; return 0; }")
     files = [Path("lib.so"), write("answer.m", "function x = answer()\n  x = [1; 1];\nend")]
     files.append(write("mine.m", "function x = mine(problem, stop)\n  x = answer();\nend"))
-    write("gate.py", GATE.format(folder=str(here)))
+    write("gate.py", GATE.format(folder=str(here.absolute())))
     write("e.yaml", "problems: [ROSENBR, CUBE, BEALE]\nsolvers: [gate.py:wait, lib.so:solve, mine.m:mine]")
     process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--scheduler", scheduler], stdout=subprocess.DEVNULL)
     try:
