@@ -3,6 +3,8 @@
 import os
 import platform
 import re
+import subprocess
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -22,13 +24,23 @@ ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 @cache
 def processor() -> str:
-    with suppress(OSError):
-        text = Path("/proc/cpuinfo").read_text()
-        found = [re.search(rf"^{key}\s*: (.+)", text, re.MULTILINE) for key in ("model name", "cpu family", "model")]
-        name, family, model = (match[1] if match else None for match in found)
-        if name:  # virtual machines often hide the model in the name
-            return f"{name} (family {family}, model {model})"
+    with suppress(OSError, subprocess.CalledProcessError):
+        if sys.platform == "darwin":  # where Python says only "arm" or "i386"
+            return subprocess.check_output(["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"], text=True).strip()
+        if name := described_in(Path("/proc/cpuinfo").read_text()):
+            return name
     return platform.processor() or platform.machine()
+
+
+def described_in(cpuinfo: str) -> str | None:
+    def values(key: str) -> list[str]:
+        return re.findall(rf"^{key}[ \t]*: (.+)", cpuinfo, re.MULTILINE)
+
+    # ARM gives numbers and no name, and one chip may have cores of several designs.
+    if cores := sorted(set(zip(values("CPU implementer"), values("CPU part"), strict=False))):
+        return f"ARM ({' and '.join(f'implementer {maker}, part {part}' for maker, part in cores)})"
+    name, family, model = (next(iter(values(key)), None) for key in ("model name", "cpu family", "model"))
+    return name and f"{name} (family {family}, model {model})"  # virtual machines often hide the model in the name
 
 
 def host() -> str:
