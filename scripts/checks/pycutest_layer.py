@@ -110,9 +110,13 @@ def takes_effect(options: dict[str, bool]) -> bool:
 def search_differences() -> list[str]:
     import pycutest
 
-    found = [
-        f"find_problems({k})" for k in SEARCHES if set(ours.find_problems(**k)) != set(pycutest.find_problems(**k))
-    ]
+    def as_documented(search: dict[str, Any]) -> set[str]:
+        # pycutest 1.8.2 ignores userN=False and userM=False, which by its manual ask for a fixed size.
+        fixed = [size for size in "nm" if search.get(f"user{size.upper()}") is False]
+        listed = pycutest.find_problems(**search)
+        return {name for name in listed if all(pycutest.problem_properties(name)[size] != "variable" for size in fixed)}
+
+    found = [f"find_problems({k})" for k in SEARCHES if set(ours.find_problems(**k)) != as_documented(k)]
     names = pycutest.find_problems()
     return found + [name for name in names if ours.problem_properties(name) != pycutest.problem_properties(name)]
 
