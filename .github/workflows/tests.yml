@@ -10,11 +10,16 @@ permissions:
 
 jobs:
   tests:
-    runs-on: ubuntu-latest
+    runs-on: ${{ matrix.system }}
     timeout-minutes: 45
     strategy:
+      fail-fast: false
       matrix:
+        system: [ubuntu-latest]
         python: ["3.11", "3.13"]
+        include:  # the tests have not yet run on these two
+          - {system: ubuntu-24.04-arm, python: "3.13"}
+          - {system: macos-latest, python: "3.13"}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
