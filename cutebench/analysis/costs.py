@@ -21,6 +21,7 @@ METRIC_NAMES = {
     "ncev": "constraint evaluations",
     "njev": "Jacobian evaluations",
 }
+UNLIKE_DERIVATIVES = "The solvers used different derivatives"
 _KINDS = ("values only", "first derivatives", "second derivatives")
 # By the entry of `libraries` that a run in that language has.
 _CROSSINGS = {"cutebench.h": "a few µs from compiled code", "octave": "about 0.1 ms from Octave"}
@@ -105,9 +106,7 @@ def unlike_derivatives(runs: pd.DataFrame) -> list[str]:
     most = counts.groupby(runs["solver"], sort=False).max().dropna(how="all")
     orders = np.select([most[["nhev", "nhvp"]].sum(axis=1) > 0, most.sum(axis=1) > 0], [2, 1], 0)
     kinds = [f"{_KINDS[order]} ({', '.join(most.index[orders == order])})" for order in np.unique(orders)]
-    return [f"The solvers used different derivatives, which one count does not show: {'; '.join(kinds)}."] * (
-        len(kinds) > 1
-    )
+    return [f"{UNLIKE_DERIVATIVES}, which one count does not show: {'; '.join(kinds)}."] * (len(kinds) > 1)
 
 
 def mixed_languages(runs: pd.DataFrame) -> list[str]:

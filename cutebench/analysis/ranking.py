@@ -6,6 +6,7 @@ import pandas as pd
 RESAMPLES = 1000
 FAILURE_RATIO = 1000.0
 FEWEST_COMMON = 10  # problems, for a winner among those that all solve
+BEST, BEHIND, WITHIN_NOISE, NO_STANDING = "best", "behind", "within noise", "–"
 
 
 def charged_ratios(costs: pd.DataFrame, shift: float = 0.0) -> pd.DataFrame:
@@ -53,3 +54,14 @@ def geometric_means(values: pd.DataFrame, shift: float = 0.0, problems: pd.Serie
     interval = np.percentile(resampled / resampled[:, [best]], [2.5, 97.5], axis=0)
     # Rounded, or the unit of the costs could break a tie.
     return pd.DataFrame(np.vstack([means, np.round([means / means[best], *interval], 9)]).T, values.columns, columns)
+
+
+def with_standing(means: pd.DataFrame, problems: int, can_win: pd.Series) -> pd.DataFrame:
+    """`means` are those of `geometric_means`. A single problem says nothing of noise."""
+    cases = [can_win & (means["ratio"] == 1), ~can_win | (problems < 2), means["low"] > 1]
+    return means.assign(standing=np.select(cases, [BEST, NO_STANDING, BEHIND], WITHIN_NOISE))
+
+
+def solves_as_many(solved: pd.DataFrame, problems: pd.Series) -> pd.Series:
+    """Whether each solver's count is within noise of the largest, by the same resamples as its costs."""
+    return geometric_means(np.exp(1 - solved), 0.0, problems)["low"] <= 1

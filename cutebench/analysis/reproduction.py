@@ -12,6 +12,7 @@ from cutebench.analysis.summaries import score
 
 REPRODUCED, NOT_REPRODUCED, UNTESTABLE = "reproduced", "not reproduced", "cannot be tested"
 WITHIN_NOISE = "within noise"
+VERDICTS = (REPRODUCED, NOT_REPRODUCED, WITHIN_NOISE, UNTESTABLE)
 Spec = dict[str, Any]
 
 

@@ -143,7 +143,7 @@ def profile(
 
     PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
     """
-    from cutebench.report.figures import gallery
+    from cutebench.report.figures import files, gallery
     from cutebench.report.figures.drawing import FORMATS
     from cutebench.report.figures.look import Look
 
@@ -152,6 +152,7 @@ def profile(
     sets, options = _load(given | {"look": look})
     for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
         drawings = [gallery.performance_profiles(results, options)]
+        drawings += [gallery.profiles_at_other_tolerances(results, options)]
         drawings += [gallery.pairwise_profiles(results, options)] * pairwise
         drawings += [gallery.log_ratio_profiles(results, options)] * (
             log_ratio or results.runs["solver"].nunique() == 2
@@ -162,9 +163,7 @@ def profile(
         )
         drawings += [gallery.histories(results, problems)] * bool(problems or not options.metrics)
         drawings += [gallery.filter_use(results, look.most_names)] * (not options.metrics)
-        names, notes = gallery.write(
-            itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look
-        )
+        names, notes = files.write(itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look)
         say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
         _note([*results.notes, *notes])
 
@@ -222,19 +221,29 @@ def _write(path: Path, text: str) -> None:
 @_failure_cost
 @_tie_band
 def report(out: Path | None, **given: Any) -> None:
-    """Write one self-contained HTML report."""
-    from cutebench.report.page.html import report_html
+    """Write a self-contained HTML report of each experiment, and an index of a folder of them."""
+    from cutebench.report.page import html, index
 
+    parents = [path for path in given["paths"] if path.is_dir() and not given["merge"]]
     sets, options = _load(given)
     if out is not None and out.suffix.lower() in (".html", ".htm"):
         if len(sets) > 1:
             raise InputError(f"there are {len(sets)} result sets for one file. Add --merge, or give --out a folder")
-        paths = [out]
+        paths, indexes = [out], {}
     else:
         paths = [folder / "report.html" for folder in _destinations(sets, out, ".")]
+        indexes = index.places(sets, parents, out)
+    summaries = []
     for results, path in zip(sets, paths, strict=True):
-        _write(path, report_html(results, options))
+        text, summary = html.report(results, options)
+        summaries.append(summary)
+        _write(path, text)
         _note(results.notes)
+    for path, names in indexes.items():
+        if index.may_be_replaced(path):
+            _write(path, index.index_html(path.parent, [(paths[k], name, summaries[k]) for k, name in names.items()]))
+        else:
+            _note([f"{path} is not cutebench's, so it was left as it is and there is no index."])
 
 
 @click.command()

@@ -28,6 +28,7 @@ def _command(from_anywhere: bool = False) -> str:
 def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
     """For an error if there is one, and for the user's own solver before others."""
     from cutebench.analysis.costs import problem_names
+    from cutebench.report.commands import debug_arguments
     from cutebench.store.schema import RETRIED
 
     failed = runs[~runs["solved"] & (runs["status"] != "unsupported")]
@@ -35,10 +36,9 @@ def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
     if failed.empty:
         return None
     chosen = (2 * failed["solver"].isin(own) + failed["status"].isin(RETRIED)).idxmax()
-    words = [problem_names(runs)[chosen], runs.at[chosen, "solver"]]
-    options = ["--seed", str(runs.at[chosen, "seed"])] if plan.experiment.seeds else []
-    words = [*options, "--", config, *words] if any(word[0] == "-" for word in words) else [config, *words, *options]
-    return f"{_command()} debug {shlex.join(words)}"
+    seed = runs.at[chosen, "seed"] if plan.experiment.seeds else None
+    arguments = debug_arguments(config, problem_names(runs)[chosen], runs.at[chosen, "solver"], seed)
+    return f"{_command()} debug {arguments}"
 
 
 def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> bool:

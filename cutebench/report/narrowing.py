@@ -18,6 +18,8 @@ from cutebench.store.schema import OPTIMUM
 from cutebench.store.sources import Need, ResultSet, read_folder
 from cutebench.textfile import read_text
 
+REJUDGED = "The final points are judged again"
+
 
 def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) -> ResultSet:
     given = {name: value for name, value in (("gtol", gtol), ("ctol", ctol)) if value is not None}
@@ -28,7 +30,7 @@ def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) ->
     runs = rejudged(results.runs, next(iter(results.descriptions), {}), gtol, ctol)
     gained, lost = ((a["solved"] & ~b["solved"]).sum() for a, b in ((runs, results.runs), (results.runs, runs)))
     note = (
-        f"The final points are judged again at {' and '.join(f'{name} {value:g}' for name, value in given.items())}: "
+        f"{REJUDGED} at {' and '.join(f'{name} {value:g}' for name, value in given.items())}: "
         f"{gained} more runs pass, and {lost} no longer do. Costs are those of the whole runs."
     )
     return replace(results, runs=runs, notes=(*results.notes, note))

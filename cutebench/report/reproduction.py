@@ -1,15 +1,19 @@
 """Published beside measured, as tables."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cutebench.analysis.costs import problem_names
-from cutebench.analysis.reproduction import ComparedRow, Verdict, compared_rows, verdicts, with_robustness
+from cutebench.analysis.reproduction import VERDICTS, ComparedRow, Verdict, compared_rows, verdicts, with_robustness
 from cutebench.report.tables.table import Table, as_markdown, csv_text
 from cutebench.report.tables.text import as_text
-from cutebench.store.sources import ResultSet
+from cutebench.store.reader import is_results_folder
+from cutebench.store.schema import MOVED_FOLDER, planned_runs
+from cutebench.store.sources import ResultSet, read_folder
 from cutebench.terminal import width, wrapped
 
 
@@ -33,6 +37,25 @@ class Reproduction:
             repeated = [verdicts(paper, runs, history, problems) for runs, history in each_seed(moved)]
             found = [with_robustness(verdict, others) for verdict, *others in zip(found, *repeated, strict=True)]
         return cls(paper["title"], found, paper["fitted"], compared)
+
+    @classmethod
+    def stored(cls, results: ResultSet) -> "Reproduction | None":
+        """From the folder as it is, since the claims name its solvers and rest on its test."""
+        if len(results.origins) != 1 or not results.descriptions[0].get("published"):
+            return cls.of(results)
+        whole, folder = read_folder(results.origins[0]), results.origins[0] / MOVED_FOLDER
+        moved = read_folder(folder) if is_results_folder(folder) else None
+        return cls.of(whole, moved if moved and _repeats(moved, whole) else None)
+
+    @property
+    def tally(self) -> dict[str, int]:
+        counts = Counter(verdict.verdict for verdict in self.verdicts)
+        return {kind: counts[kind] for kind in VERDICTS if counts[kind]}
+
+    @staticmethod
+    def qualifiers(verdict: Verdict) -> str:
+        held = f"{_held(verdict)} runs from moved starts" if verdict.held else ""
+        return "; ".join(filter(None, [held, "fitted settings" * bool(verdict.fitted)]))
 
     @property
     def fitted_notes(self) -> list[str]:
@@ -92,6 +115,18 @@ class Reproduction:
         path = folder / "reproduction.md"
         path.write_text("\n".join(map(as_markdown, [self.claim_table(), *self.cell_tables()])), encoding="utf-8")
         return path
+
+
+def _repeats(moved: ResultSet, results: ResultSet) -> bool:
+    """False if it is unfinished, or left from before the experiment changed."""
+
+    def plan(description: dict[str, Any]) -> list[object]:
+        problems = {problem["label"]: (problem["name"], problem["params"]) for problem in description["problems"]}
+        return [problems, *map(description.get, ("solvers", "stop", "limits"))]
+
+    if not moved.descriptions or len(moved.runs) < len(planned_runs(moved.descriptions[0])):
+        return False
+    return plan(moved.descriptions[0]) == plan(results.descriptions[0])
 
 
 def each_seed(results: ResultSet) -> list[tuple[pd.DataFrame, pd.DataFrame]]:

@@ -41,6 +41,7 @@ class ResultSet:
     notes: tuple[str, ...] = ()
     all_solvers: tuple[str, ...] = ()  # before any were left out
     by_tau: dict[float, pd.DataFrame] = field(default_factory=dict)  # under the test on f, the runs at each τ
+    origins: tuple[Path, ...] = ()  # the folder of each description
 
     @property
     def order(self) -> list[str]:
@@ -100,6 +101,7 @@ def read_folder(folder: Path, need: Need = Need.FIGURES) -> ResultSet:
             runs
         )
     results = ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
+    results = replace(results, origins=(folder,) * len(descriptions))
     return results._changed(foreign.with_seeds_apart) if description and description.get("seeds") else results
 
 
@@ -208,6 +210,7 @@ def merged(sets: Sequence[ResultSet]) -> ResultSet:
         descriptions,
         tuple(notes),
         tuple(dict.fromkeys(label for results in sets for label in results.order)),
+        origins=tuple(folder for results in sets for folder in results.origins),
     )
 
 

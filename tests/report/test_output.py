@@ -1,10 +1,8 @@
-import json
 import os
 import re
 import shutil
 import subprocess
 from pathlib import Path
-from urllib.parse import unquote
 
 import pandas as pd
 import pytest
@@ -85,42 +83,21 @@ def test_latex_compiles_and_shows_labels_as_typed(hostile):
     assert "& 50%</b>" in text and "P89" in text
 
 
-INTERACTION = """<script>
-const column = (i) => [...document.querySelectorAll("#run-table tbody tr")].map((row) => row.cells[i].textContent);
-const box = document.getElementById("filter");
-box.value = "50%"; box.dispatchEvent(new Event("input"));
-const heading = [...document.querySelectorAll("#run-table th")].find((cell) => cell.textContent === "nfev");
-heading.click(); heading.click();
-const seen = [column(1), column(heading.cellIndex), document.querySelectorAll("b").length];
-document.body.textContent = encodeURIComponent(JSON.stringify(seen));
-</script>"""
+def test_no_figure_is_written_under_two_names(here):
+    runs({"a": [1, 2, 3], "b": [2, 1, None]}).to_parquet("r.parquet")
+    output = cli("profile", "r.parquet", "--pairwise", "--format", "svg")
+    assert sorted(path.name for path in Path("figures").glob("*.svg")) == [
+        "log_ratio_nfev_a_vs_b.svg",
+        "performance_nfev.svg",
+    ]
+    assert "same as performance_nfev" in output
 
 
-def test_the_report_is_self_contained_and_works_in_a_browser(hostile):
-    cli("report", hostile)
-    page = Path("report.html").read_text()
-    assert "<b>" not in page and "<img src=x>" not in page and page.count("</script>") == 1
-    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    Path("used.html").write_text(page.replace("</body>", INTERACTION))
-    quiet = [
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--no-first-run",
-    ]
-    command = [
-        browser,
-        "--headless",
-        *quiet,
-        *["--no-sandbox"] * (os.geteuid() == 0),
-        "--user-data-dir=profile",
-        "--dump-dom",
-    ]
-    dom = subprocess.run(
-        [*command, Path("used.html").absolute().as_uri()], capture_output=True, text=True, timeout=120
-    ).stdout
-    solvers, values, bold = json.loads(unquote(re.search(r"<body>(%5B\S*%5D)", dom)[1]))
-    assert solvers == [HOSTILE_LABEL] * 90 and values == ["2"] * 30 + ["1"] * 60 and bold == 0
+def test_figures_are_the_same_from_one_core_and_from_all(hostile):
+    if not shutil.which("taskset"):
+        pytest.skip("taskset is not installed")
+    core = str(min(os.sched_getaffinity(0)))
+    for out, prefix in (("all", ()), ("one", ("taskset", "-c", core))):
+        cli("profile", hostile, "--pairwise", "--format", "svg", "--out", out, prefix=prefix)
+    one, every = ({path.name: path.read_bytes() for path in Path(out).iterdir()} for out in ("one", "all"))
+    assert len(one) == 14 and one == every

@@ -1,9 +1,8 @@
-"""Which figures a result set gets, and writing them."""
+"""Which figures a result set gets."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,16 +14,13 @@ from cutebench.analysis.profiles import data_profile, log_ratios, performance_pr
 from cutebench.files import safe_name
 from cutebench.known.names import choose_problem, natural_key
 from cutebench.report.figures import plots
-from cutebench.report.figures.drawing import figure_of, rendered, styled
 from cutebench.report.figures.look import Look
-from cutebench.report.figures.pgfplots import as_pgfplots
 from cutebench.report.options import Options
-from cutebench.report.tables.runs import frame_csv
 from cutebench.store.sources import ResultSet
 
 DATA_TOLERANCES = (1e-3, 1e-7)
 MOST_OF_A_KIND = 6
-_BAND = "A band spans the curves of the single seeds."
+BAND = "A band spans the curves of the single seeds."
 
 
 @dataclass(frozen=True)
@@ -41,13 +37,15 @@ def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawi
     results = options.applied_to(results)
     for metric in chosen_metrics(results.runs, options.metrics):
         yield _profile(f"performance_{safe_name(metric)}", results.runs, metric, options, results.order, results.notes)
-    for tau, runs in results.by_tau.items() if len(results.by_tau) > 1 else ():
-        metric, notes = (
-            chosen_metrics(results.runs, options.metrics)[0],
-            [decrease.note(tau, len(results.evaluations) > 0)],
-        )
+
+
+def profiles_at_other_tolerances(results: ResultSet, options: Options) -> Iterator[Drawing]:
+    """Under the test on f. The first tolerance is that of `performance_profiles`."""
+    metric = chosen_metrics(options.applied_to(results).runs, options.metrics)[0]
+    for tau, runs in itertools.islice(results.by_tau.items(), 1, None):
         runs = same_value_only(runs) if options.same_value else runs
-        yield _profile(f"performance_{safe_name(metric)}_{tau:.0e}", runs, metric, options, results.order, notes)
+        name, notes = f"performance_{safe_name(metric)}_{tau:.0e}", [decrease.note(tau, len(results.evaluations) > 0)]
+        yield _profile(name, runs, metric, options, results.order, notes, f", tolerance {tau:g}")
 
 
 def _pairs(results: ResultSet, options: Options, solvers: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -80,14 +78,14 @@ def log_ratio_profiles(results: ResultSet, options: Options) -> Iterator[Drawing
 
 
 def _profile(
-    name: str, runs: pd.DataFrame, metric: str, options: Options, order: list[str], notes: Sequence[str]
+    name: str, runs: pd.DataFrame, metric: str, options: Options, order: list[str], notes: Sequence[str], case: str = ""
 ) -> Drawing:
     found = costs(runs, metric, options.floor)
     curves = performance_profile(found.table, found.instances["seed"])
     if not curves["fraction"].any():
         return Drawing(name, None, curves, [*found.notes, f"No solved run has {metric_name(metric)} to draw."])
-    title = f"Performance profile: {metric_name(metric)}, {counted(found.instances)}"
-    notes = [*notes, *[_BAND] * ("low" in curves)]
+    title = f"Performance profile: {metric_name(metric)}, {counted(found.instances)}{case}"
+    notes = [*notes, *[BAND] * ("low" in curves)]
     return Drawing(
         name, plots.performance_plot(curves, title, order, [*notes, *found.notes], options.look), curves, found.notes
     )
@@ -112,7 +110,7 @@ def data_profiles(
         if curves["fraction"].any():
             yield Drawing(
                 f"data_{tolerance:.0e}",
-                plots.data_plot(curves, title, results.order, [note, *[_BAND] * ("low" in curves)], look),
+                plots.data_plot(curves, title, results.order, [note, *[BAND] * ("low" in curves)], look),
                 curves,
             )
 
@@ -188,24 +186,3 @@ def filter_use(results: ResultSet, most_problems: int) -> Iterator[Drawing]:
             plot = plots.filter_plot(used[used["solver"] == solver], solver, most_problems)
             data = runs.loc[runs["solver"] == solver, columns]
             yield Drawing(f"filter_{safe_name(solver)}", plot, data, [*notes, *plot.notes])
-
-
-def write(drawings: Iterator[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:
-    """Returns the figures' names and their notes."""
-    names, notes = [], dict[str, None]()
-    with styled(look, for_pdf="pdf" in formats):
-        for drawing in drawings:
-            notes |= dict.fromkeys(drawing.notes)
-            if len(drawing.data):
-                folder.mkdir(parents=True, exist_ok=True)
-                (folder / f"{drawing.name}.csv").write_text(frame_csv(drawing.data), encoding="utf-8")
-            if drawing.plot is None:
-                continue
-            names.append(drawing.name)
-            if "pgfplots" in formats:
-                (folder / f"{drawing.name}.tex").write_text(as_pgfplots(drawing.plot, look), encoding="utf-8")
-            if pictures := [format for format in formats if format != "pgfplots"]:
-                figure = figure_of(drawing.plot, look)
-                for format in pictures:
-                    (folder / f"{drawing.name}.{format}").write_bytes(rendered(figure, format, look))
-    return names, list(notes)

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from cutebench.analysis.costs import chosen_metrics, costs, is_time, metric_name
 from cutebench.analysis.summaries import outcomes
 from cutebench.errors import InputError
+from cutebench.report.conclusion import as_paragraph, conclusion
 from cutebench.report.options import Options
+from cutebench.report.standings import all_standings, leading
 from cutebench.report.tables.runs import frame_csv, problem_tables, runs_csv
 from cutebench.report.tables.summaries import summary_tables
-from cutebench.report.tables.table import Table, as_latex, as_markdown, latex_document
+from cutebench.report.tables.table import Table, as_latex, as_markdown, latex_document, latex_text, markdown_paragraph
 from cutebench.report.tables.text import as_text
 from cutebench.store.perprof import write_perprof
 from cutebench.store.sources import ResultSet
+from cutebench.terminal import wrapped
 
 RENDERERS: dict[str, Callable[[Table], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
+_PARAGRAPHS: dict[str, Callable[[str], str]] = {
+    "text": partial(wrapped, hanging=""),
+    "markdown": markdown_paragraph,
+    "latex": latex_text,
+}
 
 
 def tables(sets: list[ResultSet], options: Options, form: str, summary_only: bool, standalone: bool) -> str:
@@ -27,7 +36,11 @@ def tables(sets: list[ResultSet], options: Options, form: str, summary_only: boo
     parts = []
     for results in sets:
         found = [] if summary_only else problem_tables(options.applied_to(results).runs, options)
-        summaries = summary_tables(results.runs, options)
+        standings = all_standings(results.runs, options)
+        if summary_only:
+            text = as_paragraph(conclusion(options.applied_to(results), leading(standings, options), options))
+            parts.append(_PARAGRAPHS[form](f"{results.name}: {text}" if len(sets) > 1 else text) + "\n")
+        summaries = summary_tables(results.runs, options, standings)
         if results.by_tau:  # a table that is pasted elsewhere must still say what solved means
             summaries[0] = replace(summaries[0], notes=[*summaries[0].notes, results.notes[-1]])
         for table in found + summaries:

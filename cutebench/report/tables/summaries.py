@@ -5,21 +5,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from cutebench.analysis import ranking, summaries
-from cutebench.analysis.costs import (
-    Costs,
-    caveats,
-    chosen_metrics,
-    costs,
-    counted,
-    is_time,
-    metric_name,
-)
+from cutebench.analysis.costs import Costs, caveats, costs, metric_name
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, same_value_only
 from cutebench.report.options import Options
+from cutebench.report.standings import Standings, all_standings, shifted_by
 from cutebench.report.tables.table import Best, Table, number
 
 _MOST_FOR_PAIRS = 4  # solvers; more get a matrix
@@ -51,80 +43,48 @@ def outcome_table(runs: pd.DataFrame, title: str = "Outcomes") -> Table:
     return Table(title, columns, rows, notes)
 
 
-def _mean_cells(row: pd.Series, count: int, names_a_winner: bool, shown: Callable[[float], str] = number) -> list[str]:
-    """The mean, its ratio to the least, that ratio's interval, and the standing."""
+MEAN_COLUMNS = ["mean", "ratio", "95% interval", "standing"]
+
+
+def _mean_cells(row: pd.Series, problems: int, shown: Callable[[float], str] = number) -> list[str]:
     if math.isnan(row["mean"]):
-        return ["–"] * 4
-    is_best = names_a_winner and row["ratio"] == 1
-    standing = (
-        "best"
-        if is_best
-        else "–"
-        if count < 2 or not names_a_winner
-        else "behind"
-        if row["low"] > 1
-        else "within noise"
-    )
-    interval = f"{number(row['low'])} to {number(row['high'])}" if count > 1 else "–"
-    return [(Best if is_best else str)(shown(row["mean"])), number(row["ratio"]), interval, standing]
+        return ["–"] * len(MEAN_COLUMNS)
+    interval = f"{number(row['low'])} to {number(row['high'])}" if problems > 1 else "–"
+    mean = (Best if row["standing"] == ranking.BEST else str)(shown(row["mean"]))
+    return [mean, number(row["ratio"]), interval, row["standing"]]
 
 
-_MEAN_COLUMNS = ["mean", "ratio", "95% interval", "standing"]
-
-
-def ranking_table(runs: pd.DataFrame, found: Costs, options: Options) -> Table:
-    names, solved = found.instances["name"], runs.groupby("solver")["solved"].sum()
-    means, method = (_means_of_costs if options.failure_cost else _means_of_ratios)(found, options)
-    wins, shown = (solved > 0) & (len(means) > 1), _to_a_tenth if options.failure_cost else number
+def ranking_table(runs: pd.DataFrame, standings: Standings) -> Table:
+    """It has no rows if the cost ranks nothing."""
+    found, solved = standings.costs, runs.groupby("solver")["solved"].sum()
+    problems, shown = found.instances["name"].nunique(), _to_a_tenth if standings.failure_cost else number
     rows = [
-        [str(s), f"{solved[s]}/{len(found.raw)}", *_mean_cells(row, names.nunique(), wins[s], shown)]
-        for s, row in means.sort_values("ratio", kind="stable").iterrows()
+        [str(solver), f"{solved[solver]}/{len(found.raw)}", *_mean_cells(row, problems, shown)]
+        for solver, row in (() if standings.overall is None else standings.overall.iterrows())
     ]
     title = f"Ranking by {metric_name(found.metric)}"
-    return Table(title, ["solver", "solved", *_MEAN_COLUMNS], rows, [method, *found.notes])
+    return Table(title, ["solver", "solved", *MEAN_COLUMNS], rows, [standings.method, *found.notes])
 
 
 def _to_a_tenth(mean: float) -> str:
     return f"{mean:.1f}" if 10 <= mean < 1000 else number(mean)
 
 
-def _means_of_ratios(found: Costs, options: Options) -> tuple[pd.DataFrame, str]:
-    ratios = ranking.charged_ratios(found.table if options.floor else found.raw, options.shift or 0.0)
-    shifted = f", each plus {options.shift:g}," if options.shift else ""
-    return ranking.geometric_means(ratios, 0.0, found.instances["name"]), (
-        f"The geometric mean, over all {counted(found.instances)}, of the cost{shifted} over the least on that "
-        f"problem. A failure costs {ranking.FAILURE_RATIO:g} times the least, and no run costs more."
-    )
-
-
-def _means_of_costs(found: Costs, options: Options) -> tuple[pd.DataFrame, str]:
-    """As in Mittelmann's tables."""
-    table = found.raw if options.shift and not options.floor else found.table
-    dearer = int((np.isfinite(table) & (table > options.failure_cost)).sum().sum())
-    charged = table.replace(np.inf, options.failure_cost)
-    shifted = f", shifted by {options.shift:g}" if options.shift else ""
-    return ranking.geometric_means(charged, options.shift or 0.0, found.instances["name"]), (
-        f"The geometric mean of the cost over all {counted(found.instances)}{shifted}. "
-        f"A failure costs {options.failure_cost:g}."
-        + f" Warning: {dearer} solved runs cost more than that, so failing would have paid."
-        * bool(dearer)
-    )
-
-
-def common_table(found: Costs, options: Options) -> Table:
-    common = ranking.commonly_solved(found.table)
+def common_table(standings: Standings, options: Options) -> Table:
+    found, common = standings.costs, standings.common_problems
     names = found.instances["name"]
-    means = ranking.geometric_means(common, options.shift or 0.0, names).reindex(found.table.columns)
-    count = names[common.index].nunique()
-    is_enough = count >= ranking.FEWEST_COMMON
-    rows = [[str(solver), *_mean_cells(row, count, is_enough and len(means) > 1)] for solver, row in means.iterrows()]
-    shifted = f", shifted by {options.shift:g}" if options.shift else ""
-    note = f"The geometric mean{shifted}. It ignores failures." + " These are too few to name a winner." * (
-        not is_enough
-    )
+    count = names[common].nunique()
+    rows = [[str(solver), *_mean_cells(row, count)] for solver, row in standings.common.iterrows()]
+    note = f"The geometric mean{shifted_by(options.shift)}. It ignores failures."
+    note += " These are too few to name a winner." * (count < ranking.FEWEST_COMMON)
     what = "problems" if names.is_unique else "instances"
     title = f"Mean {metric_name(found.metric)} on the {len(common)} of {len(found.table)} {what} that all solve"
-    return Table(title, ["solver", *_MEAN_COLUMNS], rows, [note])
+    return Table(title, ["solver", *MEAN_COLUMNS], rows, [note])
+
+
+def common_tables(standings: list[Standings], options: Options) -> list[Table]:
+    telling = [each for each in standings if each.costs.tells_apart or len(each.costs.raw.columns) == 1]
+    return [common_table(each, options) for each in telling]
 
 
 def _scores(runs: pd.DataFrame, found: Costs, options: Options) -> dict[tuple[str, str], summaries.Score]:
@@ -165,25 +125,18 @@ def _win_matrix(metric: str, scores: dict[tuple[str, str], summaries.Score], not
     return Table(f"Wins in {metric_name(metric)}", ["solver", *map(str, range(1, len(solvers) + 1))], rows, notes)
 
 
-def summary_tables(runs: pd.DataFrame, options: Options) -> list[Table]:
-    metrics = chosen_metrics(runs, options.metrics)
+def summary_tables(runs: pd.DataFrame, options: Options, standings: list[Standings] | None = None) -> list[Table]:
+    standings = standings or all_standings(runs, options)
     kept = same_value_only(runs) if options.same_value else runs
-    found = [costs(kept, metric, options.floor) for metric in metrics]
-    # A failure's cost has a unit, so without --metric it is taken for a time.
-    charged = [name for name in metrics if options.metrics or is_time(name)] or metrics
-    chosen = {name: options if name in charged else replace(options, failure_cost=None) for name in metrics}
-    ranked = [each for each in found if each.tells_apart or (chosen[each.metric].failure_cost and each.raw.size)]
-    alike = [each.metric for each in found if len(each.raw.columns) > 1 and not each.tells_apart]
     outcomes = outcome_table(kept)
-    is_ranked = {each.metric for each in ranked}
     unranked = [
-        f"No ranking by {metric_name(each.metric)}, in which no two solvers differ. {' '.join(each.notes)}".strip()
-        for each in found
-        if each.metric not in is_ranked and kept["solver"].nunique() > 1
+        f"No ranking by {metric_name(found.metric)}, in which no two solvers differ. {' '.join(found.notes)}".strip()
+        for found in (each.costs for each in standings if each.overall is None)
+        if kept["solver"].nunique() > 1
     ]
     return [
         replace(outcomes, notes=[*outcomes.notes, *unranked]),
-        *(ranking_table(kept, each, chosen[each.metric]) for each in ranked),
-        *(common_table(each, options) for each in found if len(each.table.columns) and each.metric not in alike),
-        *win_tables(runs, metrics, options),
+        *(ranking_table(kept, each) for each in standings if each.overall is not None),
+        *common_tables(standings, options),
+        *win_tables(runs, [each.costs.metric for each in standings], options),
     ]

@@ -42,6 +42,11 @@ def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
 
 
+def markdown_paragraph(text: str) -> str:
+    """A label such as `# 1` or `2. mine` at its start would make it a heading or a list."""
+    return re.sub(r"^(\d*)([#+.)-])", r"\1\\\2", markdown_text(text).lstrip())
+
+
 def as_markdown(table: Table) -> str:
     def line(cells: Iterable[str]) -> str:
         return (

@@ -1,0 +1,8 @@
+"""Commands that we suggest to the user, quoted for a shell."""
+
+import shlex
+
+
+def debug_arguments(config: str, problem: str, solver: str, seed: int | None) -> str:
+    words, options = [config, problem, solver], [] if seed is None else ["--seed", str(seed)]
+    return shlex.join([*options, "--", *words] if any(word.startswith("-") for word in words) else [*words, *options])

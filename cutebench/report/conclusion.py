@@ -1,0 +1,152 @@
+"""Two or three sentences on who solves most, who is cheapest, and what to beware of."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cutebench.analysis import ranking
+from cutebench.analysis.costs import UNLIKE_DERIVATIVES, by_pair, counted, metric_name
+from cutebench.analysis.flags import ends_higher
+from cutebench.analysis.summaries import outcomes
+from cutebench.report.narrowing import REJUDGED
+from cutebench.report.options import Options
+from cutebench.report.standings import Standings
+from cutebench.report.tables.table import Best, number
+from cutebench.store.sources import ResultSet
+
+Words = list[str]  # pieces of a text, of which the solvers' names are `Best`
+_MOST_NAMES = 3
+_MOST_CAUTIONS = 3  # unless there are more outright warnings
+_NOTABLE_SHARE = 0.1  # of the problems
+_WARNINGS = ("Warning: ", "Only ", "These times", REJUDGED)
+
+
+def conclusion(results: ResultSet, standings: Standings, options: Options) -> list[Words]:
+    """`results` are those that `options` leave."""
+    runs = results.runs
+    second = _cheapest(standings) if runs["solved"].any() else _commonest_failure(runs)
+    sentences = [_most_solved(runs, standings.costs.instances), second]
+    if cautions := _cautions(results, standings, options):
+        sentences.append(_words("Read this with care: {}.", _joined(cautions, "; ", "; and ")))
+    return sentences
+
+
+def as_paragraph(sentences: list[Words]) -> str:
+    return " ".join(map("".join, sentences))
+
+
+def _words(template: str, *values: object) -> Words:
+    filled = [value if isinstance(value, list) else [str(value)] for value in values]
+    return [piece for text, value in zip(template.split("{}"), [*filled, []], strict=True) for piece in (text, *value)]
+
+
+def _joined(items: Sequence[Words], between: str = ", ", before_last: str = " and ") -> Words:
+    template = before_last.join(filter(None, [between.join(["{}"] * (len(items) - 1)), "{}"]))
+    return _words(template, *items)
+
+
+def _names(solvers: Sequence[str] | pd.Index) -> Words:
+    shown = list(solvers) if len(solvers) <= _MOST_NAMES else solvers[: _MOST_NAMES - 1]
+    others = [f"{len(solvers) - len(shown)} others"] * (len(solvers) > len(shown))
+    return _joined([[name] for name in (*map(Best, shown), *others)])
+
+
+def _verb(subjects: Sequence[str] | pd.Index, singular: str, plural: str) -> str:
+    return singular if len(subjects) == 1 else plural
+
+
+def _most_solved(runs: pd.DataFrame, instances: pd.DataFrame) -> Words:
+    solved = by_pair(runs, runs["solved"]).fillna(0)
+    counts = solved.sum().astype(int).sort_values(ascending=False, kind="stable")
+    most, leaders, rest = counts.iloc[0], counts.index[counts == counts.iloc[0]], counts[counts < counts.iloc[0]]
+    whole = counted(instances)
+    whole = whole if instances["name"].is_unique else f"{len(instances)} instances ({whole})"
+    if len(counts) == 1:
+        return _words("{} solves {} of {}.", _names(leaders), most, whole)
+    if not most:
+        return _words("No solver solves any of the {}.", whole)
+    if rest.empty:
+        return _words("{} each solve {} of {}.", _names(leaders), most, whole)
+    lead = _words("{} {} the most, {} of {}", _names(leaders), _verb(leaders, "solves", "solve"), most, whole)
+    is_close = ranking.solves_as_many(solved, instances["name"])
+    if close := [name for name in rest.index if is_close[name]]:
+        span = " to ".join(map(str, sorted({rest[close].min(), rest[close].max()})))
+        return _words("{}, but {} ({}) {} within noise.", lead, _names(close), span, _verb(close, "is", "are"))
+    following = rest.index[rest == rest.iloc[0]]
+    return _words("{}, ahead of {} with {}.", lead, _names(following), rest.iloc[0])
+
+
+def _commonest_failure(runs: pd.DataFrame) -> Words:
+    counts = runs["status"].value_counts()
+    return _words("The commonest outcome is {}, in {} of {} runs.", counts.index[0], counts.iloc[0], len(runs))
+
+
+def _cheapest(standings: Standings) -> Words:
+    found, ranked = standings.costs, standings.overall
+    cost, solving = metric_name(found.metric), found.table.columns[np.isfinite(found.table).any()]
+    if solving.empty:
+        return _words("No solved run has {} to compare.", cost)
+    if len(solving) == 1:
+        mean = number(standings.common.at[solving[0], "mean"])
+        return _words("Where {} succeeds, the geometric mean of its {} is {}.", _names(solving), cost, mean)
+    if ranked is None:
+        return _words("No two solvers differ in {} on a problem that both solve.", cost)
+    ranked = ranked[ranked.index.isin(solving)]
+    best, close = (ranked.index[ranked["standing"] == kind] for kind in (ranking.BEST, ranking.WITHIN_NOISE))
+    if best.empty:  # a failure's cost was set below that of solving
+        return _words("By {}, a solver that solves nothing has the least mean.", cost)
+    charged = ", with failures charged," * bool(np.isinf(found.table[solving]).any(axis=None))
+    rest = ranked.drop(index=best)
+    verdict = _words("In {}{} {} {}", cost, charged, _names(best), _verb(best, "is the cheapest", "are level"))
+    if rest.empty:
+        return _words("{}.", verdict)
+    ratio = number(rest["ratio"].iloc[0])
+    margin = "less than 1%" if ratio == "1" else f"a factor of {ratio}"
+    lead = _words("{}, {}by {} over {}", verdict, "and the cheapest " * (len(best) > 1), margin, _names(rest.index[:1]))
+    if rest.index[0] in close:
+        further = _words(", as {} {}", _verb(close[1:], "is", "are"), _names(close[1:])) if len(close) > 1 else []
+        return _words("{}, which is within noise{}.", lead, further)
+    if len(close):
+        return _words("{}; {} {} within noise.", lead, _names(close), _verb(close, "is", "are"))
+    return _words("{}.", lead)
+
+
+def _cautions(results: ResultSet, standings: Standings, options: Options) -> list[Words]:
+    notes = [note for note in (*results.notes, *standings.costs.notes) if note.startswith(_WARNINGS)]
+    warnings = [[gist] for gist in dict.fromkeys(_gist(note) for note in notes if "S2MPJ" not in note)]
+    warnings += [["some solved runs cost more than a failure"]] * bool(standings.dearer_than_failure)
+    warnings += [["problems that end at different values of f are left out"]] * options.same_value
+    lesser = [*_imbalances(results, standings), *[["some problems are not as in CUTEst"]] * ("S2MPJ" in "".join(notes))]
+    return warnings + lesser[: max(0, _MOST_CAUTIONS - len(warnings))]
+
+
+def _gist(note: str) -> str:
+    """Its first clause."""
+    clause = re.split(r"[:;,.](?: |$)| for ", note.removeprefix("Warning: "))[0]
+    return clause[0].lower() + clause[1:]
+
+
+def _imbalances(results: ResultSet, standings: Standings) -> Iterator[Words]:
+    """What makes the comparison less even than it looks, the gravest first."""
+    runs, found, counts = results.runs, standings.costs, outcomes(results.runs)
+    if "missing" in counts and not any(note.startswith("Only ") for note in results.notes):
+        yield _words("missing runs ({}) count as failures", counts["missing"].sum())
+    if "unsupported" in counts:
+        refusing = counts.index[counts["unsupported"] > 0]
+        yield _words("problems that {} cannot take count as failures", _names(refusing))
+    if len(absent := counts.index.difference(found.table.columns, sort=False)):
+        yield _words("{} {} no figure for this cost", _names(absent), _verb(absent, "has", "have"))
+    unit = "problems" if found.instances["name"].is_unique else "instances"
+    if standings.overall is not None:
+        leader, common = standings.overall.index[0], standings.common["standing"]
+        if common[leader] == ranking.BEHIND:
+            best = common.index[common == ranking.BEST]
+            cheapest = _words("{} {} the cheapest", _names(best), _verb(best, "is", "are"))
+            yield _words("on the {} {} that all solve, {}", len(standings.common_problems), unit, cheapest)
+    if any(note.startswith(UNLIKE_DERIVATIVES) for note in found.notes):
+        yield ["some solvers use higher derivatives than others"]
+    apart = runs.loc[ends_higher(runs, than_optimum=False), "problem"].nunique()
+    if apart >= max(2, _NOTABLE_SHARE * len(found.table)):
+        yield _words("{} {} are solved at different values of f", apart, unit)

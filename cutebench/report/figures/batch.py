@@ -1,0 +1,67 @@
+"""Render many plots, on all cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+
+from cutebench.errors import WorkError
+from cutebench.machine import core_count
+from cutebench.report.figures.drawing import figure_of, rendered, styled
+from cutebench.report.figures.look import Look
+from cutebench.report.figures.plots import Plot
+
+_FORKS = sys.platform == "linux"  # elsewhere that is unsafe, and a process must import Matplotlib for itself
+_PLOTS_A_PROCESS = 1 if _FORKS else 4
+
+
+def render_all(plots: Sequence[tuple[Plot, Look]], formats: Sequence[str]) -> Iterator[dict[str, bytes]]:
+    """Each plot in each format, in order. The looks share one style."""
+    if not plots:
+        return
+    with styled(plots[0][1], for_pdf="pdf" in formats):
+        for files, complaints in _results(plots, formats):
+            for complaint in complaints:  # `styled` says each once
+                warnings.warn(complaint, stacklevel=1)
+            yield files
+
+
+def _results(
+    plots: Sequence[tuple[Plot, Look]], formats: Sequence[str]
+) -> Iterator[tuple[dict[str, bytes], list[str]]]:
+    processes = min(core_count(), len(plots) // _PLOTS_A_PROCESS)
+    if processes < 2:
+        yield from map(partial(_render, formats), plots)
+        return
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork" if _FORKS else "spawn"), _follow_parent)
+    try:
+        yield from pool.map(partial(_render, formats), plots)
+    except BrokenProcessPool:
+        raise WorkError("a process that was drawing figures was killed, perhaps for lack of memory") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """It answers Ctrl-C for all, and no process outlives it."""
+
+    def end_with(parent: multiprocessing.process.BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _render(formats: Sequence[str], job: tuple[Plot, Look]) -> tuple[dict[str, bytes], list[str]]:
+    plot, look = job
+    with styled(look, for_pdf="pdf" in formats), warnings.catch_warnings(record=True) as caught:
+        figure = figure_of(plot, look)
+        files = {format: rendered(figure, format, look) for format in formats}
+    return files, [str(warning.message) for warning in caught]

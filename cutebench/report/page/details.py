@@ -1,0 +1,122 @@
+"""What the page knows of each run: its row, message, history, log, and how to step into it."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cutebench.analysis.costs import is_time
+from cutebench.analysis.flags import flags
+from cutebench.report.commands import debug_arguments
+from cutebench.store.logs import log_ends
+from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED, planned_runs
+from cutebench.store.sources import ResultSet
+
+_HIDDEN = (
+    *("solved", "x", "recorded", "run_id", "version", "libraries", "processor", "host", "message"),
+    *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
+)
+_RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")
+_FIRST = (
+    "problem",
+    "solver",
+    "status",
+    "f",
+    "grad_norm",
+    "violation",
+    "flags",
+    "cpu_time",
+    "iterations",
+    "nfev",
+    "ngev",
+)
+# The most for one run and for all together, which bounds the size of the page.
+_MESSAGE_CHARACTERS, _LOG_CHARACTERS, _HISTORY_POINTS = (4000, 1_000_000), (4000, 1_200_000), (300, 120_000)
+_FEWEST_POINTS = 3
+
+
+def run_table(runs: pd.DataFrame) -> dict[str, Any]:
+    shown = runs.drop(columns=[name for name in _HIDDEN if name in runs]).dropna(axis=1, how="all")
+    unused = [name for name in shown.select_dtypes("number") if name != "f" and not shown[name].any()]
+    shown = shown.drop(columns=unused).assign(flags=flags(runs))
+    first = [name for name in _FIRST if name in shown]
+    shown = shown[[*first, *shown.columns.difference(first, sort=False)]]
+    for name in shown.select_dtypes("float"):
+        digits = 7 if name == "f" else 3 if is_time(name) or name in _RESIDUALS else 17
+        shown[name] = shown[name].map(f"{{:.{digits}g}}".format).astype(float)
+    cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
+    # JSON has no infinity, so anything but a finite number travels as text.
+    rows = [
+        [c if c is None or (isinstance(c, int | float) and math.isfinite(c)) else str(c) for c in row] for row in cells
+    ]
+    return {"columns": list(shown.columns), "rows": rows}
+
+
+def _fair_share(lengths: Sequence[int] | pd.Series, budget: tuple[int, int]) -> int:
+    """The length to cut to, so that what the short ones leave goes to the long."""
+    (most, total), sizes = budget, np.asarray(lengths)
+    while most > 1 and np.minimum(sizes, most).sum() > total:
+        most = int(0.9 * most)
+    return most
+
+
+def messages(runs: pd.DataFrame) -> list[str]:
+    """A long one loses its middle: a traceback says most at its ends."""
+    texts = runs["message"].fillna("").astype(str).tolist() if "message" in runs else [""] * len(runs)
+    most = _fair_share(list(map(len, texts)), _MESSAGE_CHARACTERS)
+    return [text if len(text) <= most else f"{text[: most // 2]} … {text[len(text) - most // 2 :]}" for text in texts]
+
+
+def logs(results: ResultSet, runs: pd.DataFrame) -> list[str]:
+    ids, most = _ids(runs), _LOG_CHARACTERS[0]
+    ends = {key: text for folder in results.origins for key, text in log_ends(folder, set(ids), most + 1).items()}
+    most = _fair_share(list(map(len, ends.values())), _LOG_CHARACTERS)
+    return [f"…{text[-most:]}" if len(text := ends.get(run_id, "")) > most else text for run_id in ids]
+
+
+def _ids(runs: pd.DataFrame) -> list[str]:
+    return runs["run_id"].fillna("").tolist() if "run_id" in runs else [""] * len(runs)
+
+
+def commands(results: ResultSet, runs: pd.DataFrame) -> list[str]:
+    """With the stored labels, whatever the page calls a solver or a problem."""
+    known = dict(_commands(results))
+    return [known.get(run_id, "") for run_id in _ids(runs)]
+
+
+def _commands(results: ResultSet) -> Iterator[tuple[str, str]]:
+    for folder, description in zip(results.origins, results.descriptions, strict=False):
+        place = os.path.relpath(folder) if folder.resolve().is_relative_to(Path.cwd()) else str(folder)
+        seeds = [problem.get("seed") for problem in description["problems"] for _ in description["solvers"]]
+        for (problem, solver, run_id), seed in zip(planned_runs(description), seeds, strict=True):
+            yield run_id, f"cutebench debug {debug_arguments(place, problem, solver, seed)}"
+
+
+def histories(results: ResultSet, runs: pd.DataFrame) -> list[dict[str, Any] | None]:
+    """The iterations of each run, or else the evaluations that improved on f. A long one is thinned evenly."""
+    found: dict[Any, tuple[dict[str, np.ndarray], np.ndarray]] = {}
+    for table, names in (
+        (results.evaluations, ("nfev", "f")),
+        (results.history, ("iteration", "f", "grad_norm", "violation")),
+    ):
+        if len(table):
+            columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in names if name in table}
+            places = table.groupby(["problem", "solver"], sort=False).indices
+            found |= {pair: (columns, rows) for pair, rows in places.items() if len(rows) > 1}
+    most = max(_FEWEST_POINTS, _fair_share([len(rows) for _, rows in found.values()], _HISTORY_POINTS))
+    pairs = zip(runs["problem"], runs["solver"], strict=True)
+    return [_thinned(*found[pair], most) if pair in found else None for pair in pairs]
+
+
+def _thinned(columns: dict[str, np.ndarray], rows: np.ndarray, most: int) -> dict[str, Any]:
+    kept = rows if len(rows) <= most else rows[np.arange(most) * (len(rows) - 1) // (most - 1)]
+    history: dict[str, Any] = {"length": len(rows)}
+    for name, column in columns.items():
+        values, digits = column[kept].tolist(), 2 if name in _RESIDUALS else 7
+        if name == "f" or any(value > 0 for value in values):
+            history[name] = [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values]
+    return history

@@ -1,0 +1,47 @@
+"""A page that lists reports, each with its conclusion."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+from cutebench.report.figures.look import Look
+from cutebench.report.page import embedding
+from cutebench.report.page.html import Summary
+from cutebench.store.sources import ResultSet, distinct_names
+
+INDEX_FILE = "index.html"
+_OURS = b'<meta name="generator" content="cutebench'
+_SMALL = Look(size="4.6x2.7", title=False, notes=False, legend="outside")
+
+
+def places(sets: Sequence[ResultSet], parents: Sequence[Path], out: Path | None) -> dict[Path, dict[int, str]]:
+    """The indexes to write, each with the positions of its sets and their names."""
+    below = {
+        parent / INDEX_FILE: {
+            position: str(results.folder.relative_to(parent))
+            for position, results in enumerate(sets)
+            if parent in results.folder.parents
+        }
+        for parent in parents
+    }
+    below = {path: names for path, names in below.items() if names}
+    if out is None:
+        return below
+    return {out / INDEX_FILE: dict(enumerate(distinct_names(sets)))} if below or len(sets) > 1 else {}
+
+
+def index_html(folder: Path, reports: Sequence[tuple[Path, str, Summary]]) -> str:
+    """Papers come first."""
+    listed = sorted(reports, key=lambda report: report[2].reproduction is None)
+    pictures = iter(embedding.pictures([(summary.plot, _SMALL) for *_, summary in listed if summary.plot]))
+    cards = [
+        (quote(os.fsencode(os.path.relpath(path, folder))), name, summary, next(pictures) if summary.plot else None)
+        for path, name, summary in listed
+    ]
+    return embedding.page("index.html.jinja", name=folder.resolve().name, cards=cards)
+
+
+def may_be_replaced(path: Path) -> bool:
+    """Many a folder has an index.html of its own."""
+    return not path.exists() or (path.is_file() and _OURS in path.read_bytes()[:1000])

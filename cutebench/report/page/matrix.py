@@ -1,0 +1,84 @@
+"""Who fails where: a cell for each problem and solver."""
+
+import math
+import string
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cutebench.analysis.costs import Costs, by_pair
+from cutebench.known.names import natural_key
+
+RATIO_STEPS = (1, 1.5, 2, 4, 10, 100)  # a ratio up to each of these has its own shade, and so has the rest
+_MARKS = {
+    **{"iteration_limit": "I", "evaluation_limit": "E", "time_limit": "T", "memory_limit": "M", "stalled": "S"},
+    **{"unbounded": "U", "infeasible": "N", "false_convergence": "F", "inaccurate": "A"},
+    **{"error": "!", "crashed": "×", "unsupported": "–", "missing": "?"},
+}
+_KINDS = {"error": "fault", "crashed": "fault", "unsupported": "absent", "missing": "absent"}
+_PAGE_PIXELS, _CELL_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 1230, 19, 7.2, 12  # as style.css lays it out
+_MOST_LETTERS = 22
+_FEWEST_ROWS, _MOST_ROWS = 12, 50  # of a block; the most fit a printed page
+
+
+class Cell(NamedTuple):
+    run: int | None  # its row in the table of runs
+    kind: str  # a class of style.css
+    mark: str
+
+
+@dataclass(frozen=True)
+class Matrix:
+    solvers: Sequence[str]
+    blocks: list[list[tuple[str, list[Cell]]]]  # they stand side by side, each with a row for some problems
+    failures: dict[str, Cell]  # the key, by status
+    name_pixels: int
+
+
+def ratios(runs: pd.DataFrame, found: Costs) -> np.ndarray:
+    """Each run's cost over the least on its problem. NaN if it failed, or has no such cost."""
+    table = found.table.div(found.table.min(axis=1), axis=0).reindex(columns=runs["solver"].unique())
+    values = table.to_numpy()[table.index.get_indexer(runs["problem"]), table.columns.get_indexer(runs["solver"])]
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def shades(run_ratios: np.ndarray) -> str:
+    """A character for each run."""
+    return "".join(np.where(np.isnan(run_ratios), "x", np.searchsorted(RATIO_STEPS, run_ratios).astype(str)))
+
+
+def matrix(runs: pd.DataFrame, solvers: Sequence[str], run_shades: str) -> Matrix:
+    """The problems with the most failures come first."""
+    places = by_pair(runs, pd.Series(range(len(runs))))[list(solvers)]
+    statuses, is_solved = runs["status"].tolist(), runs["solved"].tolist()
+    failures = _key([*runs.loc[~runs["solved"], "status"].unique(), *["missing"] * (places.size > len(runs))])
+
+    def cell(place: float) -> Cell:
+        if math.isnan(place):
+            return failures["missing"]
+        run = int(place)
+        return Cell(run, f"s{run_shades[run]}", "") if is_solved[run] else failures[statuses[run]]._replace(run=run)
+
+    rows = [(str(problem), list(map(cell, row))) for problem, row in zip(places.index, places.to_numpy(), strict=True)]
+    rows.sort(key=lambda row: (-sum(bool(cell.mark) for cell in row[1]), natural_key(row[0])))
+    width = round(_LETTER_PIXELS * min(_MOST_LETTERS, 2 + max(len(name) for name, _ in rows)))
+    height = _block_height(len(rows), width + _CELL_PIXELS * len(solvers) + _GAP_PIXELS)
+    return Matrix(solvers, [rows[start : start + height] for start in range(0, len(rows), height)], failures, width)
+
+
+def _block_height(problems: int, pixels: int) -> int:
+    across = max(1, _PAGE_PIXELS // pixels)
+    bands = math.ceil(problems / (across * _MOST_ROWS))
+    return max(_FEWEST_ROWS, math.ceil(problems / (across * bands)))
+
+
+def _key(statuses: Sequence[str]) -> dict[str, Cell]:
+    """Other people's statuses get a letter of their own, from their name if one is free."""
+    marks = {status: mark for status, mark in _MARKS.items() if status in statuses}
+    for status in statuses:
+        letters = [letter for letter in status.upper() + string.ascii_letters if letter in string.ascii_letters]
+        marks.setdefault(status, next((letter for letter in letters if letter not in marks.values()), "*"))
+    return {status: Cell(None, _KINDS.get(status, "failed"), mark) for status, mark in marks.items()}

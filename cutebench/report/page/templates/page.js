@@ -1,0 +1,93 @@
+// Start-up, and the controls.
+const all = (selector) => [...document.querySelectorAll(selector)];
+const chosenCost = () => document.querySelector("#costs :checked").value;
+const hiddenSolvers = new Set();
+
+function unpacked(text) {
+  const characters = atob(text), bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+function showTip(text, { clientX, clientY }) {
+  const tip = Object.assign(byId("tip"), { textContent: text, hidden: false });
+  tip.style.left = 0;  // at an edge it would wrap before it is measured
+  tip.style.left = `${Math.max(0, Math.min(clientX + 14, innerWidth - tip.offsetWidth - 20))}px`;
+  tip.style.top = `${Math.min(clientY + 16, innerHeight - tip.offsetHeight)}px`;
+}
+
+function pointAt(solver) {
+  for (const row of all("#ranking [data-solver]")) row.classList.toggle("pointed", Number(row.dataset.solver) === solver);
+  if (solver === null) byId("tip").hidden = true;
+}
+
+async function showProfile(data) {
+  if (!window.Plotly) return;  // it is drawn as soon as that has loaded
+  const element = byId("profile"), isFirst = !element.on;
+  await drawProfile(element, data.costs[chosenCost()].profile, hiddenSolvers);
+  if (!isFirst || !element.on) return;
+  makeScalable(element);
+  element.on("plotly_afterplot", () => makeScalable(element));
+  element.on("plotly_unhover", () => pointAt(null));
+  element.on("plotly_hover", ({ points: [point], event }) => {
+    pointAt(point.data.meta);
+    showTip(`${data.solvers[point.data.meta]}\n${shareAt(point)}`, event);
+  });
+}
+
+function showCost(data) {
+  const cost = chosenCost(), { shades } = data.costs[cost];
+  for (const element of all("[data-costs]")) element.hidden = !element.dataset.costs.split(" ").includes(cost);
+  for (const cell of all("#matrix td[data-run]:empty")) cell.className = `s${shades[cell.dataset.run]}`;
+  return showProfile(data);
+}
+
+function showSolver(data, solver, isShown) {
+  hiddenSolvers[isShown ? "delete" : "add"](solver);
+  for (const row of all(`#ranking [data-solver="${solver}"]`)) {
+    row.classList.toggle("off", !isShown);
+    row.querySelector("input").checked = isShown;
+  }
+  return showProfile(data);
+}
+
+function listen(ready) {
+  const on = (id, type, act) => byId(id).addEventListener(type, async (event) => act(await ready, event));
+  on("costs", "change", showCost);
+  on("ranking", "change", (data, { target }) => showSolver(data, Number(target.closest("tr").dataset.solver), target.checked));
+  on("matrix", "mousemove", (data, event) => {
+    const { run } = event.target.dataset;
+    if (run) showTip(headline(data, run, data.costs[chosenCost()]).join("\n"), event);
+    else pointAt(null);
+  });
+  on("matrix", "mouseleave", () => pointAt(null));
+  for (const id of ["matrix", "run-table"]) {
+    on(id, "click", (data, { target }) => {
+      const run = target.closest("[data-run]")?.dataset.run;
+      pointAt(null);
+      if (run) openRun(data, run, data.costs[chosenCost()]);
+    });
+  }
+  on("runs", "toggle", (data) => byId("run-table").rows[0].cells.length || setUpRunTable(data));
+  on("run", "click", (_, { target, clientX, clientY }) => {
+    const { left, right, top, bottom } = target.getBoundingClientRect();
+    if (target.id === "run" && (clientX < left || clientX > right || clientY < top || clientY > bottom)) target.close();
+  });
+}
+
+function unfoldForPrint() {
+  const folded = all("details.printed:not([open])");
+  for (const fold of folded) fold.open = true;
+  addEventListener("afterprint", () => folded.forEach((fold) => (fold.open = false)), { once: true });
+}
+
+async function start() {
+  const ready = typeof DATA === "string" ? unpacked(DATA).then(JSON.parse) : DATA;
+  listen(ready);
+  addEventListener("beforeprint", unfoldForPrint);
+  document.head.append(withText("script", await unpacked(PLOTLY)));
+  await showProfile(await ready);
+  document.body.dataset.ready = "";
+}
+
+start();

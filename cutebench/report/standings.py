@@ -1,0 +1,79 @@
+"""How the solvers stand by each cost. The tables, the conclusion and the page all read it from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cutebench.analysis import ranking
+from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted, is_time
+from cutebench.analysis.flags import same_value_only
+from cutebench.report.options import Options
+
+# An iteration means something else to each solver, and a time varies from run to run.
+_FAIRNESS = {"nfev": 3, "ngev": 2, "cpu_time": 1}
+
+
+@dataclass(frozen=True)
+class Standings:
+    """`overall` and `common` have a row for each solver, with its mean, ratio, low, high and standing."""
+
+    costs: Costs
+    overall: pd.DataFrame | None  # on all problems, the cheapest first; None if this cost ranks nothing
+    method: str  # of `overall`
+    common: pd.DataFrame  # on the problems that all solve
+    common_problems: pd.Index
+    failure_cost: float | None
+    dearer_than_failure: int  # solved runs
+
+
+def all_standings(runs: pd.DataFrame, options: Options) -> list[Standings]:
+    metrics = chosen_metrics(runs, options.metrics)
+    kept = same_value_only(runs) if options.same_value else runs
+    # A failure's cost has a unit, so without --metric it is taken for a time.
+    charged = [name for name in metrics if options.metrics or is_time(name)] or metrics
+    return [_standings(kept, name, options, options.failure_cost if name in charged else None) for name in metrics]
+
+
+def leading(standings: list[Standings], options: Options) -> Standings:
+    """The cost that was asked for first, or else one that ranks the most solvers."""
+
+    def merit(each: Standings) -> tuple[bool, int, int]:
+        ranked = 0 if each.overall is None else len(each.overall)
+        return bool(each.failure_cost), ranked, _FAIRNESS.get(each.costs.metric, 0)
+
+    return standings[0] if options.metrics else max(standings, key=merit)
+
+
+def _standings(runs: pd.DataFrame, metric: str, options: Options, failure_cost: float | None) -> Standings:
+    found, shift = costs(runs, metric, options.floor), options.shift or 0.0
+    names, overall, dearer = found.instances["name"], None, 0
+    if failure_cost:  # as in Mittelmann's tables
+        table = found.raw if shift and not options.floor else found.table
+        dearer = int((np.isfinite(table) & (table > failure_cost)).sum().sum())
+        means = ranking.geometric_means(table.replace(np.inf, failure_cost), shift, names)
+        method = (
+            f"The geometric mean of the cost over all {counted(found.instances)}{shifted_by(shift)}. "
+            f"A failure costs {failure_cost:g}."
+        ) + f" Warning: {dearer} solved runs cost more than that, so failing would have paid." * bool(dearer)
+    else:
+        ratios = ranking.charged_ratios(found.table if options.floor else found.raw, shift)
+        means, plus = ranking.geometric_means(ratios, 0.0, names), f", each plus {shift:g}," * bool(shift)
+        method = (
+            f"The geometric mean, over all {counted(found.instances)}, of the cost{plus} over the least on that "
+            f"problem. A failure costs {ranking.FAILURE_RATIO:g} times the least, and no run costs more."
+        )
+    if found.tells_apart or (failure_cost and found.raw.size):
+        can_win = runs.groupby("solver")["solved"].any()[means.index] & (len(means) > 1)
+        overall = ranking.with_standing(means, names.nunique(), can_win).sort_values("ratio", kind="stable")
+    shared = ranking.commonly_solved(found.table)
+    means, count = ranking.geometric_means(shared, shift, names), names[shared.index].nunique()
+    means = means.reindex(found.table.columns)
+    common = ranking.with_standing(
+        means, count, means["mean"].notna() & (count >= ranking.FEWEST_COMMON) & (len(means) > 1)
+    )
+    return Standings(found, overall, method, common, shared.index, failure_cost, dearer)
+
+
+def shifted_by(shift: float | None) -> str:
+    return f", shifted by {shift:g}" if shift else ""

@@ -1,0 +1,92 @@
+"""The report and the index as files. test_browser.py uses them."""
+
+import json
+import re
+import shutil
+from html import unescape
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+from helpers import HOSTILE_LABEL, ROOT, cli, runs, write
+
+from cutebench.report.options import Options
+from cutebench.report.page.html import report
+from cutebench.report.reproduction import Reproduction
+from cutebench.store.sources import ResultSet, read_folder
+
+REFERENCE = ROOT / "results" / "reference"
+
+
+def text_of(page):
+    body = re.sub(r"<(script|style)>.*?</\1>", "", page, flags=re.DOTALL)
+    return " ".join(unescape(re.sub(r"</?strong>", "", re.sub(r"<(?!/?strong)[^>]*>", " ", body))).split())
+
+
+def test_the_report_is_one_file_in_which_labels_stay_text(here):
+    runs({HOSTILE_LABEL: [1, None], "</script><!--": [2, 1]}, message="<img src=x>").to_parquet("r.parquet")
+    cli("report", "r.parquet")
+    page = Path("report.html").read_text()
+    assert "<b>" not in page and "<img src=x>" not in page and "<!--" not in page and page.count("</script>") == 1
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert not Path("index.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("costs", "expected"),
+    [
+        ({"only": [4]}, "only solves 1 of 1 problem."),
+        ({"a": [None, None], "b": [None, None]}, "No solved run has this cost to draw."),
+        ({"a": [3, 3], "b": [3, 3]}, "No two solvers differ in function evaluations"),
+        ({"a": [0, 0], "b": [3, None]}, "Left out, using no function evaluations: a."),
+    ],
+)
+def test_a_report_of_results_with_little_to_compare(costs, expected):
+    assert expected in text_of(report(ResultSet("r", Path(), runs(costs)), Options())[0])
+
+
+def test_each_note_stands_once():
+    page, _ = report(read_folder(REFERENCE / "constrained"), Options())
+    notes = re.findall(r'<p class="note[^>]*>(.*?)</p>', page, re.DOTALL)
+    assert len(notes) == len(set(notes)) > 5 and sum("different derivatives" in note for note in notes) == 1
+
+
+def test_a_papers_report_leads_with_its_claims_whatever_the_options(here):
+    cli("report", REFERENCE / "gnbbfgs", "--out", "r.html", "--rename", "Alg.1=first", "--problems", "*")
+    text, saved = text_of(Path("r.html").read_text()), (REFERENCE / "gnbbfgs" / "reproduction.md").read_text()
+    verdicts = Reproduction.stored(read_folder(REFERENCE / "gnbbfgs")).verdicts
+    assert len(verdicts) == 5 and all(saved.count(f"| {v.verdict}, holds in") for v in verdicts)
+    assert all(text.index(f"{v.verdict} {v.claim}") < text.index("each solve") for v in verdicts)
+
+
+def test_moved_starts_of_another_experiment_do_not_count(here):
+    folder = Path(shutil.copytree(REFERENCE / "gnbbfgs", "paper"))
+    assert any(verdict.held for verdict in Reproduction.stored(read_folder(folder)).verdicts)
+    path = folder / "moved_starts" / "experiment.json"
+    description = json.loads(path.read_text())
+    path.write_text(json.dumps(description | {"stop": description["stop"] | {"gtol": 0.1}}))
+    assert not any(verdict.held for verdict in Reproduction.stored(read_folder(folder)).verdicts)
+
+
+@pytest.mark.parametrize("out", [None, "site"])
+def test_the_index_links_each_report_and_gives_its_conclusion(here, out):
+    for name, costs in {"<b> #1?": {"a": [1, 2], "b": [2, None]}, "deep/er": {HOSTILE_LABEL: [5]}}.items():
+        Path("results", name).mkdir(parents=True)
+        runs(costs).to_parquet(Path("results", name, "runs.parquet"))
+    cli("report", "results", *["--out", out] * bool(out))
+    page = Path(out or "results", "index.html").read_text()
+    cards = re.findall(r'<article.*?<a href="([^"]*)".*?<p>(.*?)</p>', page, re.DOTALL)
+    assert len(cards) == 2 and "<b>" not in page and not re.search("[#?]", cards[0][0])
+    for link, conclusion in cards:
+        assert "solve" in conclusion and text_of(conclusion) in text_of(
+            Path(out or "results", unquote(link)).read_text()
+        )
+
+
+def test_an_index_of_the_users_own_is_kept(here):
+    Path("results/e").mkdir(parents=True)
+    runs({"a": [1]}).to_parquet("results/e/runs.parquet")
+    write("results/index.html", "mine")
+    assert "was left as it is" in cli("report", "results") and Path("results/index.html").read_text() == "mine"
+    Path("results/index.html").unlink()
+    assert all("Wrote results/index.html" in cli("report", "results") for _ in range(2))
