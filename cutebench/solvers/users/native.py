@@ -1,5 +1,6 @@
 """Call a solver in C, C++ or Fortran. Its calls come back to Python, so it is counted and limited like any other."""
 
+import functools
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -37,18 +38,11 @@ class _Memory:
 
     @staticmethod
     def reader(size: int) -> Callable[[int | None], Vector]:
-        at: Any = (c_double * size).from_address
-
-        def read(address: int | None) -> Vector:
-            return np.frombuffer(at(address or _null(size))).copy() if size else np.empty(0)
-
-        return read
+        return lambda address: _array_at(address, size).copy()
 
     @staticmethod
     def write(address: int | None, values: Vector) -> None:
-        if values.size:
-            room: Any = (c_double * values.size).from_address(address or _null(values.size))
-            np.frombuffer(room)[:] = values.ravel()
+        _array_at(address, values.size)[:] = values if values.ndim == 1 else values.ravel()
 
     def lend(self, name: str, values: Any, kind: type = np.float64) -> int:
         self._lent[name] = np.ascontiguousarray(values, kind)
@@ -72,6 +66,14 @@ class _Memory:
     def lend_matrix(self, name: str, address: int | None, given: Any) -> None:
         entries = given.tocoo()
         self.lend_structure(name, address, given.shape, entries.row, entries.col).value = self.lend(name, entries.data)
+
+
+@functools.lru_cache(maxsize=64)  # making a view costs as much as evaluating a small problem
+def _array_at(address: int | None, size: int) -> Vector:
+    if not size:
+        return np.empty(0)
+    room: Any = (c_double * size).from_address(address or _null(size))
+    return np.frombuffer(room)
 
 
 def _null(size: int) -> int:
