@@ -74,6 +74,9 @@ def report(results: ResultSet, options: Options) -> tuple[str, Summary]:
         failure_count=len(failures),
         provenance=[appendix.provenance(description, runs) for description in results.descriptions],
         data=embedding.packed_if_large(_data(shown, runs, views, ratios) | {"messages": messages}),
+        recorded=embedding.packed_if_large(
+            {"histories": details.histories(shown, runs), "logs": details.logs(shown, runs)}
+        ),
         plotly=embedding.plotly(),
     )
     return text, summary
@@ -106,7 +109,5 @@ def _data(
     return details.run_table(runs) | {
         "solvers": results.order,
         "costs": costs,
-        "histories": details.histories(results, runs),
-        "logs": details.logs(results, runs),
         "commands": details.commands(results, runs),
     }

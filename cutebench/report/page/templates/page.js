@@ -9,6 +9,8 @@ function unpacked(text) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
+const opened = (given) => (typeof given === "string" ? unpacked(given).then(JSON.parse) : given);
+
 function showTip(text, { clientX, clientY }) {
   const tip = Object.assign(byId("tip"), { textContent: text, hidden: false });
   tip.style.left = 0;  // at an edge it would wrap before it is measured
@@ -52,6 +54,7 @@ function showSolver(data, solver, isShown) {
 }
 
 function listen(ready) {
+  let recorded;  // histories and logs can be most of the file, so they wait for the first click
   const on = (id, type, act) => byId(id).addEventListener(type, async (event) => act(await ready, event));
   on("costs", "change", showCost);
   on("ranking", "change", (data, { target }) => showSolver(data, Number(target.closest("tr").dataset.solver), target.checked));
@@ -62,10 +65,10 @@ function listen(ready) {
   });
   on("matrix", "mouseleave", () => pointAt(null));
   for (const id of ["matrix", "run-table"]) {
-    on(id, "click", (data, { target }) => {
+    on(id, "click", async (data, { target }) => {
       const run = target.closest("[data-run]")?.dataset.run;
       pointAt(null);
-      if (run) openRun(data, run, data.costs[chosenCost()]);
+      if (run) openRun(data, await (recorded ??= opened(RECORDED)), run, data.costs[chosenCost()]);
     });
   }
   on("runs", "toggle", (data) => byId("run-table").rows[0].cells.length || setUpRunTable(data));
@@ -82,7 +85,7 @@ function unfoldForPrint() {
 }
 
 async function start() {
-  const ready = typeof DATA === "string" ? unpacked(DATA).then(JSON.parse) : DATA;
+  const ready = opened(DATA);
   listen(ready);
   addEventListener("beforeprint", unfoldForPrint);
   document.head.append(withText("script", await unpacked(PLOTLY)));
