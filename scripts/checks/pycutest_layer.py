@@ -49,7 +49,7 @@ def calls(problem: Any) -> Iterator[tuple[Any, ...]]:
     yield from (("objcons", x), ("lag", x, v), ("lag", x, v, True), ("jprod", p, False, z), ("jprod", v, True, x))
     for sp in ("", "sp"):
         yield from ((f"{sp}hess", z, v), ("hprod", p), (f"i{sp}hess", x), (f"grad{sp}hess", x, v), ("hprod", p))
-        yield from ((f"grad{sp}hess", z, v, False), ("hprod", p, x, v), ("hprod", x))
+        yield from ((f"grad{sp}hess", z, v, False), ("hprod", p, x, v), ("hprod", 1 + p))
     for index in np.unique(np.linspace(0, m - 1, min(m, 6)).astype(int)).tolist():
         yield from ((name, x, index) for name in ("grad", "sgrad", "cons", "scons", "ihess", "isphess"))
         yield from ((name, x, index, True) for name in ("cons", "scons"))

@@ -109,8 +109,8 @@ def test_mastsif_is_read_and_pycutest_is_not_imported(here):
         "NAME          MINE",
         "*   classification LLR2-AN-2-1",
         "VARIABLES",
-        card("", "X"),
-        card("", "K", "INTEGER"),
+        card("", "X", "INTEGER"),
+        card("", "K", "'INTEGER'"),
     ]
     lines += ["GROUPS", card("N", "OBJ", "X", 1.0), card("G", "C", "K", 2.0), "START POINT", card("M", "S", "C", 4.0)]
     write("sif/MINE.SIF", "\n".join([*lines, "ENDATA"]))

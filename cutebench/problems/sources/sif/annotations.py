@@ -7,7 +7,7 @@ from cutebench.problems.sources.sif.linear import DEFAULT, Assigned, LinearPart,
 from cutebench.problems.sources.sif.parameters import Parameters, Step
 from cutebench.problems.structure import Annotations, Indices
 
-_TYPES = {"ZERO-ONE": 1, "INTEGER": 2}
+_TYPES = {"'ZERO-ONE'": 1, "'INTEGER'": 2}  # SIFDecode ignores these marks without their quotes, as AVGASA has them
 
 
 class AnnotatedPart(LinearPart):
@@ -17,7 +17,7 @@ class AnnotatedPart(LinearPart):
 
     def variable(self, card: Card) -> Step:
         declare = super().variable(card)
-        if not (kind := _TYPES.get(card.first.strip("'"))):
+        if not (kind := _TYPES.get(card.first)):
             return declare
         name = self._subject(card)
 
