@@ -163,6 +163,7 @@ def test_a_cell_opens_its_run_with_a_command_that_repeats_it(here, opened):
     with opened("my results/report.html") as page:
         assert_answers_on_the_first_screen(page)
         expect(page.locator("#profile .js-fill")).to_have_count(2)  # the bands of the seeds
+        expect(page.locator(".setting")).to_contain_text("perturbed by start 0.1")
         cell(page, "ROSENBR #2", 1).click()
         expect(page.locator("#run-title")).to_have_text("Ours on ROSENBR #2")
         expect(page.locator("#run-history .js-line").first).to_be_visible()

@@ -124,5 +124,11 @@ def _terms(description: dict[str, Any], is_stored_verdict: bool) -> Iterator[str
         yield f"first-order test at {stop['gtol']:.3g}{_SCALES.get(stop.get('scale'), '')}"
     if limits.get("cpu_seconds"):
         yield f"{limits['cpu_seconds']:g} s a run"
+    if per_variable := limits.get("evaluations_per_variable"):
+        yield f"at most {per_variable:g} (n + 1) evaluations"
+    if limits.get("evaluations"):
+        yield f"at most {limits['evaluations']:,} evaluations"
+    if changes := description.get("perturb"):
+        yield "perturbed by " + ", ".join(key if value is True else f"{key} {value}" for key, value in changes.items())
     if created := description.get("created"):
         yield str(created)[:10]
