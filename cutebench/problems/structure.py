@@ -64,6 +64,7 @@ class Annotations:
 
     variable_names: list[str]
     variable_types: Indices  # 0 for real, 1 for zero-one, 2 for integer
+    written_bounds: Vector  # the variables' lower and upper, a row each, in which 1e30 is still 1e30
     constraint_names: list[str]
     is_equality: NDArray[np.bool_]  # as declared: a range of width zero makes none
     multipliers: Vector  # their start

@@ -104,8 +104,8 @@ def _annotations_of(structure: Structure) -> Annotations:
     """A formula has none of its own."""
     n, m = len(structure.x0), len(structure.constraint_groups)
     variables, constraints = ([f"{letter}{k + 1}" for k in range(count)] for letter, count in (("X", n), ("C", m)))
-    is_equality = structure.cons_lower == structure.cons_upper
-    return Annotations(variables, np.zeros(n, np.int64), constraints, is_equality, np.zeros(m))
+    bounds, is_equality = np.array([structure.lower, structure.upper]), structure.cons_lower == structure.cons_upper
+    return Annotations(variables, np.zeros(n, np.int64), bounds, constraints, is_equality, np.zeros(m))
 
 
 def _reordered(structure: Structure, given: Annotations, variables: Indices, constraints: Indices) -> Structure:
@@ -123,6 +123,7 @@ def _reordered(structure: Structure, given: Annotations, variables: Indices, con
         annotations=Annotations(
             [given.variable_names[k] for k in variables],
             given.variable_types[variables],
+            given.written_bounds[:, variables],
             [given.constraint_names[k] for k in constraints],
             given.is_equality[constraints],
             given.multipliers[constraints],

@@ -13,7 +13,7 @@ from cutebench.pycutest.arrangement import Arrangement, Choices
 
 
 def _finite(bounds: Vector) -> Vector:
-    return bounds.clip(-CUTEST_INFINITY, CUTEST_INFINITY)
+    return np.nan_to_num(bounds, posinf=CUTEST_INFINITY, neginf=-CUTEST_INFINITY)
 
 
 def _checked(vector: Any, size: int, name: str) -> Vector:
@@ -70,8 +70,8 @@ class CUTEstProblem:
         self.n_full, self.n_free, self.n_fixed = len(is_shown), self.n, len(is_shown) - self.n
         self.drop_fixed_vars, self.nonlinear_vars_first = choices.drops_fixed, choices.nonlinear_variables_first
         self.idx_free, self.idx_eq = np.flatnonzero(is_shown), np.flatnonzero(~is_shown)
-        self.x0, self.bl_full = arrangement.x0[is_shown], _finite(arrangement.lower)
-        self.bl, self.bu = self.bl_full[is_shown], _finite(arrangement.upper)[is_shown]
+        self.bl_full, upper = _finite(arrangement.annotations.written_bounds)
+        self.x0, self.bl, self.bu = arrangement.x0[is_shown], self.bl_full[is_shown], upper[is_shown]
         self.vartype = arrangement.annotations.variable_types[is_shown].astype(np.int32)
         self._objective_columns = np.flatnonzero(arrangement.in_objective[is_shown])
 

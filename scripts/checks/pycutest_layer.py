@@ -23,7 +23,7 @@ from cutebench import pycutest as ours
 PROBLEMS = (
     *("ROSENBR", "ALLINITU", "BOX2", "ARWHEAD", "BIGGS3", "PENALTY1", "TORSION1", "HS45", "ALLINITC", "HS71", "HS114"),
     *("HS109", "HS116", "HS73", "HS32", "CSFI1", "ARGLALE", "BRATU2D", "CATENARY", "DTOC2", "HAGER4", "CORKSCRW"),
-    *("CVXQP1", "AVGASA", "SYNTHES2", "OPTCNTRL", "ORTHREGD", "READING1", "ACOPP14", "LAUNCH", "SWOPF", "ROBOT"),
+    *("CVXQP1", "AVGASA", "SYNTHES2", "OPTCNTRL", "ORTHREGD", "BATCH", "ACOPP14", "DISC2", "SWOPF", "ROBOT"),
 )
 OPTIONS = ("efirst", "lfirst", "nvfirst", "drop_fixed_variables")
 ATTRIBUTES = (
@@ -64,7 +64,7 @@ def is_same(a: Any, b: Any) -> bool:
         return is_same(a.toarray(), b.toarray())
     if not isinstance(a, float | np.ndarray):
         return bool(a == b)
-    # Some files hold single-precision literals, which S2MPJ reads as double.
+    # Some files hold single-precision literals, which we read as double.
     scale = np.abs(np.asarray(b, float)[np.abs(np.asarray(b, float)) < 1e19]).max(initial=1e-3)
     is_alike = np.shape(a) == np.shape(b) and np.asarray(a).dtype == np.asarray(b).dtype
     return is_alike and np.allclose(a, b, 1e-7, 1e-9 * scale, equal_nan=True)

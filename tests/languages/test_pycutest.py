@@ -112,16 +112,17 @@ def test_mastsif_is_read_and_pycutest_is_not_imported(here):
         card("", "X", "INTEGER"),
         card("", "K", "'INTEGER'"),
     ]
-    lines += ["GROUPS", card("N", "OBJ", "X", 1.0), card("G", "C", "K", 2.0), "START POINT", card("M", "S", "C", 4.0)]
+    lines += ["GROUPS", card("N", "OBJ", "X", 1.0), card("G", "C", "K", 2.0)]
+    lines += ["BOUNDS", card("UP", "B", "X", 1e30), "START POINT", card("M", "S", "C", 4.0)]
     write("sif/MINE.SIF", "\n".join([*lines, "ENDATA"]))
     script = """
 import sys
 from cutebench import pycutest
 p = pycutest.import_problem("MINE")
-print(pycutest.find_problems(), p.vartype, p.v0, p.cu, p.connames(), "pycutest" in sys.modules)
+print(pycutest.find_problems(), p.vartype, p.bu, p.v0, p.cu, p.connames(), "pycutest" in sys.modules)
 """
     output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"MASTSIF": "sif"}, text=True)
-    assert output == "['MINE'] [0 2] [4.] [1.e+20] ['C'] False\n"
+    assert output == "['MINE'] [0 2] [1.e+30 1.e+20] [4.] [1.e+20] ['C'] False\n"
 
 
 @pytest.mark.skipif("MASTSIF" not in FORTRAN, reason="no Fortran CUTEst: MASTSIF is not set")

@@ -60,6 +60,7 @@ def _annotations(data: Any, file_order: np.ndarray) -> Annotations:
     return Annotations(
         [str(name) for name in data.xnames],
         np.zeros(data.n, np.int64),
+        np.array(_written_bounds(data)),
         [str(names[row]) for row in file_order],
         (first <= file_order) & (file_order < first + getattr(data, "neq", 0)),
         _filled(getattr(data, "y0", ()), len(file_order), 0.0)[file_order],
@@ -81,10 +82,12 @@ def _sizes(source: str, arguments: Sequence[float]) -> tuple[int, int]:
     return int(free_variables(*_bounds(data)).sum()), len(getattr(data, "congrps", ()))
 
 
+def _written_bounds(data: Any) -> tuple[Vector, Vector]:
+    return _filled(getattr(data, "xlower", ()), data.n, 0.0), _filled(getattr(data, "xupper", ()), data.n, np.inf)
+
+
 def _bounds(data: Any) -> tuple[Vector, Vector]:
-    lower = _filled(getattr(data, "xlower", ()), data.n, 0.0)
-    upper = _filled(getattr(data, "xupper", ()), data.n, np.inf)
-    return variable_bounds(lower, upper, data.n)
+    return variable_bounds(*_written_bounds(data), data.n)
 
 
 def _filled(values: Any, size: int, default: float) -> Vector:

@@ -48,6 +48,7 @@ class AnnotatedPart(LinearPart):
         return Annotations(
             list(self.variables),
             self._types.vector(len(self.variables)).astype(np.int64),
+            np.array([side.vector(len(self.variables)) for side in (self.lower, self.upper)]),
             [groups[group] for group in constraints],
             np.frombuffer(self.kinds, "S1")[constraints] == b"E",
             self._multipliers.vector(len(groups))[constraints],
