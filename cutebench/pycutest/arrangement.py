@@ -13,7 +13,7 @@ from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProble
 from cutebench.problems.base import Vector
 from cutebench.problems.compiler.executable import Interpreter
 from cutebench.problems.pattern import Indices
-from cutebench.problems.structure import Annotations, Structure
+from cutebench.problems.structure import Annotations, Structure, entries
 from cutebench.problems.symbolic.expr import is_op
 from cutebench.pycutest.ordering import Flags, constraint_order, nonlinear_first
 
@@ -88,7 +88,10 @@ class _Incidence:
         is_trivial = np.zeros(groups, bool)
         for block in structure.group_blocks:
             is_trivial[block.members] = not isinstance(block.function, str) and is_op(block.function.value, "var")
-        linear, uses = structure.linear, _marks(structure.weights.rows, structure.weights.columns, (groups, elements))
+        given = structure.linear
+        summed = sparse.csr_array((given.values, (given.rows, given.columns)), (groups, n)).tocoo()
+        linear = entries(summed.row, summed.col, summed.data).where(summed.data != 0)  # SIFDecode drops zeros
+        uses = _marks(structure.weights.rows, structure.weights.columns, (groups, elements))
         curved = linear.where(~is_trivial[linear.rows])
         self.nonlinear = uses @ of_elements + _marks(curved.rows, curved.columns, (groups, n))
         self.named = self.nonlinear + _marks(linear.rows, linear.columns, (groups, n))

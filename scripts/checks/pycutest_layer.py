@@ -22,7 +22,7 @@ from cutebench import pycutest as ours
 
 PROBLEMS = (
     *("ROSENBR", "ALLINITU", "BOX2", "ARWHEAD", "BIGGS3", "PENALTY1", "TORSION1", "HS45", "ALLINITC", "HS71", "HS114"),
-    *("HS109", "HS116", "HS73", "HS32", "CSFI1", "ARGLALE", "BRATU2D", "CATENARY", "DTOC2", "HAGER4", "CORKSCRW"),
+    *("HS109", "HS116", "HS118", "HS32", "CSFI1", "ARGLALE", "BRATU2D", "CATENARY", "DTOC2", "HAGER4", "CORKSCRW"),
     *("CVXQP1", "AVGASA", "SYNTHES2", "OPTCNTRL", "ORTHREGD", "BATCH", "ACOPP14", "DISC2", "SWOPF", "ROBOT"),
 )
 OPTIONS = ("efirst", "lfirst", "nvfirst", "drop_fixed_variables")
@@ -49,7 +49,7 @@ def calls(problem: Any) -> Iterator[tuple[Any, ...]]:
     yield from (("objcons", x), ("lag", x, v), ("lag", x, v, True), ("jprod", p, False, z), ("jprod", v, True, x))
     for sp in ("", "sp"):
         yield from ((f"{sp}hess", z, v), ("hprod", p), (f"i{sp}hess", x), (f"grad{sp}hess", x, v), ("hprod", p))
-        yield from ((f"grad{sp}hess", z, v, False), ("hprod", p, x, v), ("hprod", 1 + p))
+        yield from ((f"grad{sp}hess", z, v, False), ("hprod", p, x, v), ("hprod", x))
     for index in np.unique(np.linspace(0, m - 1, min(m, 6)).astype(int)).tolist():
         yield from ((name, x, index) for name in ("grad", "sgrad", "cons", "scons", "ihess", "isphess"))
         yield from ((name, x, index, True) for name in ("cons", "scons"))

@@ -104,6 +104,11 @@ def test_searching_and_listing(capsys):
     assert {"P = 10 (int, n=P**2) ", "LAMBDA = 4 (float) [default]"} <= set(capsys.readouterr().out.splitlines())
 
 
+@pytest.mark.parametrize(("name", "params", "entries"), [("BATCH", None, 178), ("NUFFIELD", {"N": 10}, 1168)])
+def test_coefficients_that_are_or_sum_to_zero_take_no_room(name, params, entries):
+    assert pycutest.import_problem(name, sifParams=params).nnzj == entries  # pycutest 1.8.2's
+
+
 def test_mastsif_is_read_and_pycutest_is_not_imported(here):
     lines = [
         "NAME          MINE",
