@@ -149,10 +149,11 @@ def profile(
 
     look = Look(**{field.name: given.pop(field.name) for field in fields(Look)})
     kinds = [choose("format", kind.strip(), (*FORMATS, "pgfplots", "csv")) for kind in formats.split(",")]
+    drawn = [kind for kind in kinds if kind != "csv"]
     sets, options = _load(given | {"look": look})
     for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
         drawings = [gallery.performance_profiles(results, options)]
-        drawings += [gallery.profiles_at_other_tolerances(results, options)]
+        drawings += [gallery.profiles_at_other_tolerances(results, options, with_first=not drawn)]
         drawings += [gallery.pairwise_profiles(results, options)] * pairwise
         drawings += [gallery.log_ratio_profiles(results, options)] * (
             log_ratio or results.runs["solver"].nunique() == 2
@@ -163,7 +164,7 @@ def profile(
         )
         drawings += [gallery.histories(results, problems)] * bool(problems or not options.metrics)
         drawings += [gallery.filter_use(results, look.most_names)] * (not options.metrics)
-        names, notes = files.write(itertools.chain(*drawings), folder, [kind for kind in kinds if kind != "csv"], look)
+        names, notes = files.write(itertools.chain(*drawings), folder, drawn, look)
         say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
         _note([*results.notes, *notes])
 

@@ -13,23 +13,31 @@ from cutebench.report.tables.runs import frame_csv
 
 def write(drawings: Iterable[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:
     """Returns the figures' names and their notes."""
-    plots, notes, names = dict[str, Plot](), dict[str, None](), dict[tuple[str, int], str]()
+    plots, notes, names = dict[str, Plot](), dict[str, None](), dict[tuple[str, str], str]()
+    tables: dict[str, str] = {}
     for drawing in drawings:
         notes |= dict.fromkeys(drawing.notes)
         numbers = frame_csv(drawing.data)
-        first = names.setdefault((drawing.plot.title, hash(numbers)), drawing.name) if drawing.plot else drawing.name
-        if first != drawing.name:
-            notes[f"{drawing.name} is not written, since it would be the same as {first}."] = None
-            continue
+        if formats and drawing.plot:
+            first = names.setdefault((drawing.plot.title, numbers), drawing.name)
+            if first != drawing.name:
+                notes[f"{drawing.name} is not written, since it would be the same as {first}."] = None
+                continue
         if len(drawing.data):
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / f"{drawing.name}.csv").write_text(numbers, encoding="utf-8")
+            tables[drawing.name] = numbers
         if drawing.plot:
             plots[drawing.name] = drawing.plot
-    for name, plot in plots.items() if "pgfplots" in formats else ():
-        (folder / f"{name}.tex").write_text(as_pgfplots(plot, look), encoding="utf-8")
+
+    def save(name: str, content: bytes) -> None:
+        folder.mkdir(parents=True, exist_ok=True)  # only now, so that a bad style leaves nothing behind
+        (folder / name).write_bytes(content)
+
     if pictures := [format for format in formats if format != "pgfplots"]:
         for name, files in zip(plots, render_all([(plot, look) for plot in plots.values()], pictures), strict=True):
             for format, content in files.items():
-                (folder / f"{name}.{format}").write_bytes(content)
+                save(f"{name}.{format}", content)
+    for name, plot in plots.items() if "pgfplots" in formats else ():
+        save(f"{name}.tex", as_pgfplots(plot, look).encode())
+    for name, numbers in tables.items():
+        save(f"{name}.csv", numbers.encode())
     return list(plots), list(notes)

@@ -39,10 +39,10 @@ def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawi
         yield _profile(f"performance_{safe_name(metric)}", results.runs, metric, options, results.order, results.notes)
 
 
-def profiles_at_other_tolerances(results: ResultSet, options: Options) -> Iterator[Drawing]:
+def profiles_at_other_tolerances(results: ResultSet, options: Options, with_first: bool = False) -> Iterator[Drawing]:
     """Under the test on f. The first tolerance is that of `performance_profiles`."""
     metric = chosen_metrics(options.applied_to(results).runs, options.metrics)[0]
-    for tau, runs in itertools.islice(results.by_tau.items(), 1, None):
+    for tau, runs in itertools.islice(results.by_tau.items(), 0 if with_first else 1, None):
         runs = same_value_only(runs) if options.same_value else runs
         name, notes = f"performance_{safe_name(metric)}_{tau:.0e}", [decrease.note(tau, len(results.evaluations) > 0)]
         yield _profile(name, runs, metric, options, results.order, notes, f", tolerance {tau:g}")
