@@ -109,5 +109,5 @@ def test_a_library_and_octave_files_travel_to_the_workers(here, scheduler):
         assert process.wait(300) == 0
     finally:
         process.kill()
-    runs = cutebench.load_results("results/e").query("solver != 'wait'")
+    runs = cutebench.load_results("results/e").query("solver != 'gate.py:wait'")
     assert runs["solved"].tolist() == [True] * 4 + [False] * 2 and set(runs["host"]) <= {"one", "two"}

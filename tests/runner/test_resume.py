@@ -139,10 +139,13 @@ def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
     process = subprocess.Popen(
         [*COMMAND, "run", "e.yaml", "--jobs", "2"], stdout=subprocess.DEVNULL, start_new_session=True
     )
+
+    def stored_rows():  # pandas would open the path twice, and the file may be replaced in between
+        with open("results/e/runs.parquet", "rb") as stream:
+            return len(pd.read_parquet(stream))
+
     try:
-        wait_until(
-            lambda: len(list(here.glob("blocked*"))) == 2 and len(pd.read_parquet("results/e/runs.parquet")) == 2
-        )
+        wait_until(lambda: len(list(here.glob("blocked*"))) == 2 and stored_rows() == 2)
         assert "another cutebench run" in cli("run", "e.yaml", status=1)
         workers = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, how)
