@@ -1,8 +1,10 @@
 """The versions that made each run, which the column `libraries` holds as `name version, name version`."""
 
 from collections import Counter, defaultdict
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:  # workers import this file, and need no pandas
+    import pandas as pd
 
 MIXED = "Warning: these runs were made with different versions:"
 
@@ -11,7 +13,7 @@ def as_text(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def mixtures(runs: pd.DataFrame) -> list[str]:
+def mixtures(runs: "pd.DataFrame") -> list[str]:
     """A warning, if the runs were not all made with one version of everything."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for column, prefix in (("version", "cutebench "), ("libraries", "")):
