@@ -34,9 +34,9 @@ def crash(problem, stop): os.abort()
 """
 # It holds up each worker until the other solvers' files are gone.
 GATE = """
-import pathlib, time
+import os, pathlib, time
 def wait(problem, stop):
-    pathlib.Path({folder!r}, "waiting").touch()
+    pathlib.Path({folder!r}, "waiting " + os.environ["CUTEBENCH_HOST"]).touch()
     while pathlib.Path({folder!r}, "mine.m").exists():
         time.sleep(0.05)
     return problem.x0
@@ -103,7 +103,7 @@ def test_a_library_and_octave_files_travel_to_the_workers(here, scheduler):
     write("e.yaml", "problems: [ROSENBR, CUBE, BEALE]\nsolvers: [gate.py:wait, lib.so:solve, mine.m:mine]")
     process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--scheduler", scheduler], stdout=subprocess.DEVNULL)
     try:
-        wait_until(Path("waiting").exists)
+        wait_until(lambda: len(list(here.glob("waiting *"))) == 2)
         for file in files:
             file.unlink()
         assert process.wait(300) == 0
