@@ -6,7 +6,9 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import warm_start
 
+import cutebench
 from cutebench.solvers import METHODS
 from cutebench.solvers.stop import Stop
 
@@ -16,13 +18,22 @@ HOSTILE_LABEL = "<b>$x_1$ & 50%</b>"
 
 
 def cli(*arguments, status=0, env=None, prefix=(), **options):
-    """Run the real command, and return all that it printed."""
-    command = [*prefix, *COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=600, **options)
+    """Run the real command, and return all that it printed. With any option it starts from a new interpreter."""
+    arguments = list(map(str, arguments))
+    if sys.platform == "linux" and env is None and not prefix and not options:
+        done = warm_start.run(arguments, timeout=600)
+    else:
+        command, env = [*prefix, *COMMAND, *arguments], os.environ | (env or {})
+        done = subprocess.run(command, capture_output=True, text=True, env=env, timeout=600, **options)
     output = done.stdout + done.stderr
     assert done.returncode == status, output
     assert "Traceback" not in output, output
     return output
+
+
+def run_on_one_core(*arguments, jobs=1, **options):
+    """`cutebench.run`. The other cores have tests of their own, and each worker takes a second to start."""
+    return cutebench.run(*arguments, jobs=jobs, **options)
 
 
 def write(path, text):

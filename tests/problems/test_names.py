@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import cli, write
+from helpers import cli, run_on_one_core, write
 
-import cutebench
 from cutebench import InputError, load_problem
 from cutebench.config.experiment import read_experiment
 from cutebench.problems import catalogue
@@ -45,7 +44,7 @@ def test_patterns_know_both_spellings(here):
 
 def test_both_spellings_are_one_problem_in_results(here):
     write("e.yaml", "problems: [n3PK, DIXMAANA1]\nsolvers: [scipy:L-BFGS-B]\nhistory: [DIXMAANA1]")
-    ours = cutebench.run("e.yaml", problems=["n3PK", "dixmaana"])
+    ours = run_on_one_core("e.yaml", problems=["n3PK", "dixmaana"])
     assert ours["problem"].tolist() == ["3PK", "DIXMAANA"] and ours["recorded"].tolist() == [False, True]
     write("theirs.csv", "problem,solver,solved,nfev\n3PK,theirs,1,5\nDIXMAANA1,theirs,1,6")
     cli("table", "results/e", "theirs.csv", "--merge", "--format", "csv", "--out", "merged.csv")
@@ -93,7 +92,7 @@ def test_a_solver_alone_on_a_plateau_is_flagged(here):
 )
 def test_size_picks_the_nearest_listed_one_and_records_it(here, name, size, params, n):
     write("e.yaml", f"problems: [{{name: {name}, size: {size}}}]\nsolvers: [als]\nlimits: {{iterations: 1}}")
-    assert cutebench.run("e.yaml")["n"][0] == n
+    assert run_on_one_core("e.yaml")["n"][0] == n
     (recorded,) = json.loads(Path("results/e/experiment.json").read_text())["problems"]
     assert (recorded["params"], recorded["size"]) == (params, size)
     entry = catalogue.find(name)

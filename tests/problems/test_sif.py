@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, cli, write
+from helpers import ROOT, cli, run_on_one_core, write
 from sif_writing import card, of_elements, sif
 
-import cutebench
 from cutebench import Formula, InputError, load_problem
 from cutebench.problems.sources.sif.expressions import BadExpression, evaluate
 from cutebench.problems.sources.sif.reader import read_structure, require_ordered_bounds
@@ -221,11 +220,11 @@ def test_an_mps_file_gets_a_word_on_what_we_read(here, name):
 def test_an_experiment_follows_the_content_of_its_file(here):
     write("problems/mine.sif", (FOLDER / "QPS.SIF").read_text())
     write("sub/e.yaml", "problems: [../problems/mine.sif]\nsolvers: [trifilter]\nlimits: {iterations: 5}")
-    first = cutebench.run("sub/e.yaml").iloc[0]
+    first = run_on_one_core("sub/e.yaml").iloc[0]
     assert first[["problem", "backend", "f0"]].tolist() == ["mine", "sif", 7]
     assert str(Path.cwd()) not in Path("results/e/experiment.json").read_text()
     write("problems/mine.sif", (FOLDER / "QPS.SIF").read_text().replace("-7.0", "-8.0"))
-    assert cutebench.run("sub/e.yaml")["f0"][0] == 8
+    assert run_on_one_core("sub/e.yaml")["f0"][0] == 8
     write("problems/mine.sif", "NAME\nROWS\n Q  COST\nENDATA")
     assert "e.yaml, line 1: mine.sif, line 3, field 1" in cli("run", "sub/e.yaml", status=2)
 
@@ -245,6 +244,6 @@ def test_a_folder_is_listed_with_true_sizes_and_a_bad_file_costs_a_warning(here)
     assert "Indexing" not in again and re.search(r"COPY10 +43 +6", again) and re.search(r"ROSENBR +2 +0", again)
 
     write("e.yaml", "problems: [ROSENBR, {select: {name: [COPY0, BAD]}, size: 500}]\nsolvers: [als]\nsif_folder: sif")
-    assert cutebench.run("e.yaml")[["backend", "n"]].values.tolist() == [["embedded", 2], ["sif", 403]]
-    assert cutebench.run("e.yaml", backend="sif")["n"].tolist() == [4, 403]
+    assert run_on_one_core("e.yaml")[["backend", "n"]].values.tolist() == [["embedded", 2], ["sif", 403]]
+    assert run_on_one_core("e.yaml", backend="sif")["n"].tolist() == [4, 403]
     assert "git clone" in cli("run", "quick", "--backend", "sif", status=2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, cli, runs, write
+from helpers import ROOT, cli, run_on_one_core, runs, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -103,7 +103,7 @@ def test_constrained_experiments_get_their_counts():
 def test_stored_points_are_judged_again(here):
     write("s.py", "def solve(problem, stop, error): return [0.5, -0.5, 0.5 + error]")
     write("e.yaml", "problems: [HS28]\nsolvers: [{name: s.py:solve, sweep: {error: [0, 1e-8, 1e-4]}}]")
-    cutebench.run("e.yaml")
+    run_on_one_core("e.yaml")
 
     def statuses(*options):
         cli("table", "results", *options, "--format", "csv", "--out", "r.csv")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import write
+from helpers import run_on_one_core, write
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
@@ -27,7 +27,7 @@ def newton_step(problem, x, y, error=0.0):
 
 def verdicts(problems, result, more=""):
     write("s.py", f"import numpy as np\ndef solve(problem, stop): return {result}")
-    return cutebench.run(write("e.yaml", f"problems: {problems}\nsolvers: [s.py:solve]\n{more}"))
+    return run_on_one_core(write("e.yaml", f"problems: {problems}\nsolvers: [s.py:solve]\n{more}"))
 
 
 def test_lukvle1_passes_where_newtons_method_ends():
@@ -132,7 +132,7 @@ def test_unbounded_needs_a_feasible_point(here):
 def test_trust_constr_is_neither_called_unbounded_nor_charged_for_our_tests(here):
     problems = "[HS111, {name: DTOC1L, params: {N: 200}}]"
     write("e.yaml", f"problems: {problems}\nsolvers: [scipy:trust-constr]\nlimits: {{cpu_seconds: 10}}")
-    assert cutebench.run("e.yaml")["solved"].all()
+    assert run_on_one_core("e.yaml")["solved"].all()
 
 
 def test_a_report_of_infeasibility_is_checked(here):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, ROOT, cli, wait_until, write
+from helpers import COMMAND, ROOT, cli, run_on_one_core, wait_until, write
 
 import cutebench
 from cutebench.analysis import ranking
@@ -56,7 +56,7 @@ def search(problem, stop, pause=0.0):
 
 def run(text, out="out", **options):
     write("s.py", SOLVERS)
-    return cutebench.run(write("e.yaml", text), out, **options)
+    return run_on_one_core(write("e.yaml", text), out, **options)
 
 
 def test_a_solver_that_never_returns_ends_with_exactly_its_budget(here):

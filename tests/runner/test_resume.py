@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from helpers import COMMAND, cli, wait_until, write
+from helpers import COMMAND, cli, run_on_one_core, wait_until, write
 
 import cutebench
 from cutebench.config.experiment import read_experiment
@@ -31,15 +31,15 @@ def test_editing_a_solver_redoes_its_runs_alone_and_loses_nothing(here):
     write("b.py", "import helper\n" + TALLY.format("b"))
     write("helper.py", "")
     write("e.yaml", "problems: [ROSENBR, BARD]\nsolvers: [a.py:solve, b.py:solve]\nhistory: true")
-    first = cutebench.run("e.yaml")
+    first = run_on_one_core("e.yaml")
     assert tally() == "aabb"
-    cutebench.run("e.yaml")
+    run_on_one_core("e.yaml")
     assert tally() == ""
     write("helper.py", "changed = True")
-    assert len(cutebench.run("e.yaml")) == 4 and tally() == "bb"
+    assert len(run_on_one_core("e.yaml")) == 4 and tally() == "bb"
     assert len(pd.read_parquet("results/e/runs.parquet")) == len(pd.read_parquet("results/e/history.parquet")) == 4
     write("helper.py", "")
-    pd.testing.assert_frame_equal(cutebench.run("e.yaml"), first)
+    pd.testing.assert_frame_equal(run_on_one_core("e.yaml"), first)
     assert tally() == "" and len(cutebench.load_history("results/e")) == 4
 
 
@@ -59,10 +59,10 @@ def test_workers_do_not_run_far_ahead_of_what_is_saved(here):
 
 def test_labels_are_not_identity_and_dropped_rows_stay_out_of_figures(here):
     write("a.py", TALLY.format("a"))
-    cutebench.run(write("e.yaml", "problems: [ROSENBR, BARD]\nsolvers: [a.py:solve, scipy:BFGS]"))
+    run_on_one_core(write("e.yaml", "problems: [ROSENBR, BARD]\nsolvers: [a.py:solve, scipy:BFGS]"))
     tally()
     write("e.yaml", "problems: [BARD]\nsolvers: [{name: a.py:solve, label: x}, {name: a.py:solve, label: y}]")
-    assert cutebench.run("e.yaml")["solver"].tolist() == ["x", "y"] and tally() == ""
+    assert run_on_one_core("e.yaml")["solver"].tolist() == ["x", "y"] and tally() == ""
     assert len(pd.read_parquet("results/e/superseded/runs.parquet")) == 3
     cli("profile", "results", "--metric", "nfev")
     assert set(pd.read_csv("results/e/figures/performance_nfev.csv")["solver"]) == {"x", "y"}
@@ -74,9 +74,9 @@ def test_narrowing_keeps_the_other_rows_even_with_fresh(here):
     write("e.yaml", "problems: [ROSENBR, BARD, CUBE]\nsolvers: [a.py:solve]")
     assert "1 to do" in cli("run", "e.yaml", "--problem", "bard")
     assert "1 runs already done, 2 to do" in cli("run", "e.yaml", "--dry-run") and tally() == "a"
-    cutebench.run("e.yaml")
+    run_on_one_core("e.yaml")
     tally()
-    assert len(cutebench.run("e.yaml", problems=["CUBE"], fresh=True)) == 3 and tally() == "a"
+    assert len(run_on_one_core("e.yaml", problems=["CUBE"], fresh=True)) == 3 and tally() == "a"
     assert "Did you mean CUBE" in cli("run", "e.yaml", "--problem", "CUB", status=2)
 
 
@@ -87,9 +87,9 @@ def test_errors_and_crashes_are_tried_again(here):
         "def dies(p, s): return [1, 1] if os.path.exists('fixed') else os.abort()",
     )
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:raises, s.py:dies]")
-    assert cutebench.run("e.yaml")["status"].tolist() == ["error", "crashed"]
+    assert run_on_one_core("e.yaml")["status"].tolist() == ["error", "crashed"]
     Path("fixed").touch()
-    assert cutebench.run("e.yaml")["status"].tolist() == ["solved", "solved"]
+    assert run_on_one_core("e.yaml")["status"].tolist() == ["solved", "solved"]
 
 
 def test_counts_do_not_depend_on_jobs_or_order(here):
@@ -156,7 +156,7 @@ def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
     wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers), 20)
     assert "Only 2 of the experiment's 5 runs" in cli("profile", "results", "--metric=cpu_time", "--format=png")
     Path("go").touch()
-    assert cutebench.run("e.yaml")["solved"].tolist() == [True] * 5 and tally() == "12345"
+    assert run_on_one_core("e.yaml")["solved"].tolist() == [True] * 5 and tally() == "12345"
 
 
 def test_a_solver_from_a_module_or_an_entry_point(here):

@@ -34,7 +34,8 @@ LAYOUTS = {
 
 
 def run(*arguments, config="e.yaml"):
-    return cli("run", config, *arguments, env={"PYTHONPATH": os.path.abspath("src"), "PYTHONDONTWRITEBYTECODE": ""})
+    env = {"PYTHONPATH": os.path.abspath("src"), "PYTHONDONTWRITEBYTECODE": ""}
+    return cli("run", config, *arguments, "--jobs", 1, env=env)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

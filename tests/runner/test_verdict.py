@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from helpers import write
+from helpers import run_on_one_core, write
 
-import cutebench
 from cutebench import Callables, Formula, load_problem
 from cutebench.optimality import measure
 
@@ -27,7 +26,7 @@ def test_every_kind_of_call_is_counted_and_the_harness_s_are_not(here):
         """,
     )
     write("e.yaml", "problems: [HS71]\nsolvers: [s.py:solve]\nhistory: true\nrepeats: 2")
-    row = cutebench.run("e.yaml").iloc[0]
+    row = run_on_one_core("e.yaml").iloc[0]
     assert row[["nfev", "ngev", "nhev", "nhvp", "ncev", "njev"]].tolist() == [2, 3, 4, 5, 1, 2]
     assert row[["iterations", "cg_iterations", "restarts", "f", "violation"]].tolist() == [1, 4, 2.5, 16, 12]
     assert np.isnan(row["filter_iterations"]) and "note" not in row
@@ -39,7 +38,7 @@ def test_every_kind_of_call_is_counted_and_the_harness_s_are_not(here):
 def test_the_tolerance_arrives_scaled(here, scale, gtol):
     write("s.py", "def solve(problem, stop): return {'x': problem.x0, 'seen': stop.gtol}")
     write("e.yaml", f"problems: [ROSENBR]\nsolvers: [s.py:solve]\nstop: {{gtol: 1e-3, scale: {scale}}}")
-    assert cutebench.run("e.yaml")["seen"][0] == pytest.approx(gtol)
+    assert run_on_one_core("e.yaml")["seen"][0] == pytest.approx(gtol)
 
 
 def test_pairs_that_a_solver_cannot_handle_and_an_unbounded_problem(here):
@@ -50,7 +49,7 @@ def test_pairs_that_a_solver_cannot_handle_and_an_unbounded_problem(here):
     problems = "[p.py:only_f, {name: GENROSE, params: {N: 3000}}, HS71, {name: p.py:falls, x0: [1]}]"
     solver = "{name: more-sorensen, params: {factorisation: dense}}"
     write("e.yaml", f"problems: {problems}\nsolvers: [{solver}]\nlimits: {{memory_mb: 100}}")
-    results = cutebench.run("e.yaml")
+    results = run_on_one_core("e.yaml")
     assert results["status"].tolist() == ["unsupported"] * 3 + ["unbounded"]
     for message, cause in zip(results["message"], ["gradient", "memory limit", "constraints", "f fell"], strict=True):
         assert cause in message

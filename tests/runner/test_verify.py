@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, cli, write
+from helpers import ROOT, cli, run_on_one_core, write
 
 import cutebench
 from cutebench.runner.verify import verify
@@ -36,7 +36,7 @@ def made(tmp_path_factory):
     files |= {"code/parts/scale.py": "def scaled(x, a): return a * x"}
     for name, text in (files | {"own/MINE.SIF": (ROOT / "tests/data/sif/QPS.SIF").read_text()}).items():
         write(home / name, text)
-    cutebench.run(home / "e.yaml", home / "out")
+    run_on_one_core(home / "e.yaml", home / "out")
     for name in ("code", "data", "own"):
         shutil.rmtree(home / name)
     return home / "out"
@@ -112,14 +112,14 @@ def test_the_folder_alone_repeats_the_experiment(folder):
 
 def test_stored_python_runs_only_when_told_to_and_can_be_left_out(here):
     write("p.py", "open('ran', 'w')\ndef bowl(x): return x @ x\nbowl.x0 = [1.0, 2]")
-    cutebench.run(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]"))
+    run_on_one_core(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]"))
     os.remove("ran")
     assert "--run-code" in cli("verify", "results") and not Path("ran").exists()
     assert "none wrong, of 1 runs" in cli("verify", "results", "--run-code") and Path("ran").exists()
     shutil.copytree("results/e", "forged")
     pd.read_parquet("forged/runs.parquet").assign(status="stalled").to_parquet("forged/runs.parquet")
     assert "its status is stalled" in cli("verify", "forged", status=1)
-    cutebench.run(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]\nkeep_sources: false"))
+    run_on_one_core(write("e.yaml", "problems: [p.py:bowl]\nsolvers: [als]\nkeep_sources: false"))
     assert not Path("results/e/inputs").exists()
     assert "keep_sources" in cli("run", "results/e", "--out", "again", status=2)
 
@@ -135,7 +135,7 @@ def test_a_folder_of_the_last_release_opens_whole_and_has_nothing_to_redo(here):
     assert "4 runs: they were made before points" in " ".join(cli("verify", "stored").split())
     cli("report", "stored")
     Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("seeds: 2", "seeds: 3"))
-    assert len(cutebench.run("experiment.yaml", "stored")) == 18 and not verify(Path("stored")).wrong
+    assert len(run_on_one_core("experiment.yaml", "stored")) == 18 and not verify(Path("stored")).wrong
     assert cutebench.load_history("stored").groupby("seed")["violation"].count().gt(0).tolist() == [False, False, True]
 
 
@@ -143,5 +143,5 @@ def test_watched_files_too_large_to_copy_are_warned_of(here, caplog):
     write("s.py", "def solve(problem, stop): return problem.x0")
     with open("weights.bin", "wb") as file:
         file.truncate(101 * 2**20)
-    cutebench.run(write("e.yaml", "problems: [ROSENBR]\nsolvers: [{name: 's.py:solve', watch: [weights.bin]}]"))
+    run_on_one_core(write("e.yaml", "problems: [ROSENBR]\nsolvers: [{name: 's.py:solve', watch: [weights.bin]}]"))
     assert "holds no copy" in caplog.text and not list(Path("results").rglob("weights.bin"))

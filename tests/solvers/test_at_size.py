@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import cli, solve, write
+from helpers import cli, run_on_one_core, solve, write
 from scipy.optimize import minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
 
 import cutebench
@@ -16,7 +16,7 @@ PRECONDITIONED = [{"name": name, "label": f"{name}+", "params": {"preconditioner
 
 def run(problems, solvers, more=""):
     text = f"problems: {problems}\nsolvers: {solvers}\nstop: {{gtol: 1e-6, scale: sqrt_n}}\n{more}"
-    return cutebench.run(write("e.yaml", text))
+    return run_on_one_core(write("e.yaml", text))
 
 
 def test_bands_arrows_grids_and_dense_groups_fit_in_little_memory(here):

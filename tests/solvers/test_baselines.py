@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import write
+from helpers import run_on_one_core, write
 from scipy import optimize
 
 import cutebench
@@ -24,7 +24,7 @@ PARTICULAR = ["scipy:COBYLA", "scipy:least_squares"]  # one crawls along curved 
 )
 def test_each_stops_at_the_first_iterate_that_passes_our_test(here, norm, problems, solvers):
     write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\nstop: {{gtol: 1e-5, norm: {norm}}}\nhistory: true")
-    results = cutebench.run("e.yaml")
+    results = run_on_one_core("e.yaml")
     assert results["solved"].all(), results["message"].tolist()
     passing = (
         cutebench.load_history("results/e").groupby(["problem", "solver"])["grad_norm"].agg(lambda g: (g <= 1e-5).sum())
@@ -34,7 +34,7 @@ def test_each_stops_at_the_first_iterate_that_passes_our_test(here, norm, proble
 
 def test_scipys_own_early_exits_are_off_and_our_test_costs_nothing(here):
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [scipy:L-BFGS-B, scipy:Nelder-Mead]\nstop: {gtol: 1e-9}")
-    limited_memory, simplex = cutebench.run("e.yaml").to_dict("records")
+    limited_memory, simplex = run_on_one_core("e.yaml").to_dict("records")
     problem = cutebench.load_problem("ROSENBR")
     by_default = optimize.minimize(problem.fun, problem.x0, jac=problem.grad, method="L-BFGS-B", options={"gtol": 1e-9})
     assert np.linalg.norm(by_default.jac) > 1e-9
@@ -45,7 +45,7 @@ def test_scipys_own_early_exits_are_off_and_our_test_costs_nothing(here):
 def test_constraints_are_honoured_or_refused(here):
     solvers = "[scipy:slsqp, scipy:trust-constr, scipy:L-BFGS-B, scipy:BFGS, dfls]"
     write("e.yaml", f"problems: [HS71, HS4]\nsolvers: {solvers}\nstop: {{gtol: 1e-5}}")
-    results = cutebench.run("e.yaml")
+    results = run_on_one_core("e.yaml")
     assert results["status"].tolist() == ["solved"] * 2 + ["unsupported"] * 3 + ["solved"] * 3 + ["unsupported"] * 2
     assert results["f"][:2].tolist() == pytest.approx([17.0140173] * 2, rel=1e-5)
 
@@ -54,13 +54,13 @@ def test_galahad(here):
     pytest.importorskip("galahad", reason="the extra `galahad` is not installed")
     problems = "[ROSENBR, BARD, {name: EXTROSNB, params: {N: 400}}]"
     write("e.yaml", f"problems: {problems}\nsolvers: [galahad:tru, galahad:arc]\nstop: {{gtol: 1e-4, norm: inf}}")
-    results = cutebench.run("e.yaml")
+    results = run_on_one_core("e.yaml")
     assert results["solved"].all() and (results["nhev"] > 0).all(), results["message"].tolist()
 
 
 def run(problems, solvers, more="", **options):
     write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\n{more}")
-    return cutebench.run("e.yaml", **options)
+    return run_on_one_core("e.yaml", **options)
 
 
 def test_trust_constr_gets_the_exact_lagrangian(here):

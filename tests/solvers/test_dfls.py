@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import solve, write
+from helpers import run_on_one_core, solve, write
 
 import cutebench
 from cutebench import Formula, load_problem
@@ -44,7 +44,7 @@ def test_the_robust_profile_solves_the_46_problems_at_the_same_values(here):
     write(
         "e.yaml", f"problems: {problems}\nsolvers: [dfls, als]\nstop: {{scale: sqrt_n}}\nlimits: {{cpu_seconds: 200}}"
     )
-    results = cutebench.run("e.yaml")
+    results = run_on_one_core("e.yaml")
     assert len(results) == 92 and results.query("problem != 'PALMER1C'")["solved"].all()
     values = results.pivot(index="problem", columns="solver", values="f")
     assert ((values["dfls"] - values["als"]).abs() <= 1e-5 * values["als"].abs().clip(lower=1)).all()
@@ -56,11 +56,11 @@ def test_the_robust_profile_seldom_stalls_on_palmer1c(here):
         "e.yaml",
         "problems: [PALMER1C]\nsolvers: [dfls, als]\nstop: {scale: sqrt_n}\nperturb: {start: 1e-14}\nseeds: 50",
     )
-    assert (cutebench.run("e.yaml").groupby("solver")["solved"].sum() >= 45).all()
+    assert (run_on_one_core("e.yaml").groupby("solver")["solved"].sum() >= 45).all()
 
 
 def test_extrosnb_and_fletchcr(here):
-    results = cutebench.run("table1", problems=["EXTROSNB", "FLETCHCR"]).set_index(["problem", "solver"])
+    results = run_on_one_core("table1", problems=["EXTROSNB", "FLETCHCR"]).set_index(["problem", "solver"])
     assert results.at[("EXTROSNB", "DFLS"), "iterations"] < results.at[("EXTROSNB", "ALS"), "iterations"] / 2
     assert 200 <= results.at[("FLETCHCR", "DFLS"), "max_filter_size"] < 1000
     rises = cutebench.load_history("results/table1").groupby("solver")["f"].agg(lambda f: (f.diff() > 0).sum())

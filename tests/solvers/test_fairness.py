@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli, write
+from helpers import ROOT, cli, run_on_one_core, write
 
 import cutebench
 from cutebench.report.narrowing import by_test
@@ -30,7 +30,7 @@ def run(problems, solvers, more=""):
         baseline = BASELINES.get(solver if isinstance(solver, str) else solver["name"])
         if baseline and baseline.extra and not baseline.extra.installed():
             pytest.skip(f"the extra `{baseline.extra.name}` is not installed")
-    return cutebench.run(write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\n{more}"))
+    return run_on_one_core(write("e.yaml", f"problems: {problems}\nsolvers: {solvers}\n{more}"))
 
 
 def test_interior_points_reach_degenerate_bounds(here):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from helpers import cli, write
+from helpers import cli, run_on_one_core, write
 
 import cutebench
 from cutebench.solvers.baselines import BASELINES
@@ -29,7 +29,7 @@ def name(request, here):
 
 
 def run(problems, solver, more=""):
-    return cutebench.run(write("e.yaml", f"problems: {problems}\nsolvers: {[solver]}\n{more}"))
+    return run_on_one_core(write("e.yaml", f"problems: {problems}\nsolvers: {[solver]}\n{more}"))
 
 
 def test_it_solves_with_exact_hessians_and_stops_on_our_test_alone(name):

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import solve
+from helpers import run_on_one_core, solve
 
-import cutebench
 from cutebench import Formula, load_problem
 from cutebench.analysis.reproduction import compared_rows
 from cutebench.config.experiment import read_experiment
@@ -29,7 +28,9 @@ def matching(paper, table, results):
 
 
 def test_nms_and_its_baselines(here):
-    results = cutebench.run("nms", solvers=["nms", "gll", "more-sorensen"])
+    slow = ("MSQRTALS", "MSQRTBLS", "SPMSRTLS")  # two thirds of the time, mostly in failures; the nightly runs them
+    problems = [problem.label for problem in read_experiment("nms").problems if problem.label not in slow]
+    results = run_on_one_core("nms", problems=problems, solvers=["nms", "gll", "more-sorensen"])
     counts = (
         (results["iterations"].astype(str) + "/" + results["nfev"].astype(str))
         .groupby(results["problem"])
@@ -37,7 +38,7 @@ def test_nms_and_its_baselines(here):
     )
     assert counts[list(STABLE_COUNTS)].to_dict() == STABLE_COUNTS
     solved = results.groupby("solver")["solved"].sum()
-    assert solved["nms"] >= 69 and solved["gll"] >= 68 and solved["more-sorensen"] >= 72
+    assert solved["nms"] >= 69 and solved["gll"] >= 68 and solved["more-sorensen"] >= 70
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def test_the_stopping_guard_refuses_a_plateau():
 
 
 def test_nfcls_and_nla(here):
-    results = cutebench.run("nfcls")
+    results = run_on_one_core("nfcls")
     matches = [solver for _, solver in matching("nfcls", "reconstruction", results)]
     assert matches.count("nfcls-R") >= 13 and matches.count("nla-R") >= 12
     minima = compared_rows(read_experiment("nfcls").published["tables"]["minima"], results)
@@ -66,7 +67,7 @@ def test_nfcls_and_nla(here):
 
 
 def test_gnbbfgs_gives_the_twelve_stable_cells(here):
-    results = cutebench.run("gnbbfgs", problems=["P1 (-1 1)", "P1 (5 5)", "P2 (0 0 0)", "P2 (-1 1 1)"])
+    results = run_on_one_core("gnbbfgs", problems=["P1 (-1 1)", "P1 (5 5)", "P2 (0 0 0)", "P2 (-1 1 1)"])
     assert len(matching("gnbbfgs", "counts", results)) == len(matching("gnbbfgs", "points", results)) == 12
     assert (results["nfev"] == 0).all()
 
@@ -84,5 +85,5 @@ def test_gnbbfgs_variants_take_another_path_to_a_solution(params):
 
 
 def test_trifilter(here):
-    solved = cutebench.run("trifilter", solvers=["trifilter"])["solved"]
+    solved = run_on_one_core("trifilter", solvers=["trifilter"])["solved"]
     assert len(solved) == 116 and solved[:69].sum() >= 63 and solved[69:].sum() >= 40

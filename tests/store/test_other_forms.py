@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, cli, write
+from helpers import COMMAND, cli, run_on_one_core, write
 
-import cutebench
 from cutebench import InputError
 from cutebench.analysis.costs import chosen_metrics
 from cutebench.store.sources import read_sources
@@ -26,7 +25,7 @@ def runs_of(*names, **options):
 
 
 def test_merging_matches_other_spellings_and_says_so(here):
-    cutebench.run(write("e.yaml", "problems: [ROSENBR, HS71, HS7]\nsolvers: [trifilter]"))
+    run_on_one_core(write("e.yaml", "problems: [ROSENBR, HS71, HS7]\nsolvers: [trifilter]"))
     write("t.csv", "problem,solver,solved,nfev\nrosenbr,t,true,5\nhs071,t,true,6\nHS007.SIF,t,true,7")
     assert runs_of("t.csv", "results", merge=True)["problem"].tolist() == ["ROSENBR", "HS71", "HS7"] * 2
     output = cli("table", "t.csv", "results", "--merge", "--summary")

@@ -1,0 +1,63 @@
+"""Run the command in a new process that is forked from one which has done the imports. They take a second each time.
+
+`python warm_start.py` is that parent. It reads a request a line, and answers with the exit status.
+"""
+
+import atexit
+import functools
+import gc
+import importlib
+import json
+import os
+import runpy
+import signal
+import subprocess
+import sys
+import tempfile
+
+IMPORTED = ("cutebench.cli.progress", "cutebench.runner.execute", "cutebench.report.page.html")
+
+
+@functools.cache
+def _parent():
+    process = subprocess.Popen([sys.executable, __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(process.communicate)
+    return process
+
+
+def run(arguments, timeout):
+    """Like `subprocess.run` of `python -m cutebench`, with its output captured as text."""
+    with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
+        request = [arguments, os.getcwd(), dict(os.environ), [os.devnull, stdout.name, stderr.name], timeout]
+        print(json.dumps(request), file=_parent().stdin, flush=True)
+        status = int(_parent().stdout.readline())
+        return subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
+
+
+def _become_command(arguments, folder, environment, streams, timeout):
+    for descriptor, path in enumerate(streams):
+        os.dup2(opened := os.open(path, os.O_RDWR | os.O_APPEND), descriptor)
+        os.close(opened)
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.path[0], sys.argv[1:] = folder, arguments
+    signal.alarm(timeout)
+    try:
+        runpy.run_module("cutebench", run_name="__main__", alter_sys=True)
+    except SystemExit as end:
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(end.code or 0)  # taking the modules apart would copy every page of the parent's
+
+
+if __name__ == "__main__":
+    for module in IMPORTED:
+        importlib.import_module(module)
+    gc.freeze()
+    for line in sys.stdin:
+        if not (child := os.fork()):
+            _become_command(*json.loads(line))
+            break
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
