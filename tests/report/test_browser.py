@@ -30,7 +30,7 @@ def opened(here):
         size = {"width": 1300, "height": 900}
         page = browser.new_page(viewport=size, offline=True, java_script_enabled=scripts)
         page.on("pageerror", faults.append)
-        page.on("request", lambda asked: asked.url.startswith((address, "data:")) or faults.append(asked.url))
+        page.on("request", lambda asked: asked.url.startswith((address, "data:", "blob:")) or faults.append(asked.url))
         page.goto(address)
         if scripts:
             page.wait_for_selector("body[data-ready]")

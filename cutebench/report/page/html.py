@@ -73,10 +73,8 @@ def report(results: ResultSet, options: Options) -> tuple[str, Summary]:
         failures=failures.head(_MOST_FAILURES).to_dict("records"),
         failure_count=len(failures),
         provenance=[appendix.provenance(description, runs) for description in results.descriptions],
-        data=embedding.packed_if_large(_data(shown, runs, views, ratios) | {"messages": messages}),
-        recorded=embedding.packed_if_large(
-            {"histories": details.histories(shown, runs), "logs": details.logs(shown, runs)}
-        ),
+        overall=embedding.packed_if_large(_overall(shown, views, ratios)),
+        single_runs=embedding.packed_if_large(_single_runs(shown, runs, ratios) | {"messages": messages}),
         plotly=embedding.plotly(),
     )
     return text, summary
@@ -97,17 +95,20 @@ def _folds(
     return folds
 
 
-def _data(
-    results: ResultSet, runs: pd.DataFrame, views: list[overview.View], ratios: list[np.ndarray]
-) -> dict[str, Any]:
-    """For the scripts. A list with an item for each run follows `runs`."""
+def _overall(results: ResultSet, views: list[overview.View], ratios: list[np.ndarray]) -> dict[str, Any]:
+    """What the scripts need at once."""
     costs = [
         {"name": view.name, "profile": overview.curves_of(view.plot), "shades": matrix.shades(each)}
-        | {"ratios": [None if np.isnan(ratio) else float(f"{ratio:.3g}") for ratio in each.tolist()]}
         for view, each in zip(views, ratios, strict=True)
     ]
+    return {"solvers": results.order, "costs": costs}
+
+
+def _single_runs(results: ResultSet, runs: pd.DataFrame, ratios: list[np.ndarray]) -> dict[str, Any]:
+    """What they need once a run is looked at. A list with an item for each run follows `runs`."""
     return details.run_table(runs) | {
-        "solvers": results.order,
-        "costs": costs,
+        "ratios": [[None if np.isnan(ratio) else float(f"{ratio:.3g}") for ratio in each.tolist()] for each in ratios],
+        "histories": details.histories(results, runs),
+        "logs": details.logs(results, runs),
         "commands": details.commands(results, runs),
     }

@@ -3,13 +3,25 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const chosenCost = () => document.querySelector("#costs :checked").value;
 const hiddenSolvers = new Set();
 
-function unpacked(text) {
+function bytesOf(text) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(text);
   const characters = atob(text), bytes = new Uint8Array(characters.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+  return bytes;
 }
 
-const opened = (given) => (typeof given === "string" ? unpacked(given).then(JSON.parse) : given);
+function unpacked(text) {
+  return new Response(new Blob([bytesOf(text)]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+const opened = (given) => (typeof given === "string" ? unpacked(given).json() : given);
+
+// As a file and with this hint, Chromium compiles it once, and beside the page's own work.
+async function loadPlotly() {
+  const parts = ["//# allFunctionsCalledOnLoad\n", await unpacked(PLOTLY).blob()];
+  const src = URL.createObjectURL(new Blob(parts, { type: "text/javascript; charset=utf-8" }));
+  await new Promise((onload) => document.head.append(Object.assign(document.createElement("script"), { src, onload })));
+}
 
 function showTip(text, { clientX, clientY }) {
   const tip = Object.assign(byId("tip"), { textContent: text, hidden: false });
@@ -54,24 +66,25 @@ function showSolver(data, solver, isShown) {
 }
 
 function listen(ready) {
-  let recorded;  // histories and logs can be most of the file, so they wait for the first click
-  const on = (id, type, act) => byId(id).addEventListener(type, async (event) => act(await ready, event));
+  let whole;  // the single runs are most of the file, so they wait until one is looked at
+  const withRuns = () => (whole ??= Promise.all([ready, opened(SINGLE_RUNS)]).then((parts) => Object.assign({}, ...parts)));
+  const on = (id, type, act, given = () => ready) => byId(id).addEventListener(type, async (event) => act(await given(), event));
   on("costs", "change", showCost);
   on("ranking", "change", (data, { target }) => showSolver(data, Number(target.closest("tr").dataset.solver), target.checked));
   on("matrix", "mousemove", (data, event) => {
     const { run } = event.target.dataset;
-    if (run) showTip(headline(data, run, data.costs[chosenCost()]).join("\n"), event);
+    if (run) showTip(headline(data, run, chosenCost()).join("\n"), event);
     else pointAt(null);
-  });
-  on("matrix", "mouseleave", () => pointAt(null));
+  }, withRuns);
+  on("matrix", "mouseleave", () => pointAt(null), withRuns);
   for (const id of ["matrix", "run-table"]) {
-    on(id, "click", async (data, { target }) => {
+    on(id, "click", (data, { target }) => {
       const run = target.closest("[data-run]")?.dataset.run;
       pointAt(null);
-      if (run) openRun(data, await (recorded ??= opened(RECORDED)), run, data.costs[chosenCost()]);
-    });
+      if (run) openRun(data, run, chosenCost());
+    }, withRuns);
   }
-  on("runs", "toggle", (data) => byId("run-table").rows[0].cells.length || setUpRunTable(data));
+  on("runs", "toggle", (data) => byId("run-table").rows[0].cells.length || setUpRunTable(data), withRuns);
   on("run", "click", (_, { target, clientX, clientY }) => {
     const { left, right, top, bottom } = target.getBoundingClientRect();
     if (target.id === "run" && (clientX < left || clientX > right || clientY < top || clientY > bottom)) target.close();
@@ -85,10 +98,10 @@ function unfoldForPrint() {
 }
 
 async function start() {
-  const ready = opened(DATA);
+  const ready = opened(OVERALL);
   listen(ready);
   addEventListener("beforeprint", unfoldForPrint);
-  document.head.append(withText("script", await unpacked(PLOTLY)));
+  await loadPlotly();
   await showProfile(await ready);
   document.body.dataset.ready = "";
 }

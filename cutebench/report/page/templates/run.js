@@ -13,8 +13,8 @@ function withText(tag, text) {
 }
 
 function headline(data, run, cost) {
-  const [problem, solver, status] = data.rows[run], ratio = cost.ratios[run];
-  const standing = ratio === null ? "" : cost.shades[run] === "0" ? `, with the least ${cost.name}` : `, with ${ratio} times the least ${cost.name}`;
+  const [problem, solver, status] = data.rows[run], ratio = data.ratios[cost][run], { name, shades } = data.costs[cost];
+  const standing = ratio === null ? "" : shades[run] === "0" ? `, with the least ${name}` : `, with ${ratio} times the least ${name}`;
   return [`${solver} on ${problem}`, status.replaceAll("_", " ") + standing];
 }
 
@@ -36,18 +36,18 @@ function drawHistory(history) {
   return Plotly.newPlot("run-history", traces, layout, PLOT_CONFIG);
 }
 
-function openRun(data, recorded, run, cost) {
+function openRun(data, run, cost) {
   [byId("run-title").textContent, byId("run-verdict").textContent] = headline(data, run, cost);
   byId("run-counts").replaceChildren();
   data.rows[run].forEach((value, index) => {
     if (index < 3 || value === null || value === "") return;
     byId("run-counts").appendChild(document.createElement("div")).append(withText("dt", data.columns[index]), withText("dd", format(value)));
   });
-  for (const [id, text] of [["run-message", data.messages[run]], ["run-log", recorded.logs[run]], ["run-command", data.commands[run]]]) {
+  for (const [id, text] of [["run-message", data.messages[run]], ["run-log", data.logs[run]], ["run-command", data.commands[run]]]) {
     byId(id).textContent = text;
     byId(id).closest("dialog > *").hidden = !text;
   }
-  const history = window.Plotly && recorded.histories[run];
+  const history = window.Plotly && data.histories[run];
   byId("run-history").parentNode.hidden = !history;
   byId("run").showModal();
   byId("run-log").scrollTop = byId("run-log").scrollHeight;
