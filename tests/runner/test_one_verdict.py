@@ -29,7 +29,7 @@ def run(out, params="{}", more="stop: {test: decrease, tau: 1e-3}", others=""):
         "e.yaml",
         f"problems: {PROBLEMS}\nsolvers: [{{name: 's.py:simplex', label: <s>, params: {params}}}{others}]\n{more}",
     )
-    return cli("run", "e.yaml", "--out", out, "--jobs", 1)
+    return cli("run", "e.yaml", "--out", out)
 
 
 def test_one_story_everywhere(here):
