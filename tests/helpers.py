@@ -18,12 +18,12 @@ HOSTILE_LABEL = "<b>$x_1$ & 50%</b>"
 
 
 def cli(*arguments, status=0, env=None, prefix=(), **options):
-    """Run the real command, and return all that it printed. With any option it starts from a new interpreter."""
+    """Run the real command, and return all that it printed. With most options it starts a new interpreter."""
     arguments = list(map(str, arguments))
-    if sys.platform == "linux" and env is None and not prefix and not options:
+    if sys.platform == "linux" and set(env or ()) <= warm_start.SETTABLE and not prefix and not options:
         if arguments[0] in ("run", "reproduce") and not {"--jobs", "--scheduler"} & set(arguments):
             arguments += ["--jobs", "1"]  # as in `run_on_one_core`
-        done = warm_start.run(arguments, timeout=600)
+        done = warm_start.run(arguments, env or {}, timeout=600)
     else:
         command, env = [*prefix, *COMMAND, *arguments], os.environ | (env or {})
         done = subprocess.run(command, capture_output=True, text=True, env=env, timeout=600, **options)

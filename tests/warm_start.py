@@ -16,6 +16,7 @@ import sys
 import tempfile
 
 IMPORTED = ("cutebench.cli.progress", "cutebench.runner.execute", "cutebench.report.page.html")
+SETTABLE = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}  # the imports may have read any other variable already
 
 
 @functools.cache
@@ -25,23 +26,24 @@ def _parent():
     return process
 
 
-def run(arguments, timeout):
+def run(arguments, env, timeout):
     """Like `subprocess.run` of `python -m cutebench`, with its output captured as text."""
     with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
-        request = [arguments, os.getcwd(), dict(os.environ), [os.devnull, stdout.name, stderr.name], timeout]
+        request = [arguments, os.getcwd(), dict(os.environ), env, [os.devnull, stdout.name, stderr.name], timeout]
         print(json.dumps(request), file=_parent().stdin, flush=True)
         status = int(_parent().stdout.readline())
         return subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
 
 
-def _become_command(arguments, folder, environment, streams, timeout):
+def _become_command(arguments, folder, inherited, env, streams, timeout):
     for descriptor, path in enumerate(streams):
         os.dup2(opened := os.open(path, os.O_RDWR | os.O_APPEND), descriptor)
         os.close(opened)
     os.chdir(folder)
     os.environ.clear()
-    os.environ.update(environment)
-    sys.path[0], sys.argv[1:] = folder, arguments
+    os.environ.update(inherited | env)
+    sys.path[:1], sys.argv[1:] = [folder, *filter(None, env.get("PYTHONPATH", "").split(os.pathsep))], arguments
+    sys.dont_write_bytecode = bool(os.environ.get("PYTHONDONTWRITEBYTECODE"))
     signal.alarm(timeout)
     try:
         runpy.run_module("cutebench", run_name="__main__", alter_sys=True)

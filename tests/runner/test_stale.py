@@ -35,7 +35,7 @@ LAYOUTS = {
 
 def run(*arguments, config="e.yaml"):
     env = {"PYTHONPATH": os.path.abspath("src"), "PYTHONDONTWRITEBYTECODE": ""}
-    return cli("run", config, *arguments, "--jobs", 1, env=env)
+    return cli("run", config, *arguments, env=env)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
