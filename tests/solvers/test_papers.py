@@ -28,9 +28,7 @@ def matching(paper, table, results):
 
 
 def test_nms_and_its_baselines(here):
-    slow = ("MSQRTALS", "MSQRTBLS", "SPMSRTLS")  # two thirds of the time, mostly in failures; the nightly runs them
-    problems = [problem.label for problem in read_experiment("nms").problems if problem.label not in slow]
-    results = run_on_one_core("nms", problems=problems, solvers=["nms", "gll", "more-sorensen"])
+    results = run_on_one_core("nms", solvers=["nms", "gll", "more-sorensen"])
     counts = (
         (results["iterations"].astype(str) + "/" + results["nfev"].astype(str))
         .groupby(results["problem"])
@@ -38,7 +36,7 @@ def test_nms_and_its_baselines(here):
     )
     assert counts[list(STABLE_COUNTS)].to_dict() == STABLE_COUNTS
     solved = results.groupby("solver")["solved"].sum()
-    assert solved["nms"] >= 69 and solved["gll"] >= 68 and solved["more-sorensen"] >= 70
+    assert solved["nms"] >= 69 and solved["gll"] >= 68 and solved["more-sorensen"] >= 72
 
 
 @pytest.mark.parametrize(
