@@ -3,8 +3,8 @@
 import tempfile
 
 from cutebench import machine
+from cutebench.cache import cache_folder
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.cache import cache_folder
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.load import load_problem
 from cutebench.problems.sources.sif.files import HOW_TO_GET, default_folders, files_in

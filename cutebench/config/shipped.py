@@ -36,7 +36,7 @@ def locate(config: str | Path) -> Path:
 def write_starter(folder: Path, language: str = "python") -> list[Path]:
     (solver, headers), starter = STARTERS[language], shipped_folder() / "starter"
     own = [starter / "my_solver.py"] if language == "python" else sorted((starter / language).iterdir())
-    include = Path(__file__).parents[1] / "solvers" / "users" / "include"
+    include = Path(__file__).parents[1] / "solvers" / "languages" / "include"
     experiment = (starter / "experiment.yaml").read_bytes().replace(STARTERS["python"][0].encode(), solver.encode())
     contents = {"experiment.yaml": experiment}
     contents |= {path.name: path.read_bytes() for path in (*own, *(include / name for name in headers))}

@@ -18,11 +18,11 @@ from cutebench.problems.spec import ProblemSpec
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.registry import SolverSpec, specify
-from cutebench.solvers.users.code import UserCode
-from cutebench.solvers.users.foreign import ForeignCode
 from cutebench.store.inputs import StoredInputs
 from cutebench.store.reader import read_description, read_table
 from cutebench.store.schema import DESCRIPTION_FILE
+from cutebench.usercode.other_languages import ForeignCode
+from cutebench.usercode.python import UserCode
 
 _NOT_KEPT = "the folder does not hold the files of {}. It was written before 0.3, or with `keep_sources: false`"
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from cutebench.cache import cached
 from cutebench.errors import InputError, choose
 from cutebench.problems import origins
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import Callables
 from cutebench.problems.base import Params, Problem
-from cutebench.problems.cache import cached
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sif_index import header_entry
 from cutebench.problems.catalogue.sizes import size_at

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+from cutebench.cache import cached, code_version
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
-from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sizes import does_not_load
 from cutebench.problems.compiler import jit

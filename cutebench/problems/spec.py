@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cutebench.cache import cached, code_version
 from cutebench.errors import InputError
 from cutebench.known.names import cutest_name
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.base import Params
-from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sizes import at_size
@@ -23,7 +23,7 @@ from cutebench.problems.sources.sif.files import SifFile, is_sif_path
 from cutebench.problems.sources.sif.overruns import overruns
 
 if TYPE_CHECKING:
-    from cutebench.solvers.users.code import UserCode
+    from cutebench.usercode.python import UserCode
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def specify(
     size: int | None = None,
 ) -> ProblemSpec:
     if ":" in name and not is_sif_path(name):
-        from cutebench.solvers.users.code import capture
+        from cutebench.usercode.python import capture
 
         if size is not None:
             raise InputError(f"{name} lists no sizes for `size` to choose from. Give `params`")

@@ -7,11 +7,11 @@ import warnings
 from collections.abc import Sequence
 from urllib.parse import quote, unquote
 
+from cutebench.cache import cache_folder, cached, code_version
 from cutebench.errors import InputError
 from cutebench.known import facts
 from cutebench.problems import origins
 from cutebench.problems.base import Params
-from cutebench.problems.cache import cache_folder, cached, code_version
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.parameters import parameter_lines
 from cutebench.problems.compiler import jit

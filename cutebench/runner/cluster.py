@@ -12,7 +12,7 @@ from cutebench import __version__
 from cutebench.errors import InputError, WorkError
 from cutebench.runner.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
-from cutebench.solvers.users.foreign import ForeignCode
+from cutebench.usercode.other_languages import ForeignCode
 
 _CONNECT_SECONDS = 10
 _MOST_IN_FLIGHT = 2000

@@ -25,8 +25,8 @@ from cutebench.runner.excused import Excused
 from cutebench.runner.execute import Executor, Worker
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Stop
-from cutebench.solvers.users.code import describe_failure, share_with_children
 from cutebench.store.schema import EVALUATION_COUNTS
+from cutebench.usercode.python import describe_failure, share_with_children
 
 _EVALUATIONS = (
     *("fun", "grad", "fun_grad", "hess", "hess_dense", "hess_parts", "hessp", "cons", "jac", "jac_values"),
@@ -35,7 +35,7 @@ _EVALUATIONS = (
 _NO_TIME_LIMIT = 1e8
 _MOST_FUNCTIONS = 10
 _HARNESS = tuple(
-    str(Path(__file__).parents[1] / name) for name in ("problems", "runner", "optimality", "solvers/users")
+    str(Path(__file__).parents[1] / name) for name in ("problems", "runner", "optimality", "solvers/languages")
 )
 
 

@@ -23,10 +23,10 @@ from cutebench.runner.excused import Excused
 from cutebench.runner.task import Record, Task
 from cutebench.runner.verdict import Tolerances, judge, point_of
 from cutebench.solvers import registry
+from cutebench.solvers.languages.outcome import BadResult, SolverCrash
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.solvers.users.code import describe_failure
-from cutebench.solvers.users.outcome import BadResult, SolverCrash
 from cutebench.store.versions import as_text
+from cutebench.usercode.python import describe_failure
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def serve(channel: Connection, scratch: Path) -> None:
     from cutebench.runner.children import cpu_seconds, own_descendants
     from cutebench.runner.excused import Excused
     from cutebench.runner.execute import Executor, Worker
-    from cutebench.solvers.users.code import share_with_children
+    from cutebench.usercode.python import share_with_children
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
 

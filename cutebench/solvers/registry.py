@@ -13,13 +13,13 @@ from cutebench.errors import InputError, choose
 from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
+from cutebench.solvers.languages import abi
+from cutebench.solvers.languages.python import adapted
 from cutebench.solvers.method import Method
 from cutebench.solvers.settings import LATER_DEFAULTS
 from cutebench.solvers.stop import Solve
-from cutebench.solvers.users import abi
-from cutebench.solvers.users.code import UserCode, capture
-from cutebench.solvers.users.foreign import ForeignCode, capture_foreign
-from cutebench.solvers.users.python import adapted
+from cutebench.usercode.other_languages import ForeignCode, capture_foreign
+from cutebench.usercode.python import UserCode, capture
 
 _VERSIONS: dict[str, dict[str, str]] = {}
 
@@ -92,7 +92,7 @@ def _language_version(code: UserCode | ForeignCode | None) -> dict[str, str]:
         return {}
     if code.language == "native":
         return {"cutebench.h": str(abi.VERSION)}
-    from cutebench.solvers.users.octave import octave_version
+    from cutebench.solvers.languages.octave import octave_version
 
     return {"octave": octave_version()}
 
@@ -100,8 +100,8 @@ def _language_version(code: UserCode | ForeignCode | None) -> dict[str, str]:
 def prepare(spec: SolverSpec, cleanup: ExitStack | None = None) -> Solve:
     """Do all importing, compiling and starting. A user's code is loaded anew each time, and let go with `cleanup`."""
     if isinstance(spec.code, ForeignCode):
-        from cutebench.solvers.users.native import prepare_native
-        from cutebench.solvers.users.octave import prepare_octave
+        from cutebench.solvers.languages.c import prepare_native
+        from cutebench.solvers.languages.octave import prepare_octave
 
         start = prepare_native if spec.code.language == "native" else prepare_octave
         return start(spec.code, spec.params, cleanup or ExitStack())

@@ -16,10 +16,10 @@ from typing import Any
 from cutebench.errors import InputError
 from cutebench.files import replacing
 from cutebench.problems.sources.sif.files import SifFile
-from cutebench.solvers.users.code import UserCode
-from cutebench.solvers.users.files import UserFiles, code_files, is_installed, locations
-from cutebench.solvers.users.foreign import ForeignCode, digest_of
 from cutebench.store.schema import INPUTS_FOLDER
+from cutebench.usercode.listed import UserFiles, code_files, is_installed, locations
+from cutebench.usercode.other_languages import ForeignCode, digest_of
+from cutebench.usercode.python import UserCode
 
 MOST_BYTES = 100 * 2**20  # of one solver's packages and watched files; more are not copied
 _INDEX = "index.json"

@@ -7,7 +7,7 @@ from helpers import ROOT, write
 
 import cutebench
 
-INCLUDE = ROOT / "cutebench" / "solvers" / "users" / "include"
+INCLUDE = ROOT / "cutebench" / "solvers" / "languages" / "include"
 
 
 def needs(*programs):

@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
 
+from cutebench.cache import cached
 from cutebench.errors import InputError, choose, unknown
 from cutebench.known import names
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.cache import cached
 from cutebench.problems.catalogue import sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection

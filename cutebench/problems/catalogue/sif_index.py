@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from cutebench import machine
+from cutebench.cache import cached, code_version, stored
 from cutebench.errors import InputError
 from cutebench.problems.base import free_variables
-from cutebench.problems.cache import cached, code_version, stored
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.sources.sif.files import decoded, read_bytes
 

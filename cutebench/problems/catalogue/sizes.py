@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from cutebench.cache import cached, code_version
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
-from cutebench.problems.cache import cached, code_version
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sif_index import cache_key
 from cutebench.problems.sources.s2mpj.files import problem_source

@@ -6,7 +6,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from cutebench.problems.cache import cached, code_version
+from cutebench.cache import cached, code_version
 
 
 @cache

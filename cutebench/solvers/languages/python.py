@@ -6,9 +6,9 @@ from typing import Any
 
 from cutebench.errors import InputError, unknown
 from cutebench.problems.base import Params, Problem
+from cutebench.solvers.languages.outcome import outcome_of
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.support import require_support
-from cutebench.solvers.users.outcome import outcome_of
 
 
 def adapted(name: str, function: Any, params: Params) -> Solve:

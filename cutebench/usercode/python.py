@@ -17,9 +17,9 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from cutebench.cache import cache_folder
 from cutebench.errors import InputError, unknown
-from cutebench.problems.cache import cache_folder
-from cutebench.solvers.users.files import UserFiles, gather_files, is_installed, searching, watched_files
+from cutebench.usercode.listed import UserFiles, gather_files, is_installed, searching, watched_files
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ class _CapturedImporter:
             folder.mkdir()
             for stem in self.code.sources:
                 lines = [
-                    "from cutebench.solvers.users.code import UserCode, UserFiles, stand_in",
+                    "from cutebench.usercode.python import UserCode, UserFiles, stand_in",
                     f"stand_in({self.code!r}, {stem!r})",
                 ]
                 (folder / f"{self._name(stem)}.py").write_text("\n".join(lines), encoding="utf-8")
@@ -238,7 +238,7 @@ def stand_in(code: UserCode, stem: str) -> None:
 def describe_failure(error: BaseException) -> str:
     """The error, then where it arose. Folders are left out, because results get published."""
     frames = list(traceback.extract_tb(error.__traceback__))
-    package = f"{Path(__file__).parents[2]}/"
+    package = f"{Path(__file__).parents[1]}/"
     # The harness's own calls lead every traceback, and say nothing unless the fault is its own.
     frames = list(dropwhile(lambda frame: frame.filename.startswith(package), frames)) or frames
     lines = [f"  {Path(f.filename).name}, line {f.lineno}, in {f.name}: {f.line}" for f in frames[-12:]]

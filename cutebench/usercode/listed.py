@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from cutebench.cache import cached
 from cutebench.errors import InputError
-from cutebench.problems.cache import cached
 
 _CODE = re.compile(r"\.(py|pyd|dll|dylib|so(\.[\d.]+)?)$")
 _IMPORT = re.compile(rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import|import[ \t]+([\w., \t]+))", re.MULTILINE)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from cutebench.errors import InputError, unknown
-from cutebench.solvers.users.files import UserFiles, locations, searching, watched_files
+from cutebench.usercode.listed import UserFiles, locations, searching, watched_files
 
 Language = Literal["native", "octave"]
 _LIBRARY = re.compile(r"\.(dylib|dll|so(\.[\d.]+)?)$")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cutebench.errors import InputError
-from cutebench.solvers.users.abi import VERSION
+from cutebench.solvers.languages.abi import VERSION
 
 _ELF_MACHINES = {
     3: "32-bit x86",

@@ -12,11 +12,11 @@ import numpy as np
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.views.budgeted import OutOfEvaluations
+from cutebench.solvers.languages import abi
+from cutebench.solvers.languages.library import open_function
+from cutebench.solvers.languages.outcome import BadResult, outcome_of
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.solvers.users import abi
-from cutebench.solvers.users.foreign import ForeignCode
-from cutebench.solvers.users.library import open_function
-from cutebench.solvers.users.outcome import BadResult, outcome_of
+from cutebench.usercode.other_languages import ForeignCode
 
 _OUT_OF_EVALUATIONS, _OUT_OF_TIME, _UNSUPPORTED, _ERROR = range(
     abi.STATUSES.index("evaluation_limit"), len(abi.STATUSES)

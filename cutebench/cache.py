@@ -38,8 +38,8 @@ def locked(path: Path) -> Iterator[None]:
 
 @cache
 def code_version(*patterns: str) -> str:
-    """A digest of those files of this package that a cached thing was made by."""
-    paths = [path for pattern in patterns for path in sorted(Path(__file__).parent.glob(pattern))]
+    """A digest of those files under `problems/` that a cached thing was made by."""
+    paths = [path for pattern in patterns for path in sorted(Path(__file__).with_name("problems").glob(pattern))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 

@@ -21,9 +21,9 @@ from scipy.io import savemat
 
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import HessianParts, Params, Problem, Vector
+from cutebench.solvers.languages.outcome import SolverCrash, outcome_of
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.solvers.users.foreign import ForeignCode
-from cutebench.solvers.users.outcome import SolverCrash, outcome_of
+from cutebench.usercode.other_languages import ForeignCode
 
 _OPERATIONS = (
     *("ready", "failed", "field", "fun", "fun_grad", "grad", "cons", "jac_values", "residuals", "hess", "jac"),

@@ -1,0 +1,1 @@
+"""Run a solver of the user's, in whatever language it is written."""

@@ -1,1 +1,0 @@
-"""Users' own solvers, and the code and files that identify them."""
