@@ -23,7 +23,7 @@ def _task(config: str, problem: str, solver: str, seed: int | None, backend: str
     from cutebench.config.experiment import read_experiment
     from cutebench.config.stored import StoredExperiment, is_stored
     from cutebench.known.names import choose_problem
-    from cutebench.runner.plan import Plan
+    from cutebench.runner.planning.plan import Plan
 
     if is_stored(config):
         stored = StoredExperiment(Path(config))

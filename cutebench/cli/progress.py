@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.sources.sif.files import default_folders
 from cutebench.runner.experiment import Observer
-from cutebench.runner.plan import Plan
+from cutebench.runner.planning.plan import Plan
 from cutebench.store.schema import RETRIED, Row
 from cutebench.terminal import for_stream, printable, say
 

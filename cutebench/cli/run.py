@@ -97,7 +97,7 @@ def run(
     """
     from cutebench.cli.progress import describe_plan, describe_settings
     from cutebench.runner.experiment import experiment_of, results_folder, still_to_do
-    from cutebench.runner.plan import Plan
+    from cutebench.runner.planning.plan import Plan
 
     plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
     folder = results_folder(plan, out)
@@ -146,7 +146,7 @@ def reproduce(
     from cutebench.config.shipped import PAPERS, shipped_folder
     from cutebench.errors import InputError
     from cutebench.report.reproduction import Reproduction
-    from cutebench.runner.plan import Plan
+    from cutebench.runner.planning.plan import Plan
     from cutebench.store.schema import MOVED_FOLDER
     from cutebench.store.sources import read_folder
 

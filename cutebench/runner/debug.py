@@ -21,8 +21,8 @@ from cutebench.errors import InputError, Unsupported
 from cutebench.optimality import measure, vector_norm
 from cutebench.problems.base import HessianOperator, Problem, Vector
 from cutebench.problems.views.counted import Counts
-from cutebench.runner.excused import Excused
-from cutebench.runner.execute import Executor, Worker
+from cutebench.runner.execution.excused import Excused
+from cutebench.runner.execution.execute import Executor, Worker
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Stop
 from cutebench.store.schema import EVALUATION_COUNTS

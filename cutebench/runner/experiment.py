@@ -12,8 +12,8 @@ from cutebench import __version__, machine
 from cutebench.config.experiment import Experiment, read_experiment
 from cutebench.config.stored import StoredExperiment, is_stored
 from cutebench.errors import InputError, WorkError
-from cutebench.runner.local import LocalPool
-from cutebench.runner.plan import Plan, pending
+from cutebench.runner.planning.plan import Plan, pending
+from cutebench.runner.pools.local import LocalPool
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.registry import SolverSpec
 from cutebench.store.reader import read_table
@@ -21,7 +21,7 @@ from cutebench.store.schema import Row
 from cutebench.store.writer import Store, locked_folder, require_own_folder, stored_rows
 
 if TYPE_CHECKING:
-    from cutebench.runner.cluster import DaskPool
+    from cutebench.runner.pools.cluster import DaskPool
 
 
 class Observer:
@@ -127,7 +127,7 @@ def _mixed_versions(tasks: list[Task], to_do: list[Task], rows: dict[str, Row]) 
 def _pool(jobs: int | None, scheduler: str | None) -> "LocalPool | DaskPool":
     if scheduler is None:
         return LocalPool(jobs or machine.core_count())
-    from cutebench.runner.cluster import DaskPool
+    from cutebench.runner.pools.cluster import DaskPool
 
     return DaskPool(scheduler)
 

@@ -16,8 +16,8 @@ from cutebench.errors import InputError, WorkError
 from cutebench.optimality import measure
 from cutebench.problems.base import Problem, Vector
 from cutebench.problems.load import load
-from cutebench.runner.plan import Plan
-from cutebench.runner.verdict import Tolerances
+from cutebench.runner.execution.verdict import Tolerances
+from cutebench.runner.planning.plan import Plan
 from cutebench.solvers import METHODS
 from cutebench.solvers.registry import SolverSpec
 from cutebench.store.points import Points

@@ -3,7 +3,7 @@ from helpers import ROOT, cli, write
 
 from cutebench import InputError
 from cutebench.config.experiment import read_experiment
-from cutebench.runner.plan import Plan
+from cutebench.runner.planning.plan import Plan
 
 GOOD = "problems: [rosenbr]\nsolvers: [{name: DFLS, label: é}]\nstop: {gtol: 1e-6}\nlimits: {iterations: 10_000}\n"
 HEAD = "problems: [ROSENBR]\nsolvers: [dfls]\n"

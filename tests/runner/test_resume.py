@@ -12,7 +12,7 @@ from helpers import COMMAND, cli, run_on_one_core, wait_until, write
 import cutebench
 from cutebench.config.experiment import read_experiment
 from cutebench.runner.experiment import Observer, carry_out
-from cutebench.runner.plan import Plan
+from cutebench.runner.planning.plan import Plan
 
 COUNTS = ["problem", "solver", "status", "iterations", "nfev", "ngev", "nhvp", "f"]
 TALLY = "def solve(problem, stop, k=0):\n    open('tally', 'a').write('{}')\n    return problem.x0\n"

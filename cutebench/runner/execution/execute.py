@@ -17,11 +17,11 @@ from cutebench.problems.base import Problem
 from cutebench.problems.load import load
 from cutebench.problems.spec import ProblemSpec, require_n
 from cutebench.problems.views.least_squares import is_system
-from cutebench.runner.attempt import Announce, Attempt, Witness, seed_generators
-from cutebench.runner.clock import OutOfTime
-from cutebench.runner.excused import Excused
+from cutebench.runner.execution.attempt import Announce, Attempt, Witness, seed_generators
+from cutebench.runner.execution.clock import OutOfTime
+from cutebench.runner.execution.excused import Excused
+from cutebench.runner.execution.verdict import Tolerances, judge, point_of
 from cutebench.runner.task import Record, Task
-from cutebench.runner.verdict import Tolerances, judge, point_of
 from cutebench.solvers import registry
 from cutebench.solvers.languages.outcome import BadResult, SolverCrash
 from cutebench.solvers.stop import Outcome, Solve, Stop

@@ -1,4 +1,4 @@
-"""The worker process: `python -m cutebench.runner.worker CHANNEL LIFELINE SCRATCH`, two descriptors and a folder."""
+"""The worker process: `python -m cutebench.runner.execution.worker CHANNEL LIFELINE SCRATCH`, two descriptors and a folder."""
 
 import ctypes
 import faulthandler
@@ -37,9 +37,9 @@ def _peak_bytes() -> int:
 def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
-    from cutebench.runner.children import cpu_seconds, own_descendants
-    from cutebench.runner.excused import Excused
-    from cutebench.runner.execute import Executor, Worker
+    from cutebench.runner.execution.children import cpu_seconds, own_descendants
+    from cutebench.runner.execution.excused import Excused
+    from cutebench.runner.execution.execute import Executor, Worker
     from cutebench.usercode.python import share_with_children
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)

@@ -22,8 +22,8 @@ import psutil
 
 from cutebench.errors import WorkError
 from cutebench.machine import ONE_THREAD
-from cutebench.runner import children
-from cutebench.runner.excused import Excused
+from cutebench.runner.execution import children
+from cutebench.runner.execution.excused import Excused
 from cutebench.runner.task import Record, Task
 
 MEGABYTE = 2**20
@@ -86,11 +86,19 @@ class Sandbox:
         environment = os.environ | ONE_THREAD | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8:replace"}
         # The worker imports what this process would, and not a stray file of the working directory.
         paths = [str(Path(path).absolute()) for path in sys.path[0 if sys.flags.safe_path else 1 :] if path]
-        environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
+        environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[3])])
         self._excused = Excused(self._scratch)
         descriptors = far_end.fileno(), lifeline
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "cutebench.runner.worker", *map(str, descriptors), self._scratch],
+            [
+                sys.executable,
+                "-P",
+                "-u",
+                "-m",
+                "cutebench.runner.execution.worker",
+                *map(str, descriptors),
+                self._scratch,
+            ],
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._output,

@@ -10,7 +10,7 @@ from typing import Any
 
 from cutebench import __version__
 from cutebench.errors import InputError, WorkError
-from cutebench.runner.sandbox import Sandbox
+from cutebench.runner.pools.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
 from cutebench.usercode.other_languages import ForeignCode
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutebench.optimality import Rows, projected_gradient, vector_norm
 from cutebench.problems.base import Problem, Vector
-from cutebench.runner.verdict import Tolerances
+from cutebench.runner.execution.verdict import Tolerances
 
 Costs = Callable[[], dict[str, float]]  # those of the run so far
 

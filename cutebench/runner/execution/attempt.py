@@ -16,11 +16,11 @@ from cutebench.problems.base import Problem, Vector
 from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
 from cutebench.problems.views.counted import Counts, counted
 from cutebench.problems.views.values_only import values_only
-from cutebench.runner.clock import Clock, OutOfTime
-from cutebench.runner.excused import Excused
-from cutebench.runner.recorder import Recorder
+from cutebench.runner.execution.clock import Clock, OutOfTime
+from cutebench.runner.execution.excused import Excused
+from cutebench.runner.execution.recorder import Recorder
+from cutebench.runner.execution.verdict import Tolerances
 from cutebench.runner.task import Record, Task
-from cutebench.runner.verdict import Tolerances
 from cutebench.solvers.stop import Outcome, Rest, Solve, Stop
 from cutebench.store.schema import EVALUATION_COUNTS
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from cutebench.config.schema import Limits
-from cutebench.runner import children
-from cutebench.runner.excused import Excused
+from cutebench.runner.execution import children
+from cutebench.runner.execution.excused import Excused
 from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from cutebench import machine
 from cutebench.errors import WorkError
-from cutebench.runner.sandbox import Sandbox
+from cutebench.runner.pools.sandbox import Sandbox
 from cutebench.runner.task import Record, Task
 
 _MOST_WAITING = 32  # records beyond one a job: workers that outrun the disk pause, and do not fill the memory

@@ -1,0 +1,1 @@
+"""One run inside a worker: counted, timed, limited and judged."""
