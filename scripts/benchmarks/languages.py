@@ -55,7 +55,7 @@ def crossing(targets: Targets) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name, text in _SOLVERS.items():
             Path(name).write_text(text)
-        shutil.copy(Path(cutebench.__file__).parent / "solvers" / "users" / "include" / "cutebench.h", ".")
+        shutil.copy(Path(cutebench.__file__).parent / "solvers" / "languages" / "include" / "cutebench.h", ".")
         subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", "native.so", "native.c"], check=True)
         Path("e.yaml").write_text(f"problems: [{{name: GENROSE, params: {{N: 10}}}}]\nsolvers: {solvers}")
         rounds = [cutebench.run("e.yaml", backend="embedded", jobs=1, fresh=True) for _ in range(5)]

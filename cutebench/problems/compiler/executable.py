@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector
 from cutebench.problems.compiler import jit
+from cutebench.problems.compiler.runtime import runtime
 
 NUMBER, WORKSPACE, CONSTANT, KERNEL = range(4)  # what a word of a program counts from
 _ALIGNMENT = 64
@@ -73,13 +74,13 @@ class Executable:
 
     def program(self, name: str) -> Callable[[], None]:
         """A call that runs the program. It is valid while this object is alive."""
-        run = _KERNEL_TYPE(jit.runtime().address("run"))
+        run = _KERNEL_TYPE(runtime().address("run"))
         call = partial(run, ctypes.c_void_p(self._tables[name].ctypes.data))
         return partial(_raising_failures, call, self._failures) if self._callbacks else call
 
     def _address(self, kernel: str | InterpretedStep, evaluate: Interpreter | None) -> int:
         if isinstance(kernel, str):
-            return jit.runtime().address(kernel) or self._library.address(kernel)
+            return runtime().address(kernel) or self._library.address(kernel)
         assert evaluate is not None
         self._callbacks.append(_KERNEL_TYPE(partial(_interpret, kernel, evaluate, self.workspace, self._failures)))
         return ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0

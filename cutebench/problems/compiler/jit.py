@@ -6,7 +6,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from cutebench.cache import cached, code_version
+from cutebench.cache import code_version
 
 
 @cache
@@ -64,13 +64,3 @@ class Library:
 
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))
-
-
-@cache
-def runtime() -> Library:
-    def build() -> bytes:
-        from cutebench.problems.compiler.runtime import runtime_ir
-
-        return object_code(runtime_ir())
-
-    return Library(cached("runtime", compiler_version(), build))

@@ -1,14 +1,23 @@
 """The kernels that all problems share: the loop that runs a program, two that reset a column, and two for products."""
 
+from functools import cache
+
 from llvmlite import ir
 
+from cutebench.cache import cached
+from cutebench.problems.compiler import jit
 from cutebench.problems.compiler.ir import KERNEL_TYPE, WORD, KernelBuilder, word
 from cutebench.problems.compiler.slices import emit_leftovers, emit_segments
 
 _BYTE, _FLAG = ir.IntType(8), ir.IntType(1)
 
 
-def runtime_ir() -> str:
+@cache
+def runtime() -> jit.Library:
+    return jit.Library(cached("runtime", jit.compiler_version(), lambda: jit.object_code(_runtime_ir())))
+
+
+def _runtime_ir() -> str:
     module = ir.Module("runtime")
     for name, emit in (("run", _run), ("clear", _clear), ("copy", _copy)):
         emit(KernelBuilder(module, name))

@@ -1,4 +1,4 @@
-"""The worker process: `python -m cutebench.runner.execution.worker CHANNEL LIFELINE SCRATCH`, two descriptors and a folder."""
+"""The worker process. Its arguments are the descriptors of its channel and its lifeline, and a scratch folder."""
 
 import ctypes
 import faulthandler
