@@ -18,8 +18,12 @@ _PACKAGES = (
     *("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow"),
     *("galahad-optrove", "ipyopt", "cyipopt", "unopy", "nlopt"),
 )
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")}
-ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+# Libraries read these as they load. One thread keeps times comparable and rounding the same.
+RUN_ENVIRONMENT = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "GFORTRAN_UNBUFFERED_PRECONNECTED": "y",  # or what Fortran prints would miss its run's log
+}
 
 
 @cache
@@ -47,8 +51,13 @@ def host() -> str:
     return os.environ.get("CUTEBENCH_HOST") or platform.node()
 
 
+def cores() -> set[int]:
+    """The numbers of those that this process may use."""
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(cores())
 
 
 @cache

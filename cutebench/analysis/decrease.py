@@ -35,13 +35,13 @@ def lone_warning(runs: pd.DataFrame) -> list[str]:
     return [f"Warning: only one solver ran on {len(lone)} of the problems: {', and '.join(parts)}."] * bool(parts)
 
 
-def feasible_points(runs: pd.DataFrame, evaluations: pd.DataFrame, stop: dict[str, float]) -> pd.DataFrame:
+def feasible_points(runs: pd.DataFrame, evaluations: pd.DataFrame, ctol: float | None) -> pd.DataFrame:
     """The recorded points, and after them each returned one at the cost of its whole run."""
     if not {"f", "f0"} <= set(runs):
         raise InputError("--test decrease needs the columns `f` and `f0`. Name yours with --column f0=NAME")
     is_final = np.isfinite(runs["f"].astype(float)) & ~runs["status"].isin(("time_limit", "memory_limit"))
     if "violation" in runs:
-        is_final &= runs["violation"].fillna(0.0) <= (stop.get("ctol") or runs.get("gtol", 0.0))
+        is_final &= runs["violation"].fillna(0.0) <= (ctol or runs.get("gtol", 0.0))
     finals = runs.loc[is_final, [*PAIR, "f", *(name for name in _KNOWN_AT_A_POINT if name in runs)]]
     return pd.concat([evaluations, finals], ignore_index=True) if len(evaluations) else finals
 

@@ -1,11 +1,10 @@
 """Judge stored final points again, at other tolerances."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
+from cutebench.store.description import Description
 
 _WITHIN_LIMITS = (
     *("solved", "stalled", "false_convergence", "iteration_limit", "evaluation_limit"),
@@ -13,15 +12,17 @@ _WITHIN_LIMITS = (
 )
 
 
-def rejudged(runs: pd.DataFrame, description: dict[str, Any], gtol: float | None, ctol: float | None) -> pd.DataFrame:
+def rejudged(
+    runs: pd.DataFrame, description: Description | None, gtol: float | None, ctol: float | None
+) -> pd.DataFrame:
     """As in the experiment, `gtol` is scaled, and `ctol` follows it unless either sets its own."""
-    stop, limits = description.get("stop", {}), description.get("limits", {})
+    stop = description.stop if description else None
     for option, value, column in (("--gtol", gtol, "grad_norm"), ("--ctol", ctol, "violation")):
         if value is not None and column not in runs:
             raise InputError(f"{option} needs a column `{column}`. If it has another name, give --column {column}=NAME")
     holds, stored = pd.Series(True, runs.index), runs.get("gtol")
-    scaled = stored if gtol is None else gtol * stored / stop["gtol"] if stop and stored is not None else gtol
-    allowed = ctol or stop.get("ctol") or scaled
+    scaled = stored if gtol is None else gtol * stored / stop.gtol if stop and stored is not None else gtol
+    allowed = ctol or (stop and stop.ctol) or scaled
     if scaled is None or "grad_norm" not in runs:
         holds &= runs["solved"]  # nothing says what its gradient had to be
     else:
@@ -30,7 +31,7 @@ def rejudged(runs: pd.DataFrame, description: dict[str, Any], gtol: float | None
         holds &= runs["violation"].fillna(0.0) <= allowed
     if "f" in runs:
         holds &= ~np.isinf(runs["f"]) & (runs["f"].notna() | runs["solved"] | runs.get("f0", runs["f"]).isna())
-    if limits:
-        holds &= runs["status"].isin(_WITHIN_LIMITS) & ~(runs["iterations"] > limits["iterations"])
+    if description:
+        holds &= runs["status"].isin(_WITHIN_LIMITS) & ~(runs["iterations"] > description.limits.iterations)
     status = runs["status"].mask(runs["solved"], "inaccurate").mask(holds, "solved")
     return runs.assign(solved=holds, status=status)

@@ -12,11 +12,14 @@ from cutebench.terminal import printable, say, wrapped
 _MOST_NAMED = 200
 
 
-def _as_in_a_worker() -> None:
-    """On one thread, since more would round differently. This must come before NumPy is imported."""
-    from cutebench.machine import ONE_THREAD
+def _as_in_a_worker(portable: bool = False) -> None:
+    """With a worker's threads and kernels, since others round differently. This must come before NumPy is imported."""
+    from cutebench.kernels import portable_settings
+    from cutebench.machine import RUN_ENVIRONMENT
 
-    os.environ.update(ONE_THREAD)
+    os.environ.update(RUN_ENVIRONMENT)
+    if portable:
+        os.environ.update(portable_settings(os.environ))
 
 
 def _task(config: str, problem: str, solver: str, seed: int | None, backend: str | None) -> Any:
@@ -27,7 +30,7 @@ def _task(config: str, problem: str, solver: str, seed: int | None, backend: str
 
     if is_stored(config):
         stored = StoredExperiment(Path(config))
-        solvers = [choose("solver label", solver, [entry["label"] for entry in stored.description["solvers"]])]
+        solvers = [choose("solver label", solver, [entry.label for entry in stored.description.solvers])]
         experiment = stored.with_only(
             [stored.problem(choose_problem("problem label", problem, stored.problems))], solvers
         )
@@ -40,7 +43,9 @@ def _task(config: str, problem: str, solver: str, seed: int | None, backend: str
 
 
 def _conclude(task: Any, record: dict[str, Any], session: Any, config: str) -> int:
-    from cutebench.store.schema import EVALUATION_COUNTS, RETRIED
+    from cutebench.config.stored import is_stored
+    from cutebench.report.rerun import beside_stored, figures_of
+    from cutebench.store.schema import RETRIED
 
     row = record["runs"]
     if record.get("bad_input"):
@@ -49,8 +54,7 @@ def _conclude(task: Any, record: dict[str, Any], session: Any, config: str) -> i
         say("Call stop.report(x) after each iteration to see a line for it.")
     for line in session.profile(row.get("cpu_time") or 0.0):
         click.echo(printable(line))
-    facts = [f"{name} {row[name]:.9g}" for name in ("f", "iterations", *EVALUATION_COUNTS) if row.get(name)]
-    say(", ".join([*facts, f"{row.get('cpu_time') or 0:.3g} s"]))
+    say(figures_of(row))
     if (row.get("cpu_time") or 0) > task.limits.cpu_seconds:
         say(f"The experiment would have ended this run at its limit of {task.limits.cpu_seconds:g} s.")
     reason = row["message"] or f"the test's value is {row['grad_norm']:.3g}, within {row['gtol']:.3g}"
@@ -59,6 +63,9 @@ def _conclude(task: Any, record: dict[str, Any], session: Any, config: str) -> i
         say(_by_decrease(task, record, config))
     else:
         click.echo(f"{row['status']}: " + "\n".join(map(printable, reason.split("\n"))))
+    if is_stored(config):
+        for line in beside_stored(Path(config), row, task.limits):
+            say(line)
     return int(row["status"] in RETRIED)
 
 
@@ -84,14 +91,22 @@ def _by_decrease(task: Any, record: dict[str, Any], config: str) -> str:
 @click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
 @click.option("--pdb", "stops_at_errors", is_flag=True, help="Stop in the debugger at an exception.")
 @click.option("--profile", is_flag=True, help="Split the time between the solver and the problem.")
+@click.option("--portable", is_flag=True, help="Use AVX2 kernels, as `run --portable` does.")
 def debug(
-    config: str, problem: str, solver: str, seed: int | None, backend: str | None, stops_at_errors: bool, profile: bool
+    config: str,
+    problem: str,
+    solver: str,
+    seed: int | None,
+    backend: str | None,
+    stops_at_errors: bool,
+    profile: bool,
+    portable: bool,
 ) -> None:
     """Do one run in this process, a line an iteration.
 
     CONFIG is an experiment file or a results folder. Nothing is stored, and there is no limit on time or memory.
     """
-    _as_in_a_worker()
+    _as_in_a_worker(portable)
     from cutebench.runner.debug import Session
 
     task, session = _task(config, problem, solver, seed, backend), Session(click.echo, stops_at_errors, profile)
@@ -109,14 +124,14 @@ def debug(
 def verify(results: Path, run_code: bool) -> None:
     """Judge every stored point anew; exit 1 if a verdict or a value is wrong."""
     _as_in_a_worker()
-    from cutebench.runner import verify as checking
+    from cutebench.runner import verification
     from cutebench.store.reader import results_folders
 
     folders, wrong = results_folders(results.parent if results.name == "runs.parquet" else results), 0
     if not folders:
         raise InputError(f"there are no results under {results}. Make some with `cutebench run`")
     for folder in folders:
-        found = checking.verify(folder, run_code)
+        found = verification.verify(folder, run_code)
         wrong += len(found.wrong)
         say(f"{folder}: {len(found.wrong) or 'none'} wrong, of {found.checked} runs that were judged anew")
         for problem, solver, fault in found.wrong[:_MOST_NAMED]:
@@ -124,7 +139,7 @@ def verify(results: Path, run_code: bool) -> None:
         remarks = [f"Not checked, {count} runs: {reason}." for reason, count in found.unchecked.items()] + found.remarks
         for line in [f"And {len(found.wrong) - _MOST_NAMED} more."] * (len(found.wrong) > _MOST_NAMED) + remarks:
             click.echo(wrapped(line, indent="  "))
-    say("Counts, times, limits that were reached, eigenvalues and histories can be checked only by running again.")
+    say("Counts, times, memory limits, eigenvalues and histories can be checked only by running again.")
     raise SystemExit(1 if wrong else 0)
 
 

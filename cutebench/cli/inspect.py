@@ -121,7 +121,7 @@ def check(
     from cutebench.problems.check import check_derivatives
     from cutebench.problems.load import load
     from cutebench.problems.spec import specify
-    from cutebench.usercode.python import describe_failure
+    from cutebench.usercode.failures import describe_failure
 
     start = [_parameter(f"x0={value}")[1] for value in x0.split(",")] if x0 else None
     specs = [specify(name, dict(map(_parameter, params)), Catalogue(backend, sif_folder), start) for name in names]

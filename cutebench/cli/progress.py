@@ -43,7 +43,7 @@ def describe_settings(plan: Plan) -> None:
     experiment = plan.experiment
     say(f"stop: {listed(experiment.stop.model_dump(exclude_none=True) | {'ctol': experiment.stop.ctol or 'gtol'})}")
     say(f"limits: {listed(experiment.limits.as_stored | {'load_seconds': experiment.limits.loading_seconds})}")
-    if perturb := experiment.perturb.model_dump(exclude_defaults=True):
+    if perturb := experiment.perturb.changes:
         say(f"perturb: {listed(perturb)}")
     if not experiment.derivatives:
         say("derivatives: false")
@@ -76,6 +76,9 @@ class ProgressDisplay(Observer):
         if to_do and self._bar:
             self._task = self._bar.add_task("starting", total=to_do)
             self._bar.start()
+
+    def noting(self, text: str) -> None:
+        say(text)
 
     def finished(self, row: Row) -> None:
         self._done += 1

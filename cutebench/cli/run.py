@@ -10,12 +10,17 @@ from typing import Any
 import click
 
 from cutebench.config.shipped import STARTERS, write_starter
+from cutebench.errors import InputError, WorkError
 from cutebench.terminal import complaint, printable, say
 
 _backend = click.option("--backend", help="auto, embedded, sif or pycutest; overrides the file.")
 _jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: all cores]")
 _fresh = click.option("--fresh", is_flag=True, help="Discard the stored runs and make them again.")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+_portable = click.option("--portable", is_flag=True, help="Use AVX2 kernels, for the same counts on other machines.")
+_wait = click.option(
+    "--wait", type=float, default=60.0, metavar="S", help="How long to wait once no Dask worker is left.  [default: 60]"
+)
 _cpu_seconds = click.option("--cpu-seconds", type=float, metavar="S", help="CPU limit of a run; overrides the file.")
 
 
@@ -28,6 +33,7 @@ def _command(from_anywhere: bool = False) -> str:
 def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
     """For an error if there is one, and for the user's own solver before others."""
     from cutebench.analysis.costs import problem_names
+    from cutebench.kernels import are_portable
     from cutebench.report.commands import debug_arguments
     from cutebench.store.schema import RETRIED
 
@@ -37,7 +43,8 @@ def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
         return None
     chosen = (2 * failed["solver"].isin(own) + failed["status"].isin(RETRIED)).idxmax()
     seed = runs.at[chosen, "seed"] if plan.experiment.seeds else None
-    arguments = debug_arguments(config, problem_names(runs)[chosen], runs.at[chosen, "solver"], seed)
+    portable = "kernels" in runs and are_portable(runs.at[chosen, "kernels"])
+    arguments = debug_arguments(config, problem_names(runs)[chosen], runs.at[chosen, "solver"], seed, portable)
     return f"{_command()} debug {arguments}"
 
 
@@ -47,13 +54,16 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
     from cutebench.report.narrowing import by_test
     from cutebench.report.tables.summaries import outcome_table
     from cutebench.report.tables.text import as_text
-    from cutebench.runner.experiment import carry_out
+    from cutebench.runner.experiment import Means, carry_out
     from cutebench.store.schema import LOG_FOLDER, RETRIED
     from cutebench.store.sources import Need, read_folder
     from cutebench.store.versions import mixtures
 
     with closing(ProgressDisplay()) as display:
-        runs = carry_out(plan, folder, observer=display, **options)
+        runs = carry_out(plan, folder, Means(**options), display)
+    asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
+    if asked.empty:
+        raise WorkError("no run is left that used your files as they are now")
     stored = read_folder(folder, Need.VERDICTS)
     results = by_test(replace(stored, notes=tuple(mixtures(stored.runs))), whole_costs=True)
     table = outcome_table(results.runs, f"Results in {folder}")
@@ -62,7 +72,6 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
         click.echo(printable(f"To look into a failure: {command}"))
     if (folder / LOG_FOLDER).is_dir():
         say(f"What the solvers printed is in {folder / LOG_FOLDER}")
-    asked = runs[runs["run_id"].isin([task.run_id for task in plan.tasks()])]
     if asked["status"].isin(RETRIED).all():
         click.echo(complaint(f"Error: every run ended in an error. The first: {asked['message'].iloc[0]}"), err=True)
         return False
@@ -79,7 +88,9 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
 @_cpu_seconds
 @_fresh
 @click.option("--dry-run", is_flag=True, help="Check the file, show it as read, and list the runs to do.")
+@_portable
 @_scheduler
+@_wait
 def run(
     config: str,
     out: Path | None,
@@ -128,7 +139,9 @@ def run(
 @_jobs
 @_cpu_seconds
 @_fresh
+@_portable
 @_scheduler
+@_wait
 @click.option("--seeds", type=click.IntRange(1, 1000), metavar="N", help="Repeat from N starts moved by rounding.")
 def reproduce(
     configs: tuple[str, ...],
@@ -144,7 +157,6 @@ def reproduce(
     """
     from cutebench.config.experiment import read_experiment
     from cutebench.config.shipped import PAPERS, shipped_folder
-    from cutebench.errors import InputError
     from cutebench.report.reproduction import Reproduction
     from cutebench.runner.planning.plan import Plan
     from cutebench.store.schema import MOVED_FOLDER

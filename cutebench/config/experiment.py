@@ -5,17 +5,19 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from cutebench.conditions import Limits, Perturb, StopTest
 from cutebench.config.document import Document
 from cutebench.config.problem_list import ListedProblem, listed_problems, public_name
 from cutebench.config.published import read_published
-from cutebench.config.schema import ExperimentFile, Limits, Perturb, SolverItem, StopTest
+from cutebench.config.schema import ExperimentFile, SolverItem
 from cutebench.config.shipped import locate
 from cutebench.errors import InputError
 from cutebench.known.names import choose_problem
 from cutebench.problems.catalogue import Catalogue
 from cutebench.solvers.registry import SolverSpec, specify
+from cutebench.usercode.code import Code
 
 MAX_RUNS = 1_000_000
 MAX_SOLVERS = 50_000
@@ -27,6 +29,9 @@ class ListedSolver:
     label: str
     spec: SolverSpec
     place: str
+
+
+Listed = TypeVar("Listed", ListedProblem, ListedSolver)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,16 @@ class Experiment:
     seeds: int | None
     derivatives: bool = True
     keep_sources: bool = True
+
+    @property
+    def each_seed(self) -> Sequence[int | None]:
+        return range(self.seeds) if self.seeds else [None]
+
+    @property
+    def codes(self) -> list[Code]:
+        """The user's own, each once."""
+        used = [listed.spec.code for listed in self.problems] + [listed.spec.code for listed in self.solvers]
+        return list({code.digest: code for code in used if code}.values())
 
     def moved_by_rounding(self, seeds: int) -> "Experiment":
         """The same runs, from starts that differ in their last digits."""
@@ -84,6 +99,7 @@ def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds:
             f"limit of {MAX_SOLVERS:,} solvers or {MAX_RUNS:,} runs. Split the experiment"
         )
     solvers = [solver for index, item in enumerate(items) for solver in _swept(document, item, index)]
+    problems, solvers = _with_twins_apart(problems), _with_twins_apart(solvers)
     _require_distinct("problem", problems)
     _require_distinct("solver", solvers)
     recorded = _recorded(document, file.history, problems)
@@ -119,6 +135,22 @@ def _swept(document: Document, item: SolverItem, index: int) -> Iterator[ListedS
                 spec = specify(item.name, item.params | point, document.path.parent, item.watch)
             label = " ".join([item.label or public_name(spec.name), *(f"{k}={v}" for k, v in point.items())])
             yield ListedSolver(label, spec, document.place(("solvers", index)))
+
+
+def _with_twins_apart(listed: list[Listed]) -> list[Listed]:
+    """The same text in two folders may find different files there, so it is two solvers or two problems."""
+    folders: dict[str, list[str]] = {}
+    apart = []
+    for entry in listed:
+        spec: Any = entry.spec
+        if spec.code:
+            known = folders.setdefault(spec.code.digest, [])
+            if spec.code.folder not in known:
+                known.append(spec.code.folder)
+            if twin := known.index(spec.code.folder):
+                entry = replace(entry, spec=replace(spec, code=replace(spec.code, twin=twin)))
+        apart.append(entry)
+    return apart
 
 
 def _require_distinct(what: str, listed: Sequence[ListedProblem | ListedSolver]) -> None:

@@ -67,8 +67,8 @@ def _expand(
         item = document.validated(ProblemItem, shared | data if isinstance(data, dict) else data, *location)
         if sum(kind is not None for kind in (item.name, item.select, item.file)) != 1:
             raise InputError(f"{place}: a problem needs exactly one of `name`, `select` and `file`")
-        if item.name is None and (item.label or item.x0 or item.n):
-            raise InputError(f"{place}: `label`, `x0` and `n` belong to a single problem, given by `name`")
+        if item.name is None and (item.label or item.x0 or item.n or item.watch):
+            raise InputError(f"{place}: `label`, `x0`, `n` and `watch` belong to a single problem, given by `name`")
         if item.file is None:
             with document.blame(*location):
                 found = _selected(item, catalogue, place) if item.select else [_single(item, catalogue, folder, place)]
@@ -84,7 +84,7 @@ def _expand(
 
 def _single(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) -> ListedProblem:
     assert item.name is not None
-    spec = specify(item.name, item.params, catalogue, item.x0, item.ignore_bounds, folder, item.size)
+    spec = specify(item.name, item.params, catalogue, item.x0, item.ignore_bounds, folder, item.size, item.watch)
     spec = replace(spec, form=item.form)
     if item.n and spec.code is None and (spec.backend != "pycutest" or spec.file):
         for n in size_at(catalogue.find(item.name, folder), spec.params)[:1]:

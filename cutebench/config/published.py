@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cutebench.conditions import Section
 from cutebench.config.document import MAX_BYTES, Document
-from cutebench.config.schema import Section
 from cutebench.errors import InputError, choose
 from cutebench.known.names import choose_problem
 from cutebench.textfile import read_text

@@ -5,10 +5,11 @@
 
 import csv
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from cutebench.identity import Posed
 from cutebench.known.names import cutest_name, key
 
 OPTIMA_FILE = Path(__file__).with_name("optima.csv")
@@ -32,15 +33,14 @@ UNCHANGED_SIZES = (
 )
 
 
-def warnings(problems: list[dict[str, Any]]) -> list[str]:
-    """`problems` are those of an experiment's description."""
+def warnings(problems: Iterable[Posed]) -> list[str]:
     differing, found = {}, []
-    for problem in (problem for problem in problems if problem.get("backend") == "embedded"):
-        name = problem.get("name", "")
+    for problem in (problem for problem in problems if problem.backend == "embedded"):
+        name = problem.name
         if name in DIFFERENCES:
             differing[name] = f"{cutest_name(name)} ({DIFFERENCES[name]})"
         for parameter, (cutests, s2mpjs) in CHANGED_DEFAULTS.get(name, {}).items():
-            if problem["params"].get(parameter) == s2mpjs:
+            if problem.params.get(parameter) == s2mpjs:
                 remedy = f"For CUTEst's, give `params: {{{parameter}: {cutests:g}}}`."
                 found.append(f"{name} has S2MPJ's default {parameter} = {s2mpjs:g}. {remedy}")
     if differing:
@@ -59,12 +59,12 @@ def _optima() -> dict[str, list[tuple[dict[str, float], int, float]]]:
     return dict(found)
 
 
-def optimum(problem: dict[str, Any], n: float) -> float | None:
-    """For a problem of an experiment's description, if it is one whose stated value we have reached."""
-    if problem.get("ignore_bounds") or problem.get("form") or problem.get("is_own_file"):
+def optimum(problem: Posed, n: float) -> float | None:
+    """For a problem of the collection whose stated value we have reached."""
+    if problem.ignore_bounds or problem.form:
         return None
-    for params, size, f in _optima().get(key(problem.get("name", "")), ()):
-        given = problem.get("params", {})
+    for params, size, f in _optima().get(key(problem.name), ()):
+        given = problem.params
         # pycutest's defaults are not recorded. One size parameter shows in n, but more could hide.
         if size == n and given.items() <= params.items() and (len(params) <= 1 or len(given) == len(params)):
             return f

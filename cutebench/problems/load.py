@@ -11,7 +11,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from cutebench.cache import cached
-from cutebench.errors import InputError, choose
+from cutebench.errors import InputError, WorkError, choose
 from cutebench.problems import origins
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import Callables
@@ -23,11 +23,19 @@ from cutebench.problems.definitions import from_definition, user_definition
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.sif.files import SifFile
 from cutebench.problems.spec import ProblemSpec, specify
+from cutebench.usercode.importing import load_python
+
+BEING_SOLVED = "CUTEBENCH_SOLVING"  # in the environment of a user's solver and of its children: the problem's name
 
 
 def load(spec: ProblemSpec) -> Problem:
+    if os.environ.get(BEING_SOLVED) == spec.name:
+        raise WorkError(
+            f"the solver loaded {spec.label} for itself, and evaluations of that copy cannot be counted. Use the "
+            "problem that it was given, which can also be passed to other processes"
+        )
     if spec.code is not None:
-        problem = from_definition(spec.name, user_definition(spec.code.load(), spec))
+        problem = from_definition(spec.name, user_definition(load_python(spec.code), spec))
     elif spec.backend == "pycutest":
         problem = _from_fortran(spec)
     elif spec.file:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,7 @@ from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.sources.sif.files import SifFile, is_sif_path
 from cutebench.problems.sources.sif.overruns import overruns
-
-if TYPE_CHECKING:
-    from cutebench.usercode.python import UserCode
+from cutebench.usercode.python import PythonCode, capture_python
 
 
 @dataclass(frozen=True)
@@ -38,15 +36,14 @@ class ProblemSpec:
     params: Params = field(default_factory=dict)
     x0: tuple[float, ...] | None = None
     ignore_bounds: bool = False
-    code: UserCode | None = None
+    code: PythonCode | None = None
     file: SifFile | None = None
     form: str | None = None
 
     @property
-    def identity(self) -> tuple[Any, ...]:
+    def source_digest(self) -> str | None:
         content = self.code or self.file
-        what = content.digest if content else self.name
-        return what, self.backend, sorted(self.params.items()), self.x0, self.ignore_bounds, *filter(None, [self.form])
+        return content.digest if content else None
 
     @property
     def label(self) -> str:
@@ -65,14 +62,15 @@ def specify(
     ignore_bounds: bool = False,
     folder: Path = Path(),
     size: int | None = None,
+    watch: Sequence[str] = (),
 ) -> ProblemSpec:
     if ":" in name and not is_sif_path(name):
-        from cutebench.usercode.python import capture
-
         if size is not None:
             raise InputError(f"{name} lists no sizes for `size` to choose from. Give `params`")
-        spec = ProblemSpec(name, "embedded", dict(params or {}), code=capture(name, folder))
+        spec = ProblemSpec(name, "embedded", dict(params or {}), code=capture_python(name, folder, watch))
     else:
+        if watch:
+            raise InputError(f"`watch` is for a problem of your own in Python, which {name} is not")
         entry = catalogue.find(name, folder)
         given = entry.checked(params or {})
         spec = specify_entry(entry, given if size is None else at_size(entry, size, given).defaults | given, catalogue)

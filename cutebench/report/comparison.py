@@ -8,16 +8,20 @@ from pathlib import Path
 import pandas as pd
 
 from cutebench.analysis.compare import TYPICAL_RISE, Change, changes
+from cutebench.analysis.costs import problem_names
 from cutebench.analysis.decrease import DEFAULT_TAU
+from cutebench.analysis.differences import different_problems, different_solvers
 from cutebench.errors import InputError, choose
 from cutebench.report.narrowing import by_test
 from cutebench.report.reproduction import each_seed
 from cutebench.report.tables.table import Table, as_markdown, markdown_text
 from cutebench.report.tables.text import as_text
+from cutebench.store.identities import check_identities
 from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sensitive import read_sensitive
 from cutebench.store.sources import Need, ResultSet, read_folder, read_sources
 from cutebench.store.versions import mixtures
+from cutebench.terminal import wrapped
 
 _MOST_ROWS = 200  # of a table in Markdown, since a comment on a pull request has a limit
 
@@ -41,14 +45,14 @@ def _moved_runs(results: ResultSet) -> list[pd.DataFrame]:
 
 def _judged_together(new: ResultSet, old: ResultSet) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Under the test on f, both are held to the least f that either found."""
-    stop = next(iter((*old.descriptions, *new.descriptions)), {}).get("stop", {})
-    if stop.get("test") != "decrease":
+    description = old.description or new.description
+    if description is None or description.stop.test != "decrease":
         return new.runs, old.runs, []
     marked = [own.relabelled({label: mark + label for label in own.order}) for own, mark in ((new, "+"), (old, "-"))]
     runs, evaluations = (
         pd.concat([getattr(own, name) for own in marked], ignore_index=True) for name in ("runs", "evaluations")
     )
-    both = by_test(replace(old, runs=runs, evaluations=evaluations), "decrease", [stop.get("tau", DEFAULT_TAU)])
+    both = by_test(replace(old, runs=runs, evaluations=evaluations), "decrease", [description.stop.tau or DEFAULT_TAU])
     marks, runs = both.runs["solver"].str[0], both.runs.assign(solver=both.runs["solver"].str[1:])
     return runs[marks == "+"], runs[marks == "-"], [both.notes[-1]]
 
@@ -61,24 +65,54 @@ class Comparing:
     form: str = "text"
 
 
+def _identities(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Change], list[str]]:
+    """Runs that are not what their folder says, and notes on what could not be checked or differs."""
+    faults, notes = [], []
+    for name, results in (("new", new), ("old", old)):
+        if results.description is None:
+            notes.append(
+                f"The {name} set has no experiment.json, so its problems are matched by label, n and f0 alone."
+            )
+            continue
+        check = check_identities(results.origins[0], results.description)
+        faults += [Change(f"{name} set edited", fault[:2], fault.text, True) for fault in check.faults]
+        notes += [f"{doubt} ({name})" for doubt in check.doubts]
+    if new.description and old.description:
+        notes += different_solvers(new.description, old.description, how.solvers)
+    kernels = [set(results.runs["kernels"].dropna()) if "kernels" in results.runs else set() for results in (old, new)]
+    if all(kernels) and kernels[0] != kernels[1]:
+        before, after = (" and ".join(sorted(each)) for each in kernels)
+        notes.append(f"The kernels differ, which alone can change counts: {before} → {after}. --portable fixes them.")
+    return faults, notes
+
+
 def _compared(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Change], list[str], int]:
     """The changes, notes on them, and the number of old runs."""
-    before, after = (next(iter(results.descriptions), {}) for results in (old, new))
+    before, after = (
+        {} if each is None else each.conditions | {"machine": each.machine}
+        for each in (old.description, new.description)
+    )
     *judged, notes = _judged_together(new, old)
     moved = [] if notes else _moved_runs(old)  # whose verdicts are first-order ones
     now, then, *moved = (runs[runs["solver"].isin(how.solvers)] if how.solvers else runs for runs in (*judged, *moved))
     if how.times and not all("cpu_time" in runs for runs in (now, then)):
         raise InputError("--time needs the column `cpu_time` in both sets")
+    count, unlike = len(then), different_problems(now, then, new.description, old.description)
+    left_out = [change.pair[0] for change in unlike]
+    now, then = (runs[~problem_names(runs).isin(left_out)] for runs in (now, then))
     found = changes(now, then, before.get("limits", {}), read_sensitive(old.folder), moved, how.max_rise, how.times)
-    notes = notes * bool(found) + [
+    notes = notes if found else []
+    faults, doubts = _identities(new, old, how)
+    found = faults + unlike + found
+    notes += doubts + [
         f"Warning: `{key}` differs: {before.get(key)} → {after.get(key)}"
-        for key in ("stop", "limits", "perturb", "derivatives", *["machine"] * how.times)
+        for key in ("stop", "limits", "derivatives", *["machine"] * how.times)
         if before and after and before.get(key) != after.get(key)
     ]
     notes += [f"{note} ({name})" for name, runs in (("new", now), ("old", then)) for note in mixtures(runs)]
     if set(then["solver"]) - set(now["solver"]) and len(now):
         notes.append(f"To compare only what was run again, add --solver {shlex.quote(now['solver'].iloc[0])}")
-    return sorted(found, key=lambda change: not change.is_regression), notes, len(then)
+    return sorted(found, key=lambda change: not change.is_regression), notes, count
 
 
 def _shown(name: str, found: list[Change], notes: list[str], form: str) -> str:
@@ -98,7 +132,8 @@ def _shown(name: str, found: list[Change], notes: list[str], form: str) -> str:
 def comparison_text(new_path: Path, old_path: Path, how: Comparing | None = None) -> tuple[str, int]:
     """The text, and the number of regressions."""
     how, new, old = how or Comparing(), _by_name(new_path, old_path), _by_name(old_path, new_path)
-    if "." in new or new_path.is_file() or "." in old or old_path.is_file():  # one was named itself
+    is_one_named = "." in new or new_path.is_file()
+    if is_one_named or "." in old or old_path.is_file():
         if len(new) == len(old) == 1:
             new = dict(zip(old, new.values(), strict=True))
         else:
@@ -108,15 +143,19 @@ def comparison_text(new_path: Path, old_path: Path, how: Comparing | None = None
     labels = dict.fromkeys(label for name in shared for label in old[name].order)
     how = replace(how, solvers=[choose("solver", label, labels) for label in how.solvers])
     plain = markdown_text if how.form == "markdown" else str
-    parts = [
-        plain(f"{name}: only in {old_path if name in old else new_path}, so not compared") + "\n"
-        for name in sorted(new.keys() ^ old.keys())
-    ]
-    regressions = 0
+    parts, regressions = [], 0
+    for name in sorted(new.keys() ^ old.keys()):
+        is_wanted = name in old and (not how.solvers or set(how.solvers) & set(old[name].order))
+        if is_wanted and not is_one_named:
+            parts.append(plain(f"{name}: REGRESSION: the whole experiment is missing from {new_path}") + "\n")
+            regressions += 1
+        else:
+            parts.append(plain(f"{name}: only in {old_path if name in old else new_path}, so not compared") + "\n")
     for name in (name for name in shared if not how.solvers or set(how.solvers) & set(old[name].order)):
         found, notes, count = _compared(new[name], old[name], how)
         regressions += sum(change.is_regression for change in found)
         unchanged = plain(f"{old[name].name}: no change in {count} runs") + "\n"
-        parts.append(_shown(old[name].name, found, notes, how.form) if found or notes else unchanged)
+        unchanged += "".join(f"\n{plain(note)}\n" if how.form == "markdown" else f"{wrapped(note)}\n" for note in notes)
+        parts.append(_shown(old[name].name, found, notes, how.form) if found else unchanged)
     verdict = f"{regressions or 'No'} regression{'s' * (regressions != 1)}."
     return "\n".join([f"**{verdict}**\n", *parts] if how.form == "markdown" else [*parts, f"{verdict}\n"]), regressions

@@ -12,6 +12,7 @@ import pandas as pd
 from cutebench.analysis import decrease
 from cutebench.analysis.costs import problem_names
 from cutebench.analysis.tolerances import rejudged
+from cutebench.conditions import StopTest
 from cutebench.errors import InputError, choose, unknown
 from cutebench.known.names import key, spellings
 from cutebench.store.schema import OPTIMUM
@@ -27,7 +28,7 @@ def at_tolerances(results: ResultSet, gtol: float | None, ctol: float | None) ->
         raise InputError("--gtol and --ctol must be finite numbers")
     if not given:
         return results
-    runs = rejudged(results.runs, next(iter(results.descriptions), {}), gtol, ctol)
+    runs = rejudged(results.runs, results.description, gtol, ctol)
     gained, lost = ((a["solved"] & ~b["solved"]).sum() for a, b in ((runs, results.runs), (results.runs, runs)))
     note = (
         f"{REJUDGED} at {' and '.join(f'{name} {value:g}' for name, value in given.items())}: "
@@ -43,13 +44,13 @@ def by_test(
 
     With `whole_costs` only the verdicts change, and each run's first and last evaluation settle those.
     """
-    stop = next(iter(results.descriptions), {}).get("stop", {})
-    if (test or ("decrease" if taus else stop.get("test"))) != "decrease":
+    stop = results.description.stop if results.description else StopTest()
+    if (test or ("decrease" if taus else stop.test)) != "decrease":
         return results
-    taus = taus or [stop.get("tau", decrease.DEFAULT_TAU), *decrease.USUAL_TAUS]
+    taus = taus or [stop.tau or decrease.DEFAULT_TAU, *decrease.USUAL_TAUS]
     runs, is_traced = results.runs, len(results.evaluations) > 0 and not whole_costs
-    runs = runs.assign(recorded=True) if stop.get("test") == "decrease" else runs
-    points = decrease.feasible_points(runs, results.evaluations, stop)
+    runs = runs.assign(recorded=True) if stop.test == "decrease" else runs
+    points = decrease.feasible_points(runs, results.evaluations, stop.ctol)
     by_tau = {tau: decrease.judged_by_decrease(runs, points, tau, is_traced) for tau in dict.fromkeys(taus)}
     notes = (*results.notes, *decrease.lone_warning(runs), decrease.note(taus[0], is_traced))
     return replace(results, runs=by_tau[taus[0]], by_tau=by_tau, notes=notes)

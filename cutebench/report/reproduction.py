@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,8 +10,9 @@ from cutebench.analysis.costs import problem_names
 from cutebench.analysis.reproduction import VERDICTS, ComparedRow, Verdict, compared_rows, verdicts, with_robustness
 from cutebench.report.tables.table import Table, as_markdown, csv_text
 from cutebench.report.tables.text import as_text
+from cutebench.store.description import Description
 from cutebench.store.reader import is_results_folder
-from cutebench.store.schema import MOVED_FOLDER, planned_runs
+from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sources import ResultSet, read_folder
 from cutebench.terminal import width, wrapped
 
@@ -27,10 +27,10 @@ class Reproduction:
     @classmethod
     def of(cls, results: ResultSet, moved: ResultSet | None = None) -> "Reproduction | None":
         """`moved` holds the same runs from starts that were moved by rounding, under several seeds."""
-        paper = results.descriptions[0].get("published") if len(results.descriptions) == 1 else None
+        paper = results.descriptions[0].published if len(results.descriptions) == 1 else None
         if not paper:
             return None
-        problems = [problem["label"] for problem in results.descriptions[0]["problems"]]
+        problems = [problem.label for problem in results.descriptions[0].problems]
         compared = {table["title"]: compared_rows(table, results.runs) for table in paper["tables"].values()}
         found = verdicts(paper, results.runs, results.history, problems)
         if moved is not None:
@@ -41,7 +41,7 @@ class Reproduction:
     @classmethod
     def stored(cls, results: ResultSet) -> "Reproduction | None":
         """From the folder as it is, since the claims name its solvers and rest on its test."""
-        if len(results.origins) != 1 or not results.descriptions[0].get("published"):
+        if len(results.origins) != 1 or not results.descriptions[0].published:
             return cls.of(results)
         whole, folder = read_folder(results.origins[0]), results.origins[0] / MOVED_FOLDER
         moved = read_folder(folder) if is_results_folder(folder) else None
@@ -120,11 +120,11 @@ class Reproduction:
 def _repeats(moved: ResultSet, results: ResultSet) -> bool:
     """False if it is unfinished, or left from before the experiment changed."""
 
-    def plan(description: dict[str, Any]) -> list[object]:
-        problems = {problem["label"]: (problem["name"], problem["params"]) for problem in description["problems"]}
-        return [problems, *map(description.get, ("solvers", "stop", "limits"))]
+    def plan(description: Description) -> list[object]:
+        problems = {problem.label: (problem.name, problem.params) for problem in description.problems}
+        return [problems, description.solvers, description.stop, description.limits]
 
-    if not moved.descriptions or len(moved.runs) < len(planned_runs(moved.descriptions[0])):
+    if not moved.descriptions or len(moved.runs) < len(moved.descriptions[0].planned_runs):
         return False
     return plan(moved.descriptions[0]) == plan(results.descriptions[0])
 

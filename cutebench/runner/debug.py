@@ -3,6 +3,7 @@
 import cProfile
 import ctypes
 import math
+import os
 import pdb
 import pstats
 import sys
@@ -21,12 +22,14 @@ from cutebench.errors import InputError, Unsupported
 from cutebench.optimality import measure, vector_norm
 from cutebench.problems.base import HessianOperator, Problem, Vector
 from cutebench.problems.views.counted import Counts
+from cutebench.runner.execution.attempt import Worker
 from cutebench.runner.execution.excused import Excused
-from cutebench.runner.execution.execute import Executor, Worker
+from cutebench.runner.execution.execute import Executor
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Stop
 from cutebench.store.schema import EVALUATION_COUNTS
-from cutebench.usercode.python import describe_failure, share_with_children
+from cutebench.usercode.failures import describe_failure
+from cutebench.usercode.shipping import settled
 
 _EVALUATIONS = (
     *("fun", "grad", "fun_grad", "hess", "hess_dense", "hess_parts", "hessp", "cons", "jac", "jac_values"),
@@ -35,7 +38,8 @@ _EVALUATIONS = (
 _NO_TIME_LIMIT = 1e8
 _MOST_FUNCTIONS = 10
 _HARNESS = tuple(
-    str(Path(__file__).parents[1] / name) for name in ("problems", "runner", "optimality", "solvers/languages")
+    str(Path(__file__).parents[1] / name)
+    for name in ("problems", "runner", "optimality", "solvers/languages", "usercode")
 )
 
 
@@ -51,9 +55,16 @@ class Session:
     def run(self, task: Task, leave: Callable[[Record], NoReturn]) -> Record:
         """`leave` gets the record if native code swallows the end of the budget."""
         limits = task.limits.model_copy(update={"cpu_seconds": _NO_TIME_LIMIT})
-        with tempfile.TemporaryDirectory() as scratch:
-            share_with_children(Path(scratch))
-            worker = Worker(lambda *_: None, Excused(Path(scratch)), leave, self)
+        home = os.getcwd()
+
+        def leave_from_home(record: Record) -> NoReturn:
+            os.chdir(home)
+            leave(record)
+
+        with tempfile.TemporaryDirectory() as folder:
+            scratch = Path(folder).resolve()
+            task = task.with_codes({role: settled(code, scratch) for role, code in task.codes.items()})
+            worker = Worker(scratch, lambda *_: None, Excused(scratch), leave_from_home, self)
             return Executor(worker).execute(replace(task, limits=limits, repeats=1, recorded=False))
 
     @contextmanager
@@ -75,11 +86,11 @@ class Session:
                 self._profiler.disable()
             ctypes.CDLL(None).fflush(None)
 
-    def iteration(self, x: Vector) -> None:
+    def iteration(self, x: Vector, step: str) -> None:
         self.iterations += 1
         x = np.array(x, dtype=float)
         with self._apart("lines"):
-            self._describe(x, f"{vector_norm(x - self._x, 2):.1e}", self._stop.last_step)
+            self._describe(x, f"{vector_norm(x - self._x, 2):.1e}", step)
         self._x = x
 
     def _solvers_clock(self) -> float:

@@ -1,10 +1,10 @@
 """Run an experiment from start to end."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,22 +12,54 @@ from cutebench import __version__, machine
 from cutebench.config.experiment import Experiment, read_experiment
 from cutebench.config.stored import StoredExperiment, is_stored
 from cutebench.errors import InputError, WorkError
-from cutebench.runner.planning.plan import Plan, pending
+from cutebench.kernels import are_portable
+from cutebench.runner.planning.describing import describe
+from cutebench.runner.planning.plan import Plan
+from cutebench.runner.planning.probing import probe
+from cutebench.runner.planning.review import Review
+from cutebench.runner.pools import Pool
 from cutebench.runner.pools.local import LocalPool
 from cutebench.runner.task import Record, Task
-from cutebench.solvers.registry import SolverSpec
 from cutebench.store.reader import read_table
 from cutebench.store.schema import Row
+from cutebench.store.used_files import UsedFiles
 from cutebench.store.writer import Store, locked_folder, require_own_folder, stored_rows
+from cutebench.wording import counted, listed
 
-if TYPE_CHECKING:
-    from cutebench.runner.pools.cluster import DaskPool
+_log = logging.getLogger("cutebench")
+
+
+@dataclass(frozen=True)
+class Means:
+    """How an experiment is carried out. None of it is part of a run's identity."""
+
+    jobs: int | None = None
+    fresh: bool = False
+    scheduler: str | None = None
+    portable: bool = False
+    wait: float = 60.0
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"the number of jobs must be at least 1, not {self.jobs}")
+        if not self.wait >= 0:
+            raise InputError(f"the wait for a Dask worker must be a number of seconds, not {self.wait}")
+
+    def pool(self) -> Pool:
+        if self.scheduler is None:
+            return LocalPool(self.jobs or machine.core_count(), self.portable)
+        from cutebench.runner.pools.cluster import DaskPool
+
+        return DaskPool(self.scheduler, self.portable, self.wait)
 
 
 class Observer:
     """Hears how a run is going. This one stays silent."""
 
     def starting(self, plan: Plan, total: int, to_do: int, workers: str) -> None:
+        pass
+
+    def noting(self, text: str) -> None:
         pass
 
     def finished(self, row: Row) -> None:
@@ -45,10 +77,12 @@ def run(
     cpu_seconds: float | None = None,
     fresh: bool = False,
     scheduler: str | None = None,
+    portable: bool = False,
+    wait: float = Means.wait,
 ) -> pd.DataFrame:
     """Do the runs of `config` that `out` (by default results/<name>) lacks, and return all its rows."""
     plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
-    return carry_out(plan, results_folder(plan, out), jobs, fresh, scheduler, Observer())
+    return carry_out(plan, results_folder(plan, out), Means(jobs, fresh, scheduler, portable, wait), Observer())
 
 
 def experiment_of(
@@ -63,9 +97,9 @@ def experiment_of(
         raise InputError("a stored experiment is repeated as it was, without --backend or --cpu-seconds")
     stored = StoredExperiment(Path(config))
     keys = Plan(experiment := stored.whole()).solver_keys
-    if changed := [entry["label"] for entry in stored.description["solvers"] if keys[entry["label"]] != entry["key"]]:
+    if changed := [entry.label for entry in stored.description.solvers if keys[entry.label] != entry.key]:
         warning = "the parameters of %s are not those of the stored runs; a folder keeps no absolute path"
-        logging.getLogger("cutebench").warning(warning, ", ".join(changed))
+        _log.warning(warning, ", ".join(changed))
     return experiment
 
 
@@ -75,93 +109,102 @@ def results_folder(plan: Plan, out: str | Path | None) -> Path:
 
 def still_to_do(plan: Plan, folder: Path, fresh: bool) -> list[Task]:
     require_own_folder(folder)
-    return pending(plan.tasks(), {} if fresh else stored_rows(folder))
+    return plan.tasks() if fresh else _review(plan, folder).pending(plan.tasks())
 
 
-def carry_out(
-    plan: Plan, folder: Path, jobs: int | None, fresh: bool, scheduler: str | None, observer: Observer
-) -> pd.DataFrame:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"the number of jobs must be at least 1, not {jobs}")
-    with locked_folder(folder), closing(_pool(jobs, scheduler)) as pool:
-        tasks, rows = plan.tasks(), {} if fresh else stored_rows(folder)
-        to_do = pending(tasks, rows)
+def _review(plan: Plan, folder: Path) -> Review:
+    return Review(plan.experiment, stored_rows(folder), UsedFiles(folder).by_key)
+
+
+def carry_out(plan: Plan, folder: Path, how: Means, observer: Observer) -> pd.DataFrame:
+    with locked_folder(folder), closing(how.pool()) as pool:
+        tasks, starts_empty = plan.tasks(), how.fresh and not plan.is_narrowed
+        review = Review(plan.experiment, {}, {}) if starts_empty else _review(plan, folder)
+        to_do = tasks if how.fresh else review.pending(tasks)
         observer.starting(plan, len(tasks), len(to_do), pool.summary)
-        for warning in plan.warnings() + _mixed_versions(tasks, to_do, rows):
-            logging.getLogger("cutebench").warning(warning)
-        unloadable = _probe(plan, pool, to_do, rows)
-        # With --problem or --solver, --fresh discards only the runs that it will make again.
-        discard = [task.run_id for task in tasks] if fresh and plan.is_narrowed else None
-        store = Store(folder, plan.description(), fresh and not plan.is_narrowed, discard)
-        if to_do or store.has_changed or not plan.experiment.keep_sources:
-            store.keep_inputs(plan.inputs())
-
-        def keep(records: list[Record]) -> None:
-            store.add(records)
-            for record in records:
-                observer.finished(record["runs"])
-
+        if review.changed_names:
+            observer.noting(f"Changed since the stored runs: {listed(sorted(review.changed_names))}")
+        for warning in plan.warnings() + _mixtures(tasks, to_do, review.rows, how.portable):
+            _log.warning(warning)
+        unloadable = probe(plan, pool, to_do, {} if how.fresh else review.rows)
+        store = Store(folder, describe(plan.experiment), starts_empty, will_add=bool(to_do))
+        store.change_ids(review.to_shelve | review.to_restore)
+        if how.fresh and plan.is_narrowed:  # only the runs that will be made again
+            store.discard([task.run_id for task in tasks])
+        keeper = _Keeper(store, observer)
+        if to_do or store.has_changed or review.to_shelve or review.to_restore or not plan.experiment.keep_sources:
+            keeper.warn(store.keep_inputs(review.inputs()))
         try:
-            keep([task.record(*unloadable[task.problem_label]) for task in to_do if task.problem_label in unloadable])
-            for batch in pool.results([task for task in to_do if task.problem_label not in unloadable]):
-                keep(batch)
+            keeper.keep(
+                [task.record(*unloadable[task.problem_label]) for task in to_do if task.problem_label in unloadable]
+            )
+            keeper.run(pool, [task for task in to_do if task.problem_label not in unloadable])
         except BaseException:
             pool.close()
             with suppress(WorkError):  # the journal still holds everything
-                store.close()
+                keeper.conclude(plan.experiment)
             raise
-        store.close()
+        if to_do:
+            keeper.conclude(plan.experiment)
     return read_table(folder, "runs")
 
 
-def _mixed_versions(tasks: list[Task], to_do: list[Task], rows: dict[str, Row]) -> list[str]:
-    kept = rows.keys() & {task.run_id for task in tasks} - {task.run_id for task in to_do}
-    others = sorted({str(rows[run_id]["version"]) for run_id in kept} - {__version__})
-    warning = (
-        f"cutebench {__version__} is adding runs to those of {' and '.join(others)}. Verdicts and baselines have been "
-        "corrected between versions, so use --fresh before you compare them"
-    )
-    return [warning] * bool(others and to_do)
+class _Keeper:
+    """Takes records from a pool to the store."""
+
+    def __init__(self, store: Store, observer: Observer) -> None:
+        self._store, self._observer, self._warned = store, observer, set[str]()
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                _log.warning(warning)
+
+    def keep(self, records: list[Record], is_last_try: bool = True) -> None:
+        self._store.add(records)
+        self.warn(record["warning"] for record in records if "warning" in record)
+        for record in records:
+            if is_last_try or not record.get("was_starved"):
+                self._observer.finished(record["runs"])
+
+    def run(self, pool: Pool, tasks: list[Task]) -> None:
+        starved = set[str]()
+        for batch in pool.results(tasks):
+            starved.update(record["runs"]["run_id"] for record in batch if record.get("was_starved"))
+            self.keep(batch, is_last_try=False)
+        if starved:
+            _log.warning(
+                "trying %s again with fewer at a time, since they were starved of CPU", counted(len(starved), "run")
+            )
+            for batch in pool.results([task for task in tasks if task.run_id in starved], sparingly=True):
+                self.keep(batch)
+
+    def conclude(self, experiment: Experiment) -> None:
+        """Leave only runs of the user's files as they are now, with copies of those files."""
+        self._store.close()
+        if not experiment.codes:
+            return
+        review = Review(experiment, self._store.rows, self._store.used_files.by_key)
+        self._store.change_ids(review.to_shelve | review.to_restore)
+        if review.to_shelve:
+            _log.warning(
+                "%s changed while the experiment was running, so %s that used another version moved to superseded/. "
+                "Run it again",
+                *(listed(sorted(review.changed_names)), counted(len(review.to_shelve), "run")),
+            )
+        self.warn(self._store.keep_inputs(review.inputs()))
 
 
-def _pool(jobs: int | None, scheduler: str | None) -> "LocalPool | DaskPool":
-    if scheduler is None:
-        return LocalPool(jobs or machine.core_count())
-    from cutebench.runner.pools.cluster import DaskPool
-
-    return DaskPool(scheduler)
-
-
-def _failed_trial(solver: SolverSpec, cause: str) -> str:
-    options = ", ".join(f"{key}: {value}" for key, value in solver.params.items())
-    return (
-        f"{solver.name} cannot run with {options} ({cause}). A value is misspelt, or the installed wheel lacks "
-        "what it names, as it does HSL's linear solvers"
-    )
-
-
-def _probe(
-    plan: Plan, pool: "LocalPool | DaskPool", to_do: list[Task], rows: dict[str, Row]
-) -> dict[str, tuple[str, str]]:
-    """Raise for a fault of the file. Returns the status and message of each problem that fails to load."""
-    stored = [(task.problem_label, rows[task.run_id]["n"]) for task in plan.tasks() if task.run_id in rows]
-    sizes = {label: n for label, n in stored if n}
-    problems, solvers = {task.problem_label for task in to_do}, {task.solver_label for task in to_do}
-    problems |= {p.label for p in plan.problems if p.n and sizes.get(p.label, p.n) != p.n}
-    probes = {
-        (task.problem_label, task.solver_label): (place, task)
-        for place, task in plan.probes()
-        if task.problem_label in problems or task.solver_label in solvers
-    }
-    unloadable = {}
-    for batch in pool.results([task for _, task in probes.values()]):
-        for record in batch:
-            row = record["runs"]
-            place, task = probes[row["problem"], row["solver"]]
-            if task.solver and task.solver.needs_a_trial and row["status"] != "loaded":
-                raise InputError(f"{place}: {_failed_trial(task.solver, row['message'])}")
-            if record.get("bad_input"):
-                raise InputError(f"{place}: {row['message']}")
-            if row["problem"] and row["status"] != "loaded":
-                unloadable[row["problem"]] = row["status"], row["message"]
-    return unloadable
+def _mixtures(tasks: list[Task], to_do: list[Task], rows: dict[str, Row], portable: bool) -> list[str]:
+    """Warnings, where the runs that are kept were made otherwise than new ones would be."""
+    kept = [rows[run_id] for run_id in rows.keys() & {t.run_id for t in tasks} - {t.run_id for t in to_do}]
+    warnings = []
+    if to_do and (others := sorted({str(row["version"]) for row in kept} - {__version__})):
+        warnings.append(
+            f"cutebench {__version__} is adding runs to those of {' and '.join(others)}. Verdicts and baselines have "
+            "been corrected between versions, so use --fresh before you compare them"
+        )
+    if portable and (count := sum(row["nfev"] is not None and not are_portable(row.get("kernels")) for row in kept)):
+        warnings.append(f"--portable redoes nothing, and {counted(count, 'stored run')} had other kernels. Add --fresh")
+    return warnings

@@ -1,28 +1,35 @@
 """What is sent to a worker, and the row that stands for a run that gave no result."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from cutebench import __version__, machine
-from cutebench.config.schema import Limits, StopTest
+from cutebench.conditions import Limits, StopTest
+from cutebench.problems.base import Params
 from cutebench.problems.spec import ProblemSpec
 from cutebench.problems.views.perturbed import Perturbation
 from cutebench.solvers.registry import SolverSpec
+from cutebench.usercode.code import Code
+from cutebench.usercode.events import Role
 
-# `runs` holds the row; there may also be `history`, `evaluations`, `points`, `log`, and the flags `bad_input`,
-# `was_interrupted` and `left_processes`.
+# `runs` holds the row. There may also be `history`, `evaluations`, `points`, `files` and `log`, which are stored, and
+# `warning` and the flags `bad_input`, `was_interrupted`, `left_processes`, `is_unloadable` and `was_starved`.
 Record = dict[str, Any]
+LOADING_THE_PROBLEM = "loading the problem"  # the name of that phase
+_RESULTS = ("x", "f", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Task:
     """Without a problem or without a solver, the other is only loaded, to find faults before any run."""
 
-    run_id: str
-    problem_label: str
-    solver_label: str
-    problem: ProblemSpec | None
-    solver: SolverSpec | None
+    run_id: str = ""
+    problem_label: str = ""
+    solver_label: str = ""
+    problem: ProblemSpec | None = None
+    solver: SolverSpec | None = None
     stop: StopTest
     limits: Limits
     expected_n: int | None = None
@@ -36,6 +43,31 @@ class Task:
     def is_traced(self) -> bool:
         """Whether the evaluations that improve on f are kept."""
         return self.recorded or self.stop.test == "decrease"
+
+    @property
+    def is_probe(self) -> bool:
+        return self.problem is None or self.solver is None
+
+    @cached_property
+    def codes(self) -> dict[Role, Code]:
+        """The user's own."""
+        specs = {Role.PROBLEM: self.problem, Role.SOLVER: self.solver}
+        return {role: spec.code for role, spec in specs.items() if spec and spec.code}
+
+    @cached_property
+    def origins(self) -> frozenset[tuple[Role, str]]:
+        """Only tasks that agree in these may share a worker."""
+        return frozenset((role, code.origin) for role, code in self.codes.items())
+
+    @property
+    def user_params(self) -> list[Params]:
+        """Those that the user's code gets."""
+        return [spec.params for spec in (self.problem, self.solver) if spec and spec.code]
+
+    def with_codes(self, codes: Mapping[Role, Any]) -> "Task":
+        """A code can list thousands of files. So it is sent once, and tasks travel with None in its place."""
+        specs = {role.value: replace(getattr(self, role), code=code) for role, code in codes.items()}
+        return replace(self, **specs) if specs else self
 
     def record(self, status: str, message: str, **columns: Any) -> Record:
         row = {
@@ -52,3 +84,9 @@ class Task:
             "run_id": self.run_id,
         }
         return {"runs": row | columns | ({} if self.seed is None else {"seed": self.seed})}
+
+
+def failed(record: Record, message: str) -> Record:
+    """The record of a run whose result cannot stand. As an error, it is tried again."""
+    row = {name: value for name, value in record["runs"].items() if name not in _RESULTS}
+    return {"runs": row | {"status": "error", "solved": False, "message": message}, "log": record.get("log", "")}

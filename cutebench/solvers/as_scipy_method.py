@@ -11,7 +11,7 @@ from cutebench.errors import InputError, Unsupported
 from cutebench.problems.backends.callables import CallableProblem, Callables
 from cutebench.problems.base import Vector
 from cutebench.problems.views.counted import Counts, counted
-from cutebench.solvers.stop import Solve, Stop
+from cutebench.solvers.stop import Hooks, Solve, Stop
 
 _TOLERANCE, _ITERATIONS = 1e-6, 10_000
 _CALLBACK_STATUS = 99  # as in SciPy
@@ -64,7 +64,7 @@ def minimize(
     tolerance = next(value for value in (gtol, tol, _TOLERANCE) if value is not None)
     stop = Stop(tolerance, _ITERATIONS if maxiter is None else maxiter, norm or 2)
     if callback is not None:
-        stop.on_iteration = _notifier(callback, plain, stop)
+        stop.hooks = Hooks(report=_notifier(callback, plain, stop))
     try:
         outcome = solve(counted(plain, counts), stop)
     except Unsupported as reason:
@@ -93,13 +93,13 @@ def minimize(
 
 def _notifier(
     callback: Callable[..., Any], problem: CallableProblem, stop: Stop
-) -> Callable[[Vector, float | None], None]:
+) -> Callable[[Vector, float | None, str], None]:
     try:
         wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # some built-in functions have no signature
         wants_result = False
 
-    def notify(x: Vector, f: float | None) -> None:
+    def notify(x: Vector, f: float | None, step: str) -> None:
         try:
             if wants_result:
                 f = problem.fun(x) if f is None and "fun" in problem.provides else f

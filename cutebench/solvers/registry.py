@@ -6,20 +6,15 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
 
 from cutebench import machine
 from cutebench.errors import InputError, choose
 from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
-from cutebench.solvers.languages import abi
-from cutebench.solvers.languages.python import adapted
-from cutebench.solvers.method import Method
-from cutebench.solvers.settings import LATER_DEFAULTS
+from cutebench.solvers.languages import LANGUAGES, capture
 from cutebench.solvers.stop import Solve
-from cutebench.usercode.other_languages import ForeignCode, capture_foreign
-from cutebench.usercode.python import UserCode, capture
+from cutebench.usercode.code import Code
 
 _VERSIONS: dict[str, dict[str, str]] = {}
 
@@ -28,15 +23,11 @@ _VERSIONS: dict[str, dict[str, str]] = {}
 class SolverSpec:
     name: str
     params: Params = field(default_factory=dict)
-    code: UserCode | ForeignCode | None = None
+    code: Code | None = None
 
     @property
-    def identity(self) -> tuple[Any, ...]:
-        # A profile only sets other parameters, which are all listed.
-        params = {key: value for key, value in self.params.items() if self.code or key != "profile"}
-        if self.code is None and self.name in METHODS:
-            params = {key: value for key, value in params.items() if (key, value) not in LATER_DEFAULTS.items()}
-        return self.code.digest if self.code else self.name, params
+    def source_digest(self) -> str | None:
+        return self.code.digest if self.code else None
 
     @property
     def needs_a_trial(self) -> bool:
@@ -57,7 +48,7 @@ def specify(name: str, params: Params, folder: Path = Path(), watch: Sequence[st
         name.lower() in map(str.lower, BASELINES) or not (folder / f"{library}.py").is_file()
     )
     if colon and not is_baseline:
-        return SolverSpec(name, params, capture_foreign(name, folder, watch) or capture(name, folder, watch))
+        return SolverSpec(name, params, capture(name, folder, watch))
     name = choose("solver", name.replace("more_sorensen", "more-sorensen"), [*METHODS, *BASELINES, *plugins()])
     if watch and (name in METHODS or name in BASELINES):
         raise InputError(f"`watch` is for a solver of your own, and {name} is built in")
@@ -74,10 +65,10 @@ def library_versions(spec: SolverSpec) -> dict[str, str]:
     key = spec.code.digest if spec.code else spec.name
     if key not in _VERSIONS:
         baseline = None if spec.code else BASELINES.get(spec.name)
-        modules = spec.code.packages() if spec.code else set()
+        modules = spec.code.imports() if spec.code else set()
         extras = [baseline.extra.package] if baseline and baseline.extra and baseline.versions is dict else []
         _VERSIONS[key] = machine.versions(["numpy", "scipy", *extras], modules) | solver_versions([spec])
-        _VERSIONS[key] |= _language_version(spec.code)
+        _VERSIONS[key] |= LANGUAGES[spec.code.language].versions() if spec.code else {}
     return _VERSIONS[key]
 
 
@@ -86,28 +77,10 @@ def solver_versions(specs: Iterable[SolverSpec]) -> dict[str, str]:
     return {solver: version for name in names for solver, version in BASELINES[name].versions().items()}
 
 
-def _language_version(code: UserCode | ForeignCode | None) -> dict[str, str]:
-    """By these entries analysis tells a run's language."""
-    if not isinstance(code, ForeignCode):
-        return {}
-    if code.language == "native":
-        return {"cutebench.h": str(abi.VERSION)}
-    from cutebench.solvers.languages.octave import octave_version
-
-    return {"octave": octave_version()}
-
-
 def prepare(spec: SolverSpec, cleanup: ExitStack | None = None) -> Solve:
     """Do all importing, compiling and starting. A user's code is loaded anew each time, and let go with `cleanup`."""
-    if isinstance(spec.code, ForeignCode):
-        from cutebench.solvers.languages.c import prepare_native
-        from cutebench.solvers.languages.octave import prepare_octave
-
-        start = prepare_native if spec.code.language == "native" else prepare_octave
-        return start(spec.code, spec.params, cleanup or ExitStack())
-    if spec.code is None and spec.name in BASELINES:
+    if spec.code is not None:
+        return LANGUAGES[spec.code.language].prepare(spec.name, spec.code, spec.params, cleanup or ExitStack())
+    if spec.name in BASELINES:
         return BASELINES[spec.name].prepare(spec.params)
-    target = METHODS[spec.name] if spec.code is None else spec.code.load()
-    if isinstance(target, Method):
-        return target.prepare(target.settings.checked(spec.params))
-    return adapted(spec.name, target, spec.params)
+    return METHODS[spec.name].prepare(METHODS[spec.name].settings.checked(spec.params))

@@ -10,8 +10,6 @@ from cutebench.validation import explain
 _EPSILON = 2.0**-52
 LARGEST_DENSE = 100  # n, under `auto`
 _USUAL_PAIRS = 20
-# Left out of a run's identity at these values, so that runs stored without them still count.
-LATER_DEFAULTS = {"factorisation": "auto", "pairs": "auto", "preconditioner": "none"}
 
 
 def _fraction(default: float, description: str) -> Any:

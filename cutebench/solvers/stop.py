@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,27 +13,23 @@ from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
 
 
-class Rest:
-    """Tells when iterates have come to rest, for a run that no tolerance ends.
+def _outside_the_harness(*_: object) -> NoReturn:
+    raise RuntimeError("this Stop belongs to no run of the harness, so it has no problem to test a point of")
 
-    A method without derivatives may stay at its best point for long, and has a least radius of its own.
-    """
 
-    _ITERATIONS = 100
-    _ROUNDING = 1e-14
+@dataclass(frozen=True)
+class Hooks:
+    """The calls by which a Stop reaches whoever runs the solver. That side keeps all the state."""
 
-    def __init__(self, x0: Vector, uses_derivatives: Callable[[], bool]) -> None:
-        self._x, self._unmoved, self._uses_derivatives = x0, 0, uses_derivatives
+    passes: Callable[[ArrayLike, ArrayLike | None], bool] = _outside_the_harness
+    is_feasible: Callable[[ArrayLike], bool] = _outside_the_harness
+    steepest_at_start: Callable[[], float] = lambda: 0.0
+    is_at_rest: Callable[[], bool] = lambda: False
+    report: Callable[[Vector, float | None, str], None] | None = None  # None if no one listens
 
-    def see(self, x: Vector) -> None:
-        if (abs(x - self._x) <= self._ROUNDING * abs(self._x)).all():
-            self._unmoved += 1
-        else:
-            self._x, self._unmoved = x.copy(), 0
-
-    @property
-    def is_reached(self) -> bool:
-        return self._unmoved >= self._ITERATIONS and self._uses_derivatives()
+    @classmethod
+    def of(cls, referee: Referee) -> "Hooks":
+        return cls(referee.passes, referee.is_feasible, referee.steepest_at_start)
 
 
 @dataclass
@@ -46,14 +42,11 @@ class Stop:
     cpu_seconds: float = math.inf
     memory_mb: float = math.inf
     out_of_time: bool = False
-    on_iteration: Callable[[Vector, float | None], None] | None = None
     ctol: float = math.nan  # gtol unless given
-    _referee: Referee | None = field(default=None, repr=False)
     max_evaluations: int | None = None
     seed: int = 0
-    _rest: Rest | None = field(default=None, repr=False)
     verbose: bool = False  # under `cutebench debug`, where a solver's own log is wanted
-    last_step: str = ""
+    hooks: Hooks = field(default=Hooks(), repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.ctol):
@@ -61,24 +54,19 @@ class Stop:
 
     def passes(self, x: ArrayLike, multipliers: ArrayLike | None = None) -> bool:
         """The harness's own test of a point, which is neither counted nor timed."""
-        assert self._referee is not None
-        return self._referee.passes(x, multipliers)
+        return self.hooks.passes(x, multipliers)
 
     def is_unbounded(self, x: Vector, f: float) -> bool:
         """A very low f shows nothing at a point that is not feasible."""
-        assert self._referee is not None
-        return f < UNBOUNDED_BELOW and self._referee.is_feasible(x)
+        return f < UNBOUNDED_BELOW and self.hooks.is_feasible(x)
 
     def converged(self, gradient: Vector) -> bool:
         return vector_norm(gradient, self.norm) <= self.gtol
 
     def report(self, x: Vector, f: float | None = None, step: str = "") -> None:
         """Announce a new iterate, for the history and for callbacks. `step` says what kind led to it."""
-        self.last_step = step
-        if self._rest is not None:
-            self._rest.see(x)
-        if self.on_iteration is not None:
-            self.on_iteration(x, f)
+        if self.hooks.report is not None:
+            self.hooks.report(x, f, step)
 
     def limit_reached(self, iterations: int, f: float = 0.0) -> str | None:
         if f < UNBOUNDED_BELOW:
@@ -87,7 +75,7 @@ class Stop:
             return "iteration_limit"
         if self.out_of_time:
             return "time_limit"
-        return "stalled" if self._rest is not None and self._rest.is_reached else None
+        return "stalled" if self.hooks.is_at_rest() else None
 
 
 @dataclass

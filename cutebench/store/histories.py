@@ -76,5 +76,10 @@ class Histories:
         if batches:
             yield pa.Table.from_batches(batches)
 
+    def columns_of(self, run_id: str) -> dict[str, list[Any]]:
+        """As the journal holds them."""
+        parts = list(self.tables([("", "", run_id)]))
+        return pa.concat_tables(parts).select(self._numbers.names).to_pydict() if parts else {}
+
     def close(self) -> None:
         self._scratch.close()

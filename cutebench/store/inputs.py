@@ -1,142 +1,183 @@
-"""The user's own files, kept beside the results so that the folder alone can repeat the experiment.
+"""Keep the user's own files beside the results, so that the folder alone can repeat the experiment.
 
-`inputs/index.json` says which folder under `inputs/` holds the code or the SIF file of each label.
+`inputs/index.json` says which folder under `inputs/` holds the code or the SIF file of each label. `stored_inputs.py`
+reads it.
 """
 
 import json
-import logging
 import os
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cutebench.errors import InputError
 from cutebench.files import replacing
-from cutebench.problems.sources.sif.files import SifFile
 from cutebench.store.schema import INPUTS_FOLDER
-from cutebench.usercode.listed import UserFiles, code_files, is_installed, locations
-from cutebench.usercode.other_languages import ForeignCode, digest_of
-from cutebench.usercode.python import UserCode
+from cutebench.usercode.code import Code, Member
+from cutebench.usercode.digests import digest_of
+from cutebench.usercode.other_languages import FileCode
+from cutebench.usercode.places import is_code, is_hidden, is_under
+from cutebench.usercode.python import PythonCode
+from cutebench.usercode.shipping import MOST_BYTES, content_of, within_limit
 
-MOST_BYTES = 100 * 2**20  # of one solver's packages and watched files; more are not copied
-_INDEX = "index.json"
-Input = UserCode | ForeignCode | SifFile
-Inputs = Mapping[str, Mapping[str, Input]]  # "problems" and "solvers", each by label
-
-
-def _contents(given: Input) -> tuple[dict[str, Any], dict[str, Path | str]]:
-    """Its entry of the index, and its files: each as a path to copy, or as text."""
-    if isinstance(given, SifFile):
-        return {"file": given.path.name}, {given.path.name: given.path}
-    entry, copies = _python(given) if isinstance(given, UserCode) else _foreign(given)
-    watched = given.files.watched
-    copies |= {name: Path(path) for name, path in watched}
-    if sum(path.stat().st_size for path in copies.values() if isinstance(path, Path)) > MOST_BYTES:
-        warning = "the files of %s exceed %d MB, so the results folder holds no copy of its packages, libraries or data"
-        name = given.module if isinstance(given, UserCode) else given.main
-        logging.getLogger("cutebench").warning(warning, name, MOST_BYTES // 2**20)
-        copies = {name: text for name, text in copies.items() if isinstance(text, str)}
-    # The code lies as deep as it takes for the watched files to keep their ways from it.
-    home = "up/" * max((Path(name).parts.count("..") for name, _ in watched), default=0)
-    entry |= {"home": home, "watched": [name for name, _ in watched]}
-    return entry, {home + name: content for name, content in copies.items()}
+INDEX = "index.json"
 
 
-def _python(code: UserCode) -> tuple[dict[str, Any], dict[str, Path | str]]:
-    files = code.files
-    own = [root for root in files.roots if not is_installed(Path(root[1]))]
-    copies: dict[str, Path | str] = {name: Path(path) for root in own for name, path in code_files(root)}
-    lone = Path(code.folder, f"{code.module}.py")
-    if code.installed_digest and lone.is_file() and not is_installed(lone):
-        copies[lone.name] = lone
-    entry = {key: getattr(code, key) for key in ("module", "attribute", "installed_digest")}
-    entry |= {"sources": sorted(code.sources), "files_digest": files.digest, "imports": files.imports}
-    entry |= {"roots": [[name, Path(path).name if Path(path).is_file() else name] for name, path in files.roots]}
-    return entry, copies | {f"{stem}.py": text for stem, text in code.sources.items()}
+@dataclass
+class Inputs:
+    """Codes and SIF files go by their digests."""
+
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # under "problems" and "solvers"
+    codes: dict[str, Code] = field(default_factory=dict)
+    sif_files: dict[str, Path] = field(default_factory=dict)
+    observed: dict[str, dict[str, str]] = field(default_factory=dict)  # of each code: the further files of its runs
 
 
-def _foreign(code: ForeignCode) -> tuple[dict[str, Any], dict[str, Path | str]]:
-    names = [name for name, _ in code.members]
-    entry = {"language": code.language, "function": code.function, "members": names}
-    return entry, {name: Path(code.folder, name) for name in names}
-
-
-def keep_inputs(folder: Path, inputs: Inputs) -> None:
-    """Those of earlier experiments go, and with no inputs the whole folder does."""
-    place, distinct = folder / INPUTS_FOLDER, {each.digest: each for kind in inputs.values() for each in kind.values()}
-    if not distinct and not (place / _INDEX).is_file():
-        return
-    index: dict[str, Any] = {kind: {label: each.digest for label, each in own.items()} for kind, own in inputs.items()}
-    before = _read_index(folder, is_needed=False).get("inputs", {})
-    index["inputs"] = {}
-    for digest, given in distinct.items():
-        index["inputs"][digest], files = _contents(given)
-        for name, content in files.items():
-            path = Path(os.path.normpath(place / digest / name))
-            if digest not in before or not path.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with replacing(path, durable=False) as stream:
-                    stream.write(content.read_bytes() if isinstance(content, Path) else content.encode())
-    place.mkdir(exist_ok=True)
-    with replacing(place / _INDEX) as stream:
-        stream.write(json.dumps(index, indent=1).encode() + b"\n")
-    for digest in before.keys() - distinct.keys():
+def keep_inputs(folder: Path, inputs: Inputs) -> list[str]:
+    """Those of earlier experiments go, and with no inputs the whole folder does. Returns warnings."""
+    place = folder / INPUTS_FOLDER
+    if not (inputs.codes or inputs.sif_files or (place / INDEX).is_file()):
+        return []
+    before, entries, warnings = read_index(folder, is_needed=False), dict[str, Any](), list[str]()
+    for digest, path in inputs.sif_files.items():
+        entries[digest] = {"file": path.name}
+        if (content_digest := digest_of(path)).startswith(digest):
+            _mirror(place / digest, {path.name: Member(path.name, str(path), content_digest)})
+    for digest, code in inputs.codes.items():
+        entries[digest], contents, too_large = _contents(code, inputs.observed.get(digest, {}))
+        _mirror(place / digest, contents)
+        if too_large:
+            warnings.append(
+                f"the files of {code.main} exceed {MOST_BYTES // 2**20} MB, so the results folder holds no copy of "
+                f"{', '.join(too_large[:5])}"
+            )
+    index = json.loads(json.dumps(inputs.labels | {"inputs": entries}))
+    if index != before:
+        place.mkdir(exist_ok=True)
+        with replacing(place / INDEX) as stream:
+            stream.write(json.dumps(index, indent=1).encode() + b"\n")
+    for digest in before.get("inputs", {}).keys() - entries.keys():
         if digest.isalnum():
             shutil.rmtree(place / digest, ignore_errors=True)
-    if not distinct:
-        (place / _INDEX).unlink()
+    if not entries:
+        (place / INDEX).unlink()
         with suppress(OSError):  # it holds files that are not ours
             place.rmdir()
+    return warnings
 
 
-def _read_index(folder: Path, is_needed: bool) -> dict[str, Any]:
-    path = folder / INPUTS_FOLDER / _INDEX
+def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Member | str], list[str]]:
+    """Its entry of the index; what to write, as a file to copy or as text; and the names that are beyond the limit."""
+    further = {name: Member(name, code.path_of(name), digest) for name, digest in observed.items() if digest}
+    further |= {member.name: member for member in code.extras if member.name not in further}
+    members = [*code.own_members, *further.values()]
+    allowed = _fit_to_publish(code, [member for member in members if member.name not in code.lacking])
+    copies = {os.path.normpath(member.name): member for member in within_limit(allowed)}
+    copied = set(copies.values())
+    # The code lies as deep as it takes for the other files to keep their ways from it.
+    home = "up/" * max((Path(name).parts.count("..") for name in copies), default=0)
+    entry = _python(code) if isinstance(code, PythonCode) else _other_language(code)
+    entry |= {
+        "home": home,
+        "twin": code.twin,
+        "watched": [member.name for member in code.watched],
+        "observed": sorted(further),
+        "digests": {member.name: member.digest for member in (*code.members, *further.values())},
+        "lacking": sorted(member.name for member in members if member not in copied),
+    }
+    if further or code.watched:
+        entry |= _layout(code)
+    contents: dict[str, Member | str] = {os.path.normpath(home + name): member for name, member in copies.items()}
+    if isinstance(code, PythonCode):
+        contents |= {f"{home}{stem}.py": text for stem, text in code.sources.items()}
+    too_large = [member.name for member in allowed if member not in copied and os.path.isfile(member.path)]
+    return entry, contents, too_large
+
+
+def _fit_to_publish(code: Code, members: list[Member]) -> list[Member]:
+    """The user's code, and data from the own folders. Nothing hidden is, nor data that lies elsewhere."""
+    certain = set(code.own_members) - set(code.watched)
+    visible = [member for member in members if not is_hidden(member.name) and not member.name.startswith("~/")]
+    near = [member for member in visible if member not in certain and not code.is_private(member.path)]
+    # A folder of source that is linked into the project belongs to it, with its data.
+    sources = [member.path for member in visible if member.name.endswith((".py", ".m")) and code.is_near(member.path)]
+    linked = {os.path.realpath(os.path.dirname(path)) for path in sources} - set(code.own_folders)
+
+    def is_own_data(member: Member) -> bool:
+        real = os.path.realpath(member.path)
+        is_linked = any(is_under(real, folder) and not is_hidden(os.path.relpath(real, folder)) for folder in linked)
+        return is_linked or not code.is_private(real)
+
+    own = [member for member in near if is_code(member.name) or is_own_data(member)]
+    return [member for member in visible if member in certain] + own
+
+
+def _layout(code: Code) -> dict[str, str]:
+    """Where the working directory was, and the names of the folders from there down to the code."""
+    if code.is_stored:
+        return {"way": code.way, "working": code.working and os.path.relpath(code.working, code.folder)}
+    for places in ([code.folder, code.project, code.working], [code.folder, code.project]):
+        top = os.path.commonpath(places)
+        names_no_one = len(Path(top).parts) > 2 or all(is_under(place, code.project) for place in places)
+        if names_no_one and not is_under(os.path.dirname(os.path.expanduser("~")), top):
+            working = os.path.relpath(code.working, code.folder) if code.working in places else ""
+            return {"way": os.path.relpath(code.folder, top), "working": working}
+    return {}
+
+
+def _python(code: PythonCode) -> dict[str, Any]:
+    packages = [
+        {
+            "name": package.name,
+            "file": os.path.basename(package.path),
+            "members": [member.name for member in package.members],
+            "is_installed": package.is_installed,
+            "is_lone_module": package is code.lone_module,
+        }
+        for package in code.all_packages
+    ]
+    return {
+        "module": code.module,
+        "attribute": code.attribute,
+        "installed_digest": code.module_digest,
+        "sources": sorted(code.sources),
+        "imports": code.imported_by_packages,
+        "packages": packages,
+    }
+
+
+def _other_language(code: Code) -> dict[str, Any]:
+    assert isinstance(code, FileCode)
+    return {"language": code.language, "function": code.function, "members": [member.name for member in code.files]}
+
+
+def _mirror(place: Path, contents: Mapping[str, Member | str]) -> None:
+    """A file that has changed since its runs keeps the copy that it has."""
+    for path in [path for path in place.rglob("*") if path.is_file() and str(path.relative_to(place)) not in contents]:
+        path.unlink()
+    for folder in sorted((path for path in place.rglob("*") if path.is_dir()), reverse=True):
+        with suppress(OSError):  # it is not empty
+            folder.rmdir()
+    for name, given in contents.items():
+        path = place / name
+        if isinstance(given, str):
+            content = None if path.is_file() and path.read_bytes() == given.encode() else given.encode()
+        else:
+            content = None if digest_of(path) == given.digest else content_of(given)
+        if content is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path, durable=False) as stream:
+                stream.write(content)
+
+
+def read_index(folder: Path, is_needed: bool) -> dict[str, Any]:
+    path = folder / INPUTS_FOLDER / INDEX
     try:
         return dict(json.loads(path.read_bytes())) if path.is_file() else {}
     except (ValueError, TypeError):
         if is_needed:
             raise InputError(f"{path} is damaged") from None
         return {}
-
-
-class StoredInputs:
-    def __init__(self, folder: Path) -> None:
-        self._place, self._index = (folder / INPUTS_FOLDER).absolute(), _read_index(folder, is_needed=True)
-
-    def find(self, kind: str, label: str) -> Input | None:
-        """Raises if the files are not those that the runs were made with."""
-        if (digest := self._index.get(kind, {}).get(label)) is None:
-            return None
-        try:
-            entry = self._index["inputs"][digest]
-            found = SifFile.at(self._place / digest / entry["file"]) if "file" in entry else self._code(digest, entry)
-        except (KeyError, TypeError, OSError, UnicodeError) as error:
-            raise InputError(f"the stored files of {label} are missing or damaged ({error})") from None
-        if found.digest != digest:
-            raise InputError(f"the stored files of {label} are not those that its runs were made with")
-        return found
-
-    def _code(self, digest: str, entry: dict[str, Any]) -> UserCode | ForeignCode:
-        home = self._place / digest / entry["home"]
-        watched = tuple((name, os.path.normpath(home / name)) for name in entry["watched"])
-        if "language" in entry:
-            members = tuple((name, digest_of(home / name)) for name in entry["members"])
-            return ForeignCode(entry["language"], entry["function"], str(home), members, UserFiles.of((), watched))
-        roots = tuple((name, str(home / file)) for name, file in entry["roots"])
-        files = UserFiles(roots, watched, entry["files_digest"], tuple(entry["imports"]))
-        sources = {stem: (home / f"{stem}.py").read_bytes().decode() for stem in entry["sources"]}
-        code = UserCode(entry["module"], entry["attribute"], str(home), sources, entry["installed_digest"], files, True)
-        return replace(code, files=_as_found(code))
-
-
-def _as_found(code: UserCode) -> UserFiles:
-    """Packages that were not copied are looked for among the installed ones."""
-    roots = [
-        (name, str(place))
-        for name, path in dict.fromkeys(code.files.roots)
-        for place in ([path] if Path(path).exists() else locations(name))
-    ]
-    return UserFiles.of(roots, code.files.watched)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cutebench.errors import InputError
+from cutebench.store.description import Description, PlannedRun
 from cutebench.store.schema import (
     DESCRIPTION_FILE,
     FORMAT_VERSION,
@@ -22,7 +23,6 @@ from cutebench.store.schema import (
     SCHEMAS,
     SUPERSEDED_FOLDER,
     VERSION_KEY,
-    planned_runs,
     runs_table,
 )
 
@@ -35,15 +35,14 @@ def _require_known_version(version: int, path: Path) -> None:
         )
 
 
-def read_description(folder: Path) -> dict[str, Any] | None:
+def read_description(folder: Path) -> Description | None:
     path = folder / DESCRIPTION_FILE
     if not path.is_file():
         return None
     try:
-        description = json.loads(path.read_bytes())
-        version = int(description["format_version"])
-        if version <= FORMAT_VERSION:
-            planned_runs(description)
+        content = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+        description = Description.model_validate(content) if version <= FORMAT_VERSION else None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError):
@@ -130,7 +129,7 @@ def among(table: pa.Table, run_ids: Any) -> pa.Array:
     return pc.is_in(table["run_id"], pa.array(run_ids, pa.string()))
 
 
-def labelled(table: pa.Table, plan: list[tuple[str, str, str]]) -> pa.Table:
+def labelled(table: pa.Table, plan: list[PlannedRun]) -> pa.Table:
     """The rows of the planned runs, in the plan's order and under its labels."""
     positions = pd.DataFrame({"run_id": table["run_id"].to_pandas()}).groupby("run_id").indices
     found = [(problem, solver, row) for problem, solver, run_id in plan for row in positions.get(run_id, ())]
@@ -151,18 +150,13 @@ def read_table(folder: Path, name: str, ends_suffice: bool = False) -> pd.DataFr
     stored = read(path) if path.is_file() else SCHEMAS[name].empty_table()
     if description is None or "run_id" not in stored.column_names:
         return stored.to_pandas()
-    plan = planned_runs(description)
+    plan = description.planned_runs
     stored = stored.filter(among(stored, list({run_id for _, _, run_id in plan} - set(replaced))))
     tables = [stored, labelled(recent, plan)] if len(recent) else [stored]
     table = pa.concat_tables(tables, promote_options="permissive").to_pandas()
-    if description.get("seeds"):
-        seeds = {
-            run[2]: problem["seed"]
-            for problem in description["problems"]
-            for run in planned_runs(description | {"problems": [problem]})
-        }
+    if description.seeds:
         table = table.drop(columns="seed", errors="ignore")
-        table.insert(2, "seed", table["run_id"].map(seeds).astype(int))
+        table.insert(2, "seed", table["run_id"].map(description.seed_of_run).astype(int))
     return table
 
 

@@ -9,6 +9,7 @@ FORMAT_VERSION = 1
 VERSION_KEY = b"cutebench_format_version"
 DESCRIPTION_FILE = "experiment.json"
 JOURNAL_FILE = "journal.jsonl"
+USED_FILE = "files.jsonl"  # what the column `files` refers to
 LOCK_FILE = ".lock"
 SUPERSEDED_FOLDER = "superseded"
 MOVED_FOLDER = "moved_starts"  # the same runs from starts moved by rounding
@@ -54,7 +55,7 @@ SCHEMAS = {
             ("recorded", pa.bool_()),
             *_fields(pa.string(), "host", "processor", "version", "run_id"),
             ("outside_bounds", pa.int64()),
-            ("libraries", pa.string()),
+            *_fields(pa.string(), "libraries", "kernels", "files", "checksum"),
         ]
     ),
     "history": pa.schema(
@@ -79,7 +80,7 @@ SCHEMAS = {
 }
 # A file without these is read with nulls there.
 LATER_COLUMNS = {
-    "runs": ("outside_bounds", "libraries"),
+    "runs": ("outside_bounds", "libraries", "kernels", "files", "checksum"),
     "history": ("violation",),
     "evaluations": ("ncev", "njev", "cpu_time"),
 }
@@ -93,12 +94,3 @@ def runs_table(rows: Iterable[Row]) -> pa.Table:
     is_seeded = all(type(row.get("seed")) is int for row in rows)  # a solver's own numbers are all floats
     fields = [(name, pa.int64() if name == "seed" and is_seeded else pa.float64()) for name in extras]
     return pa.Table.from_pylist(rows, pa.schema([*SCHEMAS["runs"], *fields]))
-
-
-def planned_runs(description: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """Problem label, solver label and run_id of every run of the experiment, in order."""
-    return [
-        (problem["label"], solver["label"], problem["key"] + solver["key"])
-        for problem in description["problems"]
-        for solver in description["solvers"]
-    ]

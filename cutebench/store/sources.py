@@ -13,6 +13,7 @@ from cutebench.errors import InputError, choose
 from cutebench.known import facts
 from cutebench.known.names import cutest_name, loose_key
 from cutebench.store import foreign, reader, versions
+from cutebench.store.description import Description
 from cutebench.store.json_runs import is_json, read_json
 from cutebench.store.layout import Reading, filtered, require_used
 from cutebench.store.perprof import read_perprof
@@ -37,11 +38,16 @@ class ResultSet:
     runs: pd.DataFrame
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     evaluations: pd.DataFrame = field(default_factory=pd.DataFrame)
-    descriptions: tuple[dict[str, Any], ...] = ()  # one for each experiment.json behind it
+    descriptions: tuple[Description, ...] = ()  # one for each experiment.json behind it
     notes: tuple[str, ...] = ()
     all_solvers: tuple[str, ...] = ()  # before any were left out
     by_tau: dict[float, pd.DataFrame] = field(default_factory=dict)  # under the test on f, the runs at each τ
     origins: tuple[Path, ...] = ()  # the folder of each description
+
+    @property
+    def description(self) -> Description | None:
+        """That of the first experiment behind it. Other people's results have none."""
+        return self.descriptions[0] if self.descriptions else None
 
     @property
     def order(self) -> list[str]:
@@ -78,9 +84,13 @@ class ResultSet:
         return replace(self, **{name: change(table) for name, table in tables.items() if len(table)})
 
 
-def with_optima(runs: pd.DataFrame, description: dict[str, Any]) -> pd.DataFrame:
+def with_optima(runs: pd.DataFrame, description: Description) -> pd.DataFrame:
     sizes = runs.groupby("problem")["n"].first() if "n" in runs else {}
-    known = {p["label"]: facts.optimum(p, sizes[p["label"]]) for p in description["problems"] if p["label"] in sizes}
+    known = {
+        p.label: facts.optimum(p, sizes[p.label])
+        for p in description.problems
+        if p.label in sizes and not p.is_own_file
+    }
     return runs.assign(**{OPTIMUM: runs["problem"].map(known).astype(float)})
 
 
@@ -92,17 +102,15 @@ def read_folder(folder: Path, need: Need = Need.FIGURES) -> ResultSet:
     notes = []
     if len(runs) and (description is None or "run_id" not in runs):
         runs = foreign.normalised(runs.set_axis(range(1, len(runs) + 1)), folder / "runs.parquet", Reading(), set())
-    if description and (planned := len(description["problems"]) * len(description["solvers"])) > len(runs):
+    if description and (planned := len(description.planned_runs)) > len(runs):
         notes.append(f"Only {len(runs)} of the experiment's {planned} runs are done.")
     descriptions = (description,) if description else ()
     if description:
         runs = with_optima(runs, description)
-        notes += [f"Warning: {warning}" for warning in facts.warnings(description["problems"])] + versions.mixtures(
-            runs
-        )
+        notes += [f"Warning: {warning}" for warning in facts.warnings(description.problems)] + versions.mixtures(runs)
     results = ResultSet(folder.resolve().name, folder, runs, history, evaluations, descriptions, tuple(notes))
     results = replace(results, origins=(folder,) * len(descriptions))
-    return results._changed(foreign.with_seeds_apart) if description and description.get("seeds") else results
+    return results._changed(foreign.with_seeds_apart) if description and description.seeds else results
 
 
 def read_sources(
@@ -228,20 +236,21 @@ def _with_names_matched(sets: list[ResultSet]) -> tuple[list[ResultSet], list[st
     return [results.with_problems_renamed(change) for results, change in zip(sets, changes, strict=True)], notes
 
 
-def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Sequence[dict[str, Any]]) -> list[str]:
+def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Sequence[Description]) -> list[str]:
     notes = []
     if "n" in runs and len(resized := (sizes := runs.groupby("problem")["n"].nunique())[sizes > 1]):
         notes.append(f"Warning: the sizes (n) differ between the merged sets for {', '.join(resized.index[:10])}.")
     if len({frozenset(results.runs["problem"]) for results in sets}) > 1:
         notes.append("Warning: the merged sets cover different problems; a missing run counts as a failure.")
+    settings = [each.conditions | {"machine": each.machine} for each in descriptions]
     for key, what in (
         ("stop", "stopping tests"),
         ("limits", "limits"),
         ("perturb", "perturbations"),
         ("machine", "machines"),
     ):
-        if len(variants := dict.fromkeys(str(description.get(key)) for description in descriptions)) > 1:
+        if len(variants := dict.fromkeys(str(each.get(key)) for each in settings)) > 1:
             notes.append(f"Warning: the {what} of the merged sets differ: {' against '.join(variants)}.")
-    if len({description.get("derivatives", True) for description in descriptions}) > 1:
+    if len({description.derivatives for description in descriptions}) > 1:
         notes.append("Warning: only some of the merged sets were run with `derivatives: false`.")
     return notes

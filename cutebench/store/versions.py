@@ -20,6 +20,8 @@ def mixtures(runs: "pd.DataFrame") -> list[str]:
         for text, count in runs[column].value_counts().items() if "run_id" in runs and column in runs else ():
             for name, _, version in (item.partition(" ") for item in f"{prefix}{text}".split(", ")):
                 counts[name][version] += count
+    for text, count in runs["kernels"].value_counts().items() if "run_id" in runs and "kernels" in runs else ():
+        counts["kernels"][f"[{text}]"] += count
     mixed = [
         f"{name} {' and '.join(f'{version} ({count} of them)' for version, count in sorted(own.items()))}"
         for name, own in counts.items()

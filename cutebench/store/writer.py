@@ -11,7 +11,7 @@ import os
 import re
 import time
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from cutebench import identity
 from cutebench.errors import InputError, WorkError
 from cutebench.files import PARTIAL_SUFFIX, replacing, safe_name, sync_folder
+from cutebench.store.description import Description, PlannedRun
 from cutebench.store.histories import Histories, require_columns, stored_files
 from cutebench.store.inputs import Inputs, keep_inputs
 from cutebench.store.reader import among, journalled, labelled, parquet_batches, read_description, read_parquet
@@ -34,13 +36,14 @@ from cutebench.store.schema import (
     RUN_COLUMNS,
     SCHEMAS,
     SUPERSEDED_FOLDER,
+    USED_FILE,
     VERSION_KEY,
     Row,
-    planned_runs,
     runs_table,
 )
+from cutebench.store.used_files import UsedFiles
 
-_OUR_LOG = re.compile(r".*-[0-9a-f]{24}\.log")
+_OUR_LOG = re.compile(r".*-[0-9a-f]{24}([0-9a-f]{12})?\.log")
 _HISTORIES = ("history", "evaluations", "points")
 _Parts = Iterable[pa.Table] | None  # of a file; None for no file
 
@@ -105,10 +108,8 @@ def locked_folder(folder: Path) -> Iterator[None]:
 class Store:
     """A locked results folder, brought in line with the experiment that `description` describes."""
 
-    def __init__(
-        self, folder: Path, description: dict[str, Any], fresh: bool = False, discard: list[str] | None = None
-    ):
-        self.folder, self._plan = folder, planned_runs(description)
+    def __init__(self, folder: Path, description: Description, fresh: bool = False, will_add: bool = False) -> None:
+        self.folder, self._plan = folder, description.planned_runs
         self._next_refresh, self._is_behind = 0.0, False
         with _writing(folder):
             for partial in [
@@ -118,57 +119,80 @@ class Store:
                 partial.unlink()
             if fresh:
                 self._remove_results()
-            self.rows = stored_rows(folder)
+            self.rows, self.used_files = stored_rows(folder), UsedFiles(folder)
             for name in _HISTORIES:  # damage stops us before any change
                 for path in stored_files(folder, name):
                     for batch in parquet_batches(path):
                         require_columns(batch.schema.names, name, path)
-            previous = read_description(folder) or {}
-            content = json.dumps(description, indent=1)
-            self.has_changed = has_changed = _essence(previous) != _essence(description)
-            if has_changed or fresh:
+            previous, was_cut_short = read_description(folder), (folder / JOURNAL_FILE).exists()
+            is_other = previous is None or not previous.asks_the_same_as(description)
+            # `verify` expects a checksum of the description wherever runs have theirs.
+            if is_other or fresh or (will_add and previous and previous.checksum is None):
                 with replacing(folder / DESCRIPTION_FILE) as stream:
-                    stream.write(content.encode() + b"\n")
+                    stream.write(description.as_json().encode())
             is_stale = not (folder / "runs.parquet").exists() or self._shown() != self._listed()
-            if has_changed or is_stale or (folder / JOURNAL_FILE).exists():
+            self.has_changed = is_other or was_cut_short
+            if self.has_changed or is_stale:
                 self._consolidate()
-            if discard:
-                self._consolidate(discard)
 
-    def keep_inputs(self, inputs: Inputs) -> None:
+    def keep_inputs(self, inputs: Inputs) -> list[str]:
         with _writing(self.folder):
-            keep_inputs(self.folder, inputs)
+            return keep_inputs(self.folder, inputs)
+
+    def discard(self, run_ids: Collection[str]) -> None:
+        with _writing(self.folder):
+            self._consolidate(run_ids)
+
+    def change_ids(self, moves: dict[str, str]) -> None:
+        """From old ids to new, in this order. The journal has each run under its new id before any old one goes."""
+        if not moves:
+            return
+        rows = {old: self.rows[old] for old in moves}
+        with _writing(self.folder), ExitStack() as stack:
+            tables = {name: stack.enter_context(closing(Histories(self.folder, name))) for name in _HISTORIES}
+            self._journal(
+                {"runs": rows[old] | {"run_id": new}}
+                | {name: columns for name, table in tables.items() if (columns := table.columns_of(old))}
+                for old, new in moves.items()
+            )
+            logs = {path.stem.rpartition("-")[2]: path for path in self.folder.glob(f"{LOG_FOLDER}/*.log")}
+            for old, new in moves.items():
+                if old in logs:
+                    logs[old].rename(self._log_path(rows[old] | {"run_id": new}))
+            self._consolidate(moves.keys() - moves.values())
 
     def _shown(self) -> list[tuple[str, ...]]:
         table = read_parquet(self.folder / "runs.parquet")
         return list(zip(*(table[name].to_pylist() for name in ("problem", "solver", "run_id")), strict=True))
 
-    def _listed(self) -> list[tuple[str, str, str]]:
+    def _listed(self) -> list[PlannedRun]:
         return [run for run in self._plan if run[2] in self.rows]
 
     def add(self, records: list[dict[str, Any]]) -> None:
-        """Each record has a row under `runs`, and may have `history`, `evaluations`, `points` and `log`."""
+        """Each record has a row under `runs`, and may have `history`, `evaluations`, `points`, `files` and `log`."""
         if records:
-            self._journal(records)
+            with _writing(self.folder):
+                for record in records:
+                    row = record["runs"]
+                    row["files"] = self.used_files.add(record["files"]) if record.get("files") else None
+                    row["checksum"] = identity.row_checksum(row)
+                    self._write_log(row, record.get("log", ""))
+                self._journal(records)
             self._is_behind = True
         self._refresh()
 
-    def _journal(self, records: list[dict[str, Any]]) -> None:
-        with _writing(self.folder):
-            path = self.folder / JOURNAL_FILE
-            is_new = not path.exists()
-            with path.open("ab") as journal:
-                for record in records:
-                    journal.write(
-                        json.dumps({name: record[name] for name in SCHEMAS if name in record}).encode() + b"\n"
-                    )
-                journal.flush()
-                os.fsync(journal.fileno())
-            if is_new:
-                sync_folder(self.folder)
+    def _journal(self, records: Iterable[dict[str, Any]]) -> None:
+        path, rows = self.folder / JOURNAL_FILE, []
+        is_new = not path.exists()
+        with path.open("ab") as journal:
             for record in records:
-                self.rows[record["runs"]["run_id"]] = record["runs"]
-                self._write_log(record["runs"], record.get("log", ""))
+                journal.write(json.dumps({name: record[name] for name in SCHEMAS if name in record}).encode() + b"\n")
+                rows.append(record["runs"])
+            journal.flush()
+            os.fsync(journal.fileno())
+        if is_new:
+            sync_folder(self.folder)
+        self.rows |= {row["run_id"]: row for row in rows}
 
     def _refresh(self) -> None:
         """Keep runs.parquet current for plain readers, at no more than a twentieth of the time."""
@@ -193,6 +217,7 @@ class Store:
         (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
         for run_id in discard:
             self.rows.pop(run_id, None)
+        self.used_files.keep_only({row["files"] for row in self.rows.values() if row.get("files")})
 
     def _merge_runs(self, discard: list[str]) -> None:
         table = _stored_runs(self.folder)
@@ -216,26 +241,24 @@ class Store:
         _write(current, self.folder / f"{name}.parquet")
         _write(leaving, aside)
 
+    def _log_path(self, row: Row) -> Path:
+        return self.folder / LOG_FOLDER / f"{safe_name(row['problem'])}-{safe_name(row['solver'])}-{row['run_id']}.log"
+
     def _write_log(self, row: Row, text: str) -> None:
-        path = self.folder / LOG_FOLDER / f"{safe_name(row['problem'])}-{safe_name(row['solver'])}-{row['run_id']}.log"
         if text:
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(text, encoding="utf-8")
+            self._log_path(row).parent.mkdir(exist_ok=True)
+            self._log_path(row).write_text(text, encoding="utf-8")
+        elif row["run_id"] in self.rows:  # the log of an earlier try
+            self._log_path(row).unlink(missing_ok=True)
 
     def _remove_results(self) -> None:
         logs = [path for path in self.folder.glob(f"{LOG_FOLDER}/*.log") if _OUR_LOG.fullmatch(path.name)]
         tables = [self.folder / place / f"{name}.parquet" for place in (SUPERSEDED_FOLDER, ".") for name in SCHEMAS]
-        for path in (*logs, self.folder / JOURNAL_FILE, *tables):
+        for path in (*logs, self.folder / JOURNAL_FILE, *tables, self.folder / USED_FILE):
             path.unlink(missing_ok=True)
         for name in (LOG_FOLDER, SUPERSEDED_FOLDER):
             with suppress(OSError):  # it holds files that are not ours
                 (self.folder / name).rmdir()
-
-
-def _essence(description: dict[str, Any]) -> str:
-    """As JSON, which has no tuples. The date and the machine are no change, nor is a parameter that is new to us."""
-    solvers = [{key: solver[key] for key in ("label", "key", "name")} for solver in description.get("solvers", ())]
-    return json.dumps([solvers, *map(description.get, ("problems", "stop", "published"))], sort_keys=True)
 
 
 def _write(parts: _Parts, path: Path) -> None:

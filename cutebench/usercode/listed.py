@@ -1,87 +1,75 @@
-"""A user's packages and watched files. They are too large to travel with a run, so a digest stands for them."""
+"""The files that are known before any run: the packages that a user's text imports, and what `watch` names.
+
+They give a code its id, and are what is sent to a cluster. Reading text misses things, so it never decides alone that
+a stored run is still good: `observer.py` sees the rest.
+"""
 
 import glob
-import hashlib
 import importlib.util
 import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from cutebench.cache import cached
 from cutebench.errors import InputError
+from cutebench.usercode.code import Member, Package
+from cutebench.usercode.digests import digest_of, read_digest, state_of
+from cutebench.usercode.places import Ownership, absolute, is_in_site_packages, is_shared_library
 
-_CODE = re.compile(r"\.(py|pyd|dll|dylib|so(\.[\d.]+)?)$")
 _IMPORT = re.compile(rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import|import[ \t]+([\w., \t]+))", re.MULTILINE)
-Place = tuple[str, str]  # a name that is the same on every machine, and a path
+_Place = tuple[str, str]  # a name that is the same on every machine, and a path
 
 
-@dataclass(frozen=True)
-class UserFiles:
-    """`roots` are modules and packages by the names that import them. `imports` is all that they import."""
-
-    roots: tuple[Place, ...] = ()
-    watched: tuple[Place, ...] = ()
-    digest: str = ""
-    imports: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, roots: Iterable[Place], watched: Iterable[Place]) -> "UserFiles":
-        roots, watched = tuple(sorted(roots)), tuple(sorted(watched))
-        surveys = [*(_survey(list(code_files(root))) for root in roots), *([_survey(list(watched))] if watched else [])]
-        digest = hashlib.sha256(repr([own for own, _ in surveys]).encode()).hexdigest()[:16] if surveys else ""
-        return cls(roots, watched, digest, tuple(sorted({name for _, names in surveys for name in names})))
-
-    def require_unchanged(self) -> None:
-        """A worker on another machine may have them elsewhere, and then cannot tell."""
-        is_here = all(Path(path).exists() for _, path in (*self.roots, *self.watched))
-        if self.digest and is_here and UserFiles.of(self.roots, self.watched).digest != self.digest:
-            names = ", ".join(name for name, _ in (*self.roots, *self.watched)[:5])
-            raise InputError(f"{names} changed while the experiment was running. Run it again")
-
-
-def code_files(root: Place) -> Iterator[Place]:
-    name, path = root
+def _code_files(name: str, path: str) -> Iterator[_Place]:
     if Path(path).is_file():
         yield Path(path).name, path
     seen = set()
     for folder, folders, files in os.walk(path, followlinks=True):
-        is_new = (real := os.path.realpath(folder)) not in seen
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
+            continue
         seen.add(real)
-        folders[:] = sorted(own for own in folders if is_new and not own.startswith((".", "__pycache__")))
+        folders[:] = sorted(own for own in folders if not own.startswith((".", "__pycache__")))
         inside = Path(name, os.path.relpath(folder, path))
-        yield from ((f"{inside}/{file}", f"{folder}/{file}") for file in sorted(files) if is_new and _CODE.search(file))
+        for file in sorted(files):
+            if file.endswith(".py") or is_shared_library(file):
+                yield f"{inside}/{file}", f"{folder}/{file}"
 
 
-def _survey(files: list[Place]) -> tuple[str, list[str]]:
-    """Their digest and what they import. They are read again only when a size or a date has changed."""
+def survey(name: str, path: str) -> tuple[Package, list[str]]:
+    """A package with its code, and the names that this imports."""
+    files = list(_code_files(name, path))
+    states = [state_of(file) for _, file in files]
     try:
-        states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in (os.stat(path) for _, path in files)]
-        return cached("package", (files, states), lambda: _read(files))
+        if all(state and state.is_settled for state in states):
+            digests, imports = cached("survey", (files, states), lambda: _read(files))
+        else:
+            digests, imports = _read(files)
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+    members = tuple(Member(*place, digest) for place, digest in zip(files, digests, strict=True))
+    return Package(name, path, members, not Ownership([os.path.dirname(path)]).is_users(path)), imports
 
 
-def _read(files: list[Place]) -> tuple[str, list[str]]:
-    digest, imports = hashlib.sha256(), set[bytes]()
-    for name, path in files:
-        with open(path, "rb") as stream:
-            digest.update(os.fsencode(name) + hashlib.file_digest(stream, "sha256").digest())
+def _read(files: list[_Place]) -> tuple[list[str], list[str]]:
+    imports = set[bytes]()
+    for _, path in files:
         if path.endswith(".py"):
-            _drop_stale_bytecode(path)
+            with suppress(OSError):
+                if has_old_bytecode(path, compiled := importlib.util.cache_from_source(path)):
+                    os.unlink(compiled)
             for single, several in _IMPORT.findall(Path(path).read_bytes()):
                 imports.update(re.findall(rb"(?:^|,)\s*(\w+)", single or several))
-    return digest.hexdigest(), sorted(name.decode() for name in imports)
+    return [read_digest(path) for _, path in files], sorted(name.decode() for name in imports)
 
 
-def _drop_stale_bytecode(path: str) -> None:
+def has_old_bytecode(source: str, compiled: str) -> bool:
     """Python goes by whole seconds and the size, and so misses a quick edit."""
-    with suppress(OSError):
-        if os.stat(compiled := importlib.util.cache_from_source(path)).st_mtime_ns < os.stat(path).st_ctime_ns:
-            os.unlink(compiled)
+    written, edited = state_of(compiled), state_of(source)
+    return bool(written and edited and written.modified_ns <= edited.changed_ns)
 
 
 @contextmanager
@@ -106,9 +94,14 @@ def locations(name: str) -> list[Path]:
     return [Path(path).absolute() for path in found if path and Path(path).exists()]
 
 
+def package_in(folder: str | Path, name: str) -> bool:
+    """Whether the folder has a package of this name, which a file there would import before any installed one."""
+    return name not in sys.stdlib_module_names and name != "cutebench" and Path(folder, name, "__init__.py").is_file()
+
+
 def is_installed(location: Path) -> bool:
-    """As a copy, by pip or its like. An editable install leaves the code where its author has it."""
-    return bool({"site-packages", "dist-packages"} & set(location.parts)) or any(location.parent.glob("*.dist-info"))
+    """A guess, which the ids of released runs rest on. Where it errs, the files are still observed as they are used."""
+    return is_in_site_packages(str(location)) or any(location.parent.glob("*.dist-info"))
 
 
 def _companions(name: str, folder: Path) -> set[str]:
@@ -120,29 +113,45 @@ def _companions(name: str, folder: Path) -> set[str]:
     return set()
 
 
-def gather_files(named: str | None, imported: Iterable[str], folder: Path, watched: Iterable[Place]) -> UserFiles:
-    """The package that is `named`, and whatever it or a file imports that is not a library."""
-    pending, seen, roots = [*imported, *filter(None, [named])], {"cutebench", *sys.stdlib_module_names}, list[Place]()
+def gather_packages(named: str | None, imported: Iterable[str], folder: Path) -> tuple[tuple[Package, ...], set[str]]:
+    """The package that is `named`, or those that a file imports, and so on, without libraries. Then all they import."""
+    pending, seen = [*imported, *filter(None, [named])], {"cutebench", *sys.stdlib_module_names}
+    packages, all_imports = list[Package](), set[str]()
     with searching(folder):
         installed = [path for path in locations(named) if is_installed(path)] if named else []
         theirs = {named, *(name for path in installed for name in _companions(named or "", path.parent))}
         while pending:
-            if (name := pending.pop()) not in seen:
-                seen.add(name)
-                found = [(name, str(path)) for path in locations(name) if name in theirs or not is_installed(path)]
-                pending += UserFiles.of(found, ()).imports
-                # A lone module has a digest of its own already.
-                roots += [root for root in found if name != named or Path(root[1]).is_dir()]
-    return UserFiles.of(roots, watched)
+            if (name := pending.pop()) in seen:
+                continue
+            seen.add(name)
+            for path in [folder / name] if named is None and package_in(folder, name) else locations(name):
+                if name in theirs or not is_installed(path):
+                    package, imports = survey(name, str(path))
+                    pending += imports
+                    if name != named or path.is_dir():  # a lone module has a digest of its own already
+                        packages.append(package)
+                        all_imports.update(imports)
+    return tuple(sorted(packages, key=lambda package: (package.name, package.path))), all_imports
 
 
-def watched_files(patterns: Iterable[str], folder: Path, code_folder: Path) -> list[Place]:
-    """Named by their way from the code. A folder stands for all the files in it."""
-    found = set()
+def watched_files(patterns: Iterable[str], folder: Path, code_folder: Path) -> tuple[tuple[Member, ...], ...]:
+    """The files, named by their way from the code; then those that a link leads to, under the link's name too.
+
+    A folder stands for all the files in it.
+    """
+    real, linked, start = set[_Place](), set[_Place](), code_folder.resolve()
     for pattern in patterns:
-        matches = [folder / match for match in glob.glob(os.path.expanduser(pattern), root_dir=folder, recursive=True)]
+        found = glob.glob(os.path.expanduser(pattern), root_dir=folder, recursive=True)
+        matches = [folder.resolve() / match for match in found]
         files = [file for match in matches for file in (match.rglob("*") if match.is_dir() else [match])]
         if not (files := [file for file in files if file.is_file() and "__pycache__" not in file.parts]):
             raise InputError(f"`watch` names {pattern!r}, which matches no file")
-        found |= {(os.path.relpath(file.resolve(), code_folder.resolve()), str(file.resolve())) for file in files}
-    return sorted(found)
+        real |= {(os.path.relpath(path, start), path) for path in map(os.path.realpath, files)}
+        linked |= {(os.path.relpath(path, start), path) for path in map(absolute, map(str, files))}
+    return tuple(tuple(readable(*place) for place in sorted(places)) for places in (real, linked - real))
+
+
+def readable(name: str, path: str) -> Member:
+    if not (digest := digest_of(path)):
+        raise InputError(f"cannot read {path}")
+    return Member(name, path, digest)

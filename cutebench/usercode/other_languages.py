@@ -1,112 +1,95 @@
-"""A solver that is not Python: the files that identify it, and their way to a worker that may not see them."""
+"""A solver that is not Python: a shared library, or a function of Octave with the files beside it."""
 
-import hashlib
+import os
 import re
-import tempfile
-import zlib
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Self
 
+from cutebench import identity
 from cutebench.errors import InputError, unknown
-from cutebench.usercode.listed import UserFiles, locations, searching, watched_files
+from cutebench.usercode.code import Code, Member
+from cutebench.usercode.listed import locations, readable, searching, watched_files
 
-Language = Literal["native", "octave"]
-_LIBRARY = re.compile(r"\.(dylib|dll|so(\.[\d.]+)?)$")
-_SOURCE = re.compile(r"\.(c|cc|cpp|cxx|f|f9[05]|f0[38])$", re.IGNORECASE)
-_OCTAVE_CODE = (".m", ".mex", ".oct")
+OCTAVE_ENDINGS = (".m", ".mex", ".oct")
 
 
-@dataclass(frozen=True)
-class ForeignCode:
-    """`members` are its files with their digests, named from `folder`. The first holds `function`."""
+@dataclass(frozen=True, kw_only=True)
+class FileCode(Code):
+    """The first of its `files` holds `function`."""
 
-    language: Language
+    kind: str  # its language's key in the table of languages
     function: str
-    folder: str
-    members: tuple[tuple[str, str], ...]
-    files: UserFiles  # the watched ones
-    packed: tuple[bytes, ...] = field(default=(), compare=False, repr=False)
+    files: tuple[Member, ...]
+
+    @property
+    def language(self) -> str:
+        return self.kind
 
     @property
     def main(self) -> str:
-        return self.members[0][0]
+        return self.files[0].name
 
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(repr((self.function, self.members, self.files.digest)).encode()).hexdigest()[:16]
+    @property
+    def entry(self) -> str:
+        return self.function
 
-    def packages(self) -> set[str]:
-        """It imports none of Python's."""
-        return set()
+    def _digest_for(self, entry: str) -> str:
+        own = [(member.name, member.digest) for member in self.files]
+        return identity.other_language_digest(entry, own, self._files_digest)
 
-    def _is_in_place(self) -> bool:
-        paths = [(Path(self.folder, name), digest) for name, digest in self.members]
-        return all(path.is_file() and digest_of(path) == digest for path, digest in paths)
+    @property
+    def reread(self) -> tuple[Member, ...]:
+        return (*self.files, *self.watched)
 
-    def _changed(self) -> InputError:
-        return InputError(f"{self.main} changed while the experiment was running. Run it again")
-
-    def portable(self) -> "ForeignCode":
-        if not self._is_in_place():
-            raise self._changed()
-        contents = (Path(self.folder, name).read_bytes() for name, _ in self.members)
-        return replace(self, packed=tuple(zlib.compress(content, 1) for content in contents))
-
-    def unpacked(self, cleanup: ExitStack) -> Path:
-        """A folder with its files: their own if it is here, since a library may look for others beside it."""
-        self.files.require_unchanged()
-        if self._is_in_place():
-            return Path(self.folder)
-        if not self.packed:
-            raise self._changed()
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cutebench-solver-")))
-        for (name, _), content in zip(self.members, self.packed, strict=True):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(zlib.decompress(content))
-        return folder
+    def at(self, folder: str) -> Self:
+        return replace(super().at(folder), files=tuple(member.at(folder) for member in self.files))
 
 
-def digest_of(path: Path) -> str:
-    state = path.stat()
-    return _digest(path, state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)
+def capture_library(reference: str, folder: Path, watch: Sequence[str]) -> FileCode:
+    path, function = _named_file(reference, folder, " Has it been built?")
+    return _captured("native", function, [path], folder, watch)
 
 
-@lru_cache(maxsize=4096)
-def _digest(path: Path, *_: int) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def capture_foreign(reference: str, folder: Path, watch: Sequence[str]) -> ForeignCode | None:
-    """None if the reference is to Python, as `package.m:solve` may be."""
-    place, _, function = reference.rpartition(":")
-    path = (folder / Path(place).expanduser()).absolute()
-    language: Language | None = "native" if _LIBRARY.search(place) else "octave" if place.endswith(".m") else None
-    if _SOURCE.search(place) and path.is_file():
-        raise InputError(f"{place} is source code. Build a shared library of it, and name that: libmine.so:{function}")
-    if language is None or (not path.is_file() and _is_in_a_package(place, folder)):
-        return None
-    if not path.is_file():
-        others = [file.name for file in path.parent.glob(f"*{path.suffix}")]
-        raise InputError(unknown("file", place, others) + " Has it been built?" * (language == "native"))
-    if language == "octave" and (function != path.stem or not re.fullmatch(r"[A-Za-z]\w*", function, re.ASCII)):
+def capture_octave(reference: str, folder: Path, watch: Sequence[str]) -> FileCode:
+    path, function = _named_file(reference, folder)
+    if function != path.stem or not re.fullmatch(r"[A-Za-z]\w*", function, re.ASCII):
         raise InputError(
             f"Octave finds a function by its file's name, so write a name such as mine.m:mine, not {reference}"
         )
     try:
-        paths = _with_what_it_names(path) if language == "octave" else [path]
-        members = tuple((str(each.relative_to(path.parent)), digest_of(each)) for each in paths)
+        return _captured("octave", function, _with_what_it_names(path), folder, watch)
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    files = UserFiles.of((), watched_files(watch, folder, path.parent))
-    return ForeignCode(language, function, str(path.parent), members, files)
 
 
-def _is_in_a_package(place: str, folder: Path) -> bool:
+def _named_file(reference: str, folder: Path, hint: str = "") -> tuple[Path, str]:
+    place, _, function = reference.rpartition(":")
+    path = folder / Path(place).expanduser()
+    if not path.is_file():
+        raise InputError(unknown("file", place, [file.name for file in path.parent.glob(f"*{path.suffix}")]) + hint)
+    return path.parent.resolve() / path.name, function
+
+
+def _captured(language: str, function: str, paths: list[Path], folder: Path, watch: Sequence[str]) -> FileCode:
+    home = paths[0].parent
+    watched, linked = watched_files(watch, folder, home)
+    return FileCode(
+        kind=language,
+        function=function,
+        files=tuple(readable(str(path.relative_to(home)), str(path)) for path in paths),
+        folder=str(home),
+        project=str(folder.resolve()),
+        working=os.getcwd(),
+        way=str(home),
+        watched=watched,
+        extras=linked,
+    )
+
+
+def is_in_a_package(place: str, folder: Path) -> bool:
+    """Whether a name such as `package.m` or `mine.so` is that of a Python module."""
     with searching(folder):
         return "/" not in place and any(found.is_dir() for found in locations(place.partition(".")[0]))
 
@@ -117,7 +100,7 @@ def _with_what_it_names(main: Path) -> list[Path]:
     for path in sorted([*main.parent.iterdir(), *main.parent.glob("private/*")]):
         inside = sorted(path.rglob("*")) if path.name[0] in "+@" else [path]
         beside.setdefault(path.stem.lstrip("+@"), []).extend(
-            f for f in inside if f.suffix in _OCTAVE_CODE and f.is_file()
+            f for f in inside if f.suffix in OCTAVE_ENDINGS and f.is_file()
         )
     found = [main]
     for path in found:

@@ -1,96 +1,99 @@
-"""A user's Python function, captured as text so that it can be hashed and sent to any worker."""
+"""A user's Python function. Its file is captured as text, so that it can be hashed and sent to any worker."""
 
 import ast
-import hashlib
 import importlib.util
-import linecache
 import os
 import sys
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
-from importlib.machinery import ModuleSpec
-from itertools import dropwhile
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from typing import Self
 
-from cutebench.cache import cache_folder
+from cutebench import identity
 from cutebench.errors import InputError, unknown
-from cutebench.usercode.listed import UserFiles, gather_files, is_installed, searching, watched_files
+from cutebench.usercode.code import Code, Package
+from cutebench.usercode.digests import digest_of
+from cutebench.usercode.listed import gather_packages, is_installed, searching, survey, watched_files
 
 
-@dataclass(frozen=True)
-class UserCode:
-    """`attribute` of `module`. `sources` is empty when the module is an installed one."""
+@dataclass(frozen=True, kw_only=True)
+class PythonCode(Code):
+    """`attribute` of `module`. If that was named as a module and not as a file, it has a digest and no `sources`."""
 
     module: str
     attribute: str
-    folder: str = ""
-    sources: dict[str, str] = field(default_factory=dict)
-    installed_digest: str = ""
-    files: UserFiles = field(default_factory=UserFiles)
-    is_stored: bool = False  # in a results folder, whose copy comes before any that is installed
+    sources: dict[str, str] = field(default_factory=dict)  # the file, and those beside it that it imports
+    module_digest: str = ""
+    lone_module: Package | None = None  # the module, where it is in no package
+    imported_by_packages: tuple[str, ...] = ()
 
-    @cached_property
-    def digest(self) -> str:
-        content: tuple[Any, ...] = (self.module, self.attribute, sorted(self.sources.items()), self.installed_digest)
-        content += (self.files.digest,) * bool(self.files.digest)
-        return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
+    @property
+    def language(self) -> str:
+        return "python"
 
-    def packages(self) -> set[str]:
-        """The top-level modules that it imports or is part of, without the user's own files and Python's."""
-        names, texts = {self.module, *self.files.imports}, list[str | bytes](self.sources.values())
-        stem = Path(self.folder, *self.module.split("."))
-        for path in () if self.sources else (stem.with_suffix(".py"), stem / "__init__.py"):
-            with suppress(OSError):
-                texts.append(path.read_bytes())
-        for text in texts:
+    @property
+    def main(self) -> str:
+        return self.module
+
+    @property
+    def entry(self) -> str:
+        return self.attribute
+
+    @property
+    def stays_loaded(self) -> bool:
+        return not self.sources
+
+    def _digest_for(self, entry: str) -> str:
+        return identity.python_digest(self.module, entry, self.sources, self.module_digest, self._files_digest)
+
+    def imports(self) -> set[str]:
+        names = {self.module, *self.imported_by_packages}
+        for text in self.sources.values():
             with suppress(SyntaxError, ValueError):
-                names.update(_imports(ast.parse(text)))
+                names.update(imported_names(ast.parse(text)))
         return {name.partition(".")[0] for name in names} - set(self.sources) - sys.stdlib_module_names
 
-    def load(self) -> Any:
-        """Execute the user's files anew, so that no state survives from an earlier run."""
-        _require_unchanged(self.files)
-        if self.is_stored and sys.path[:1] != [self.folder]:
-            sys.path.insert(0, self.folder)
-            sys.dont_write_bytecode = True
-        if self.sources:
-            _IMPORTER.serve(self)
-            _IMPORTER.write_stand_ins()
-            module = _IMPORTER.execute(self.module)
-        else:
-            if self.folder and self.folder not in sys.path:
-                sys.path.append(self.folder)
-            module = importlib.import_module(self.module)
-        target: Any = module
-        for part in self.attribute.split("."):
-            if not hasattr(target, part):
-                public = [name for name in dir(target) if not name.startswith("_")]
-                raise InputError(f"{self.module}: {unknown('name', part, public)}")
-            target = getattr(target, part)
-        return target
+    @property
+    def all_packages(self) -> tuple[Package, ...]:
+        return (*self.packages, self.lone_module) if self.lone_module else self.packages
+
+    def at(self, folder: str) -> Self:
+        return replace(super().at(folder), lone_module=self.lone_module and self.lone_module.at(folder))
+
+    def is_captured(self, path: str) -> bool:
+        folder, name = os.path.split(path)
+        return folder == self.folder and name.endswith(".py") and name.removesuffix(".py") in self.sources
 
 
-@cache
-def _require_unchanged(files: UserFiles) -> None:
-    """Once, since a package is imported once."""
-    files.require_unchanged()
-
-
-def capture(reference: str, folder: Path, watch: Sequence[str] = ()) -> UserCode:
+def capture_python(reference: str, folder: Path, watch: Sequence[str] = ()) -> PythonCode:
     """Read `file.py:name` (relative to `folder`) or `package.module:name`, without running it."""
     code = _named(reference, folder)
-    home = Path(code.folder or folder)
-    named, imported = (None, code.packages()) if code.sources else (code.module.partition(".")[0], set[str]())
-    watched = watched_files(watch, folder, home if code.sources or not is_installed(home / "_") else folder)
-    return replace(code, files=gather_files(named, imported, home, watched))
+    home = Path(code.folder or folder).absolute()
+    is_in_a_library = not code.sources and is_installed(home / "_")
+    watched, linked = watched_files(watch, folder, folder if is_in_a_library else home)
+    if code.sources:
+        packages, imported = gather_packages(None, code.imports(), home)
+    else:
+        packages, imported = gather_packages(code.module.partition(".")[0], (), home)
+    if code.module_digest and (lone := home / f"{code.module}.py").is_file():
+        module, imports = survey(code.module, str(lone))
+        code, imported = replace(code, lone_module=module), imported | set(imports)
+    home = folder.resolve() if is_in_a_library else home
+    return replace(
+        code,
+        folder=str(home),
+        project=str(folder.resolve()),
+        working=os.getcwd(),
+        way=str(home),
+        packages=packages,
+        watched=watched,
+        extras=linked,
+        imported_by_packages=tuple(sorted(imported)),
+    )
 
 
-def _named(reference: str, folder: Path) -> UserCode:
+def _named(reference: str, folder: Path) -> PythonCode:
     place, _, attribute = reference.rpartition(":")
     if not place or not attribute:
         raise InputError(f"{reference!r} should look like file.py:name or package.module:name")
@@ -103,10 +106,10 @@ def _named(reference: str, folder: Path) -> UserCode:
         raise InputError(unknown("file", place, (file.name for file in path.parent.glob("*.py"))))
     sources: dict[str, str] = {}
     _read_with_neighbours(path, sources)
-    return UserCode(path.stem, attribute, str(path.parent.resolve()), sources)
+    return PythonCode(module=path.stem, attribute=attribute, folder=str(path.parent.resolve()), sources=sources)
 
 
-def _installed(module: str, attribute: str, folder: Path) -> UserCode:
+def _installed(module: str, attribute: str, folder: Path) -> PythonCode:
     try:
         with searching(folder):
             spec = importlib.util.find_spec(module)
@@ -116,9 +119,9 @@ def _installed(module: str, attribute: str, folder: Path) -> UserCode:
         raise InputError(f"cannot import {module!r}: no such module is installed")
     origin = Path(spec.origin or "").absolute()
     if not origin.is_file():
-        return UserCode(module, attribute)
+        return PythonCode(module=module, attribute=attribute)
     root = origin.parents[module.count(".") + (origin.stem == "__init__")]  # where a worker will find it too
-    return UserCode(module, attribute, str(root), installed_digest=hashlib.sha256(origin.read_bytes()).hexdigest())
+    return PythonCode(module=module, attribute=attribute, folder=str(root.resolve()), module_digest=digest_of(origin))
 
 
 def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:
@@ -130,116 +133,15 @@ def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:
         raise InputError(f"{path.name}, line {error.lineno}: {error.msg}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path.name}: {error}") from None
-    for name in _imports(tree):
+    for name in imported_names(tree):
         neighbour = path.with_name(f"{name}.py")
         if name not in sources and neighbour.is_file():
             _read_with_neighbours(neighbour, sources)
 
 
-def _imports(tree: ast.AST) -> Iterator[str]:
+def imported_names(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
             yield node.module
-
-
-@lru_cache(maxsize=64)
-def _compiled(source: str, filename: str) -> CodeType:
-    return compile(source, filename, "exec", dont_inherit=True)
-
-
-class _CapturedImporter:
-    """Imports captured files from their text, since the worker may have no copy on disk."""
-
-    def __init__(self) -> None:
-        self.code = UserCode("", "")
-        self.loaded: list[str] = []
-        self.scratch: Path | None = None
-
-    def serve(self, code: UserCode) -> None:
-        for name in self.loaded:
-            sys.modules.pop(name, None)
-        self.code, self.loaded = code, []
-        if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-        if code.folder not in sys.path:
-            sys.path.append(code.folder)
-
-    def write_stand_ins(self) -> None:
-        """A process that is spawned and not forked imports by name. It finds files that bring it back here."""
-        if self.scratch is None:
-            return
-        folder = self.scratch / self.code.digest
-        if not folder.exists():
-            folder.mkdir()
-            for stem in self.code.sources:
-                lines = [
-                    "from cutebench.usercode.python import UserCode, UserFiles, stand_in",
-                    f"stand_in({self.code!r}, {stem!r})",
-                ]
-                (folder / f"{self._name(stem)}.py").write_text("\n".join(lines), encoding="utf-8")
-        sys.path[:] = [str(folder), *(path for path in sys.path if not path.startswith(str(self.scratch)))]
-
-    def _name(self, stem: str) -> str:
-        """The main file's is private, because it may be called random.py or solver.v2.py."""
-        return f"_cutebench_user_{stem.replace('.', '_')}" if stem == self.code.module else stem
-
-    def execute(self, stem: str) -> ModuleType:
-        name = self._name(stem)
-        module = sys.modules[name] = importlib.util.module_from_spec(self._spec(name, stem))
-        self.exec_module(module)
-        return module
-
-    def _spec(self, name: str, stem: str) -> ModuleSpec:
-        loader: Any = self
-        spec = ModuleSpec(name, loader, origin=str(Path(self.code.folder, f"{stem}.py")), loader_state=stem)
-        spec.has_location = True
-        return spec
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        is_neighbour = name in self.code.sources and name != self.code.module
-        return self._spec(name, name) if is_neighbour else None
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: Any) -> None:
-        self.loaded.append(module.__name__)
-        source, filename = self.code.sources[module.__spec__.loader_state], module.__file__
-        linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
-        if "cache" in source:
-            _divert_numbas_cache(self.code.digest)
-        exec(_compiled(source, filename), module.__dict__)
-
-
-def _divert_numbas_cache(digest: str) -> None:
-    """Beside the user's file it would record our name for the module, which plain Python cannot import."""
-    os.environ["NUMBA_CACHE_DIR"] = str(cache_folder() / "numba" / digest)
-    if numba := sys.modules.get("numba"):
-        numba.config.reload_config()
-
-
-_IMPORTER = _CapturedImporter()
-
-
-def share_with_children(scratch: Path) -> None:
-    """From now on, let the processes that a user's code starts import that code."""
-    _IMPORTER.scratch = scratch
-
-
-def stand_in(code: UserCode, stem: str) -> None:
-    """In such a process, put the captured file in the place of the module that is being imported."""
-    if _IMPORTER.code != code:
-        _IMPORTER.serve(code)
-    _IMPORTER.execute(stem)
-
-
-def describe_failure(error: BaseException) -> str:
-    """The error, then where it arose. Folders are left out, because results get published."""
-    frames = list(traceback.extract_tb(error.__traceback__))
-    package = f"{Path(__file__).parents[1]}/"
-    # The harness's own calls lead every traceback, and say nothing unless the fault is its own.
-    frames = list(dropwhile(lambda frame: frame.filename.startswith(package), frames)) or frames
-    lines = [f"  {Path(f.filename).name}, line {f.lineno}, in {f.name}: {f.line}" for f in frames[-12:]]
-    return "\n".join([f"{type(error).__name__}: {str(error)[:2000]}", *lines])

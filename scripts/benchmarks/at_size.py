@@ -21,7 +21,7 @@ from targets import Targets
 import cutebench
 from cutebench.analysis import ranking
 from cutebench.analysis.costs import costs
-from cutebench.machine import ONE_THREAD
+from cutebench.machine import RUN_ENVIRONMENT
 from cutebench.solvers import registry
 from cutebench.solvers.stop import Stop
 
@@ -111,6 +111,6 @@ def overhead(targets: Targets) -> None:
 
 
 if __name__ == "__main__":
-    if not ONE_THREAD.items() <= os.environ.items():  # idle BLAS threads spin, which would count as our time
-        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | ONE_THREAD)
+    if not RUN_ENVIRONMENT.items() <= os.environ.items():  # idle BLAS threads spin, which would count as our time
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | RUN_ENVIRONMENT)
     Targets().run([scaling, results, overhead, iterations], sys.argv[1:])

@@ -24,7 +24,7 @@ from cutebench.optimality import measure
 from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers import registry
-from cutebench.solvers.stop import Outcome, Stop
+from cutebench.solvers.stop import Hooks, Outcome, Stop
 
 TOLERANCE = 1e-6
 LARGE: dict[str, dict[str, int]] = {
@@ -87,7 +87,7 @@ def _ipopt(problem: Problem) -> Outcome:
     referee.passes = lambda x, multipliers=None: (  # type: ignore[method-assign]
         multipliers is not None and _passes(problem, np.asarray(x), np.asarray(multipliers), fit=False)
     )
-    return registry.prepare(registry.specify("ipopt", {}))(problem, Stop(TOLERANCE, 1000, _referee=referee))
+    return registry.prepare(registry.specify("ipopt", {}))(problem, Stop(TOLERANCE, 1000, hooks=Hooks.of(referee)))
 
 
 def _passes(problem: Problem, x: Vector, y: Vector | None = None, fit: bool = True) -> bool:

@@ -20,7 +20,8 @@ from targets import Targets
 
 from cutebench.report.options import Options
 from cutebench.report.page.html import report
-from cutebench.store.schema import LOG_FOLDER, planned_runs
+from cutebench.store.description import Description
+from cutebench.store.schema import LOG_FOLDER
 from cutebench.store.sources import ResultSet
 
 PROBLEMS, SOLVERS, ITERATIONS = 1000, 20, 100
@@ -29,11 +30,12 @@ _COUNTS = ("n", "m", "iterations", "nfev", "ngev", "nhev", "ncev", "njev", "cg_i
 
 
 def random_results(folder: Path, rng: np.random.Generator) -> ResultSet:
-    description = {
+    entries = {
         kind: [{"label": f"{stem}{k}", "key": f"{k:012x}", "name": stem, "params": {}} for k in range(count)]
         for kind, stem, count in (("problems", "PROBLEM", PROBLEMS), ("solvers", "solver", SOLVERS))
     }
-    runs = pd.DataFrame(planned_runs(description), columns=["problem", "solver", "run_id"])
+    description = Description.model_validate(entries)
+    runs = pd.DataFrame(description.planned_runs, columns=["problem", "solver", "run_id"])
     runs["status"] = rng.choice(["solved", "stalled", "time_limit", "error"], len(runs), p=[0.7, 0.1, 0.1, 0.1])
     runs["solved"] = runs["status"] == "solved"
     runs["message"] = [f"The test's value is {value}, above the tolerance." for value in rng.random(len(runs))]

@@ -68,7 +68,7 @@ def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     folder = ROOT / "results" / "reference" / name
     assert " 0 to do" in cli("run", name, "--out", folder, "--dry-run")
     results = read_folder(folder)
-    assert results.descriptions[0]["published"] == read_experiment(name).published
+    assert results.descriptions[0].published == read_experiment(name).published
     page = (ROOT / "docs" / "papers" / f"{'dfls' if name in ('table1', 'envelope') else name}.md").read_text()
     for claim, verdict, _ in Reproduction.of(results, read_folder(folder / "moved_starts")).claim_table().rows:
         assert f"| {claim} | {verdict} |" in page

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, cli, run_on_one_core, write
 
 import cutebench
-from cutebench.runner.verify import verify
+from cutebench.runner.verification import verify
 
 EXPERIMENT = """
 problems: [ROSENBR, HS71, HS109, {name: ARWHEAD, params: {N: 500}}, {name: LUKVLE1, params: {N: 200}}, own/MINE.SIF]

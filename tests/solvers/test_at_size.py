@@ -6,9 +6,10 @@ from helpers import cli, run_on_one_core, solve, write
 from scipy.optimize import minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
 
 import cutebench
-from cutebench import load_problem
+from cutebench import identity, load_problem
 from cutebench.solvers import registry
 from cutebench.solvers.parts.filters import Magnitudes, MultidimensionalFilter
+from cutebench.store.description import Description
 
 NEWTON = ["nms", "gll", "more-sorensen", "nfcls", "nla"]
 PRECONDITIONED = [{"name": name, "label": f"{name}+", "params": {"preconditioner": "auto"}} for name in ("als", "dfls")]
@@ -124,5 +125,7 @@ def test_the_new_defaults_leave_identities_as_they_were():
         ("gnbbfgs", "pairs", 5),
         ("als", "preconditioner", "auto"),
     ):
-        assert key not in registry.specify(name, {}).identity[1]
-        assert registry.specify(name, {key: value}).identity[1][key] == value
+        usual, changed = registry.specify(name, {}), registry.specify(name, {key: value})
+        released = registry.SolverSpec(name, {other: each for other, each in usual.params.items() if other != key})
+        keys = [identity.solver_key(spec, Description(solvers=[], problems=[])) for spec in (released, usual, changed)]
+        assert keys[0] == keys[1] != keys[2]

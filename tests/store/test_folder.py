@@ -11,6 +11,7 @@ from helpers import ROOT, cli, write
 
 import cutebench
 from cutebench.config.experiment import read_experiment
+from cutebench.runner.planning.describing import describe
 from cutebench.runner.planning.plan import Plan
 from cutebench.store.writer import Store
 
@@ -117,14 +118,14 @@ def test_running_out_of_room_keeps_what_was_saved(here):
 def test_a_journal_cut_short_loses_only_its_last_line(here):
     plan, folder = Plan(read_experiment("quick")), Path("out")
     folder.mkdir()
-    store = Store(folder, plan.description())
+    store = Store(folder, describe(plan.experiment))
     for task in plan.tasks()[:3]:
         store.add([task.record("stalled", "")])
     journal = folder / "journal.jsonl"
     journal.write_bytes(journal.read_bytes()[:-20])
     (folder / "runs.parquet").unlink()
     assert len(cutebench.load_results(folder)) == 2
-    Store(folder, plan.description()).add([plan.tasks()[5].record("stalled", "")])
+    Store(folder, describe(plan.experiment)).add([plan.tasks()[5].record("stalled", "")])
     assert len(cutebench.load_results(folder)) == 3
 
 
@@ -140,7 +141,7 @@ def test_adding_to_another_versions_runs_is_told(stored):
 def test_long_histories_survive_merging_relabelling_and_moving_aside(here):
     def merged(solvers, new_runs=False):
         plan = Plan(read_experiment(write("e.yaml", f"problems: [ROSENBR, BARD]\nsolvers: {solvers}")))
-        store = Store(here, plan.description())
+        store = Store(here, describe(plan.experiment))
         for k, task in enumerate(plan.tasks() if new_runs else ()):
             history = {name: list(range(40_000)) for name in ("iteration", "nfev", "ngev", "f")}
             history["grad_norm"] = [k] * 40_000

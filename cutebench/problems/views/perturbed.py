@@ -3,9 +3,12 @@
 import copy
 import hashlib
 from dataclasses import dataclass
+from pathlib import PurePath
 
 import numpy as np
 
+from cutebench.conditions import Perturb
+from cutebench.known.names import key as name_key
 from cutebench.problems.base import Problem, Vector
 from cutebench.problems.views import noisy
 
@@ -23,6 +26,11 @@ class Perturbation:
     failures: float = 0.0
     rotate: bool = False
     permute: bool = False
+
+    @classmethod
+    def of(cls, perturb: Perturb, problem_name: str, seed: int | None) -> "Perturbation | None":
+        stream = name_key(PurePath(problem_name).name)  # the same on every back end and in every folder
+        return cls(stream, seed or 0, **perturb.changes) if perturb.changes else None
 
     def _stream(self, purpose: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.problem_key} {purpose}".encode()).digest()

@@ -14,6 +14,7 @@ from cutebench.report.options import Options
 from cutebench.report.standings import Standings
 from cutebench.report.tables.summaries import common_tables, outcome_table, win_tables
 from cutebench.report.tables.table import Table
+from cutebench.store.description import Description
 from cutebench.store.sources import ResultSet
 
 _MOST_PAIRED_SOLVERS = 4
@@ -48,22 +49,16 @@ def plots(results: ResultSet, metric: str, options: Options) -> dict[str, list[P
     return {title: each for title, each in drawn.items() if each}
 
 
-def provenance(description: dict[str, Any], runs: pd.DataFrame) -> Table:
+def provenance(description: Description, runs: pd.DataFrame) -> Table:
     def listed(mapping: dict[str, Any]) -> str:
         return ", ".join(
             f"{key}: {value if isinstance(value, str) else json.dumps(value)}" for key, value in mapping.items()
         )
 
-    rows = [
-        [key, listed(description.get(key, {}))]
-        for key in ("stop", "limits", "perturb", "machine", "versions")
-        if key in description
-    ]
-    rows += [
-        [key, str(description.get(key, ""))]
-        for key in ("created", "repeats", "seeds", "derivatives", "format_version")
-        if key in description
-    ]
+    facts = description.conditions | description.model_dump(
+        include={"machine", "versions", "created", "format_version"}
+    )
+    rows = [[key, listed(value) if isinstance(value, dict) else str(value)] for key, value in facts.items()]
     rows += [[f"{name}s", ", ".join(runs[name].dropna().unique())] for name in ("backend", "host") if name in runs]
-    rows += [[solver["label"], f"{solver['name']} {listed(solver['params'])}"] for solver in description["solvers"]]
-    return Table(description.get("name", ""), ["item", "value"], rows, text_columns=2)
+    rows += [[solver.label, f"{solver.name} {listed(solver.params)}"] for solver in description.solvers]
+    return Table(description.name, ["item", "value"], rows, text_columns=2)

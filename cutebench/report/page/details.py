@@ -11,13 +11,27 @@ import pandas as pd
 
 from cutebench.analysis.costs import is_time
 from cutebench.analysis.flags import flags
+from cutebench.kernels import are_portable
 from cutebench.report.commands import debug_arguments
 from cutebench.store.logs import log_ends
-from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED, planned_runs
+from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED
 from cutebench.store.sources import ResultSet
 
 _HIDDEN = (
-    *("solved", "x", "recorded", "run_id", "version", "libraries", "processor", "host", "message"),
+    *(
+        "solved",
+        "x",
+        "recorded",
+        "run_id",
+        "version",
+        "libraries",
+        "kernels",
+        "files",
+        "checksum",
+        "processor",
+        "host",
+        "message",
+    ),
     *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
 )
 _RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")
@@ -84,16 +98,17 @@ def _ids(runs: pd.DataFrame) -> list[str]:
 
 def commands(results: ResultSet, runs: pd.DataFrame) -> list[str]:
     """With the stored labels, whatever the page calls a solver or a problem."""
-    known = dict(_commands(results))
+    portable = set(runs.loc[runs["kernels"].map(are_portable), "run_id"]) if "kernels" in runs else set()
+    known = dict(_commands(results, portable))
     return [known.get(run_id, "") for run_id in _ids(runs)]
 
 
-def _commands(results: ResultSet) -> Iterator[tuple[str, str]]:
+def _commands(results: ResultSet, portable: set[str]) -> Iterator[tuple[str, str]]:
     for folder, description in zip(results.origins, results.descriptions, strict=False):
-        place = os.path.relpath(folder) if folder.resolve().is_relative_to(Path.cwd()) else str(folder)
-        seeds = [problem.get("seed") for problem in description["problems"] for _ in description["solvers"]]
-        for (problem, solver, run_id), seed in zip(planned_runs(description), seeds, strict=True):
-            yield run_id, f"cutebench debug {debug_arguments(place, problem, solver, seed)}"
+        place = os.path.relpath(folder) if folder.resolve().is_relative_to(Path.cwd()) else folder.resolve().name
+        for problem, solver, run_id in description.planned_runs:
+            seed = description.seed_of_run[run_id]
+            yield run_id, f"cutebench debug {debug_arguments(place, problem, solver, seed, run_id in portable)}"
 
 
 def histories(results: ResultSet, runs: pd.DataFrame) -> list[dict[str, Any] | None]:

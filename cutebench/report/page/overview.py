@@ -18,6 +18,7 @@ from cutebench.report.options import Options
 from cutebench.report.standings import Standings
 from cutebench.report.tables.summaries import MEAN_COLUMNS, ranking_table
 from cutebench.report.tables.table import Table, number
+from cutebench.store.description import Description
 from cutebench.store.sources import ResultSet
 
 _SCALES = {"sqrt_n": " √n", "initial_gradient": " of its first value"}
@@ -118,17 +119,16 @@ def setting(results: ResultSet) -> list[str]:
     return parts
 
 
-def _terms(description: dict[str, Any], is_stored_verdict: bool) -> Iterator[str]:
-    stop, limits = description.get("stop", {}), description.get("limits", {})
-    if is_stored_verdict and "gtol" in stop:
-        yield f"first-order test at {stop['gtol']:.3g}{_SCALES.get(stop.get('scale'), '')}"
-    if limits.get("cpu_seconds"):
-        yield f"{limits['cpu_seconds']:g} s a run"
-    if per_variable := limits.get("evaluations_per_variable"):
-        yield f"at most {per_variable:g} (n + 1) evaluations"
-    if limits.get("evaluations"):
-        yield f"at most {limits['evaluations']:,} evaluations"
-    if changes := description.get("perturb"):
+def _terms(description: Description, is_stored_verdict: bool) -> Iterator[str]:
+    stop, limits = description.stop, description.limits
+    if is_stored_verdict:
+        yield f"first-order test at {stop.gtol:.3g}{_SCALES.get(stop.scale, '')}"
+    yield f"{limits.cpu_seconds:g} s a run"
+    if limits.evaluations_per_variable:
+        yield f"at most {limits.evaluations_per_variable:g} (n + 1) evaluations"
+    if limits.evaluations:
+        yield f"at most {limits.evaluations:,} evaluations"
+    if changes := description.perturb.changes:
         yield "perturbed by " + ", ".join(key if value is True else f"{key} {value}" for key, value in changes.items())
-    if created := description.get("created"):
-        yield str(created)[:10]
+    if description.created:
+        yield description.created[:10]

@@ -1,29 +1,35 @@
 """One call of a solver: counted, timed, limited and recorded."""
 
+import ctypes
 import os
 import random
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from cutebench.optimality.referee import Referee
 from cutebench.problems.base import Problem, Vector
+from cutebench.problems.load import BEING_SOLVED
 from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
 from cutebench.problems.views.counted import Counts, counted
 from cutebench.problems.views.values_only import values_only
+from cutebench.runner.execution import relay
 from cutebench.runner.execution.clock import Clock, OutOfTime
 from cutebench.runner.execution.excused import Excused
 from cutebench.runner.execution.recorder import Recorder
+from cutebench.runner.execution.rest import Rest
 from cutebench.runner.execution.verdict import Tolerances
 from cutebench.runner.task import Record, Task
-from cutebench.solvers.stop import Outcome, Rest, Solve, Stop
+from cutebench.solvers.stop import Hooks, Outcome, Solve, Stop
 from cutebench.store.schema import EVALUATION_COUNTS
+from cutebench.usercode.events import Role
 
+_LIBC = ctypes.CDLL(None)
 Announce = Callable[[str, dict[str, Any]], None]
 
 
@@ -33,34 +39,52 @@ class Witness(Protocol):
     def watching(self, problem: Problem, view: Problem, stop: Stop, counts: Counts) -> AbstractContextManager[None]:
         """Around the solver's call. `problem` is the true one, and `view` the solver's."""
 
-    def iteration(self, x: Vector) -> None: ...
+    def iteration(self, x: Vector, step: str) -> None: ...
 
     def failure(self, error: BaseException) -> None: ...
+
+
+@dataclass(frozen=True)
+class Worker:
+    """What a run needs of its process. `leave` hands in the record and gives the process up."""
+
+    scratch: Path
+    announce: Announce
+    excused: Excused
+    leave: Callable[[Record], NoReturn]
+    witness: Witness | None = None
 
 
 class Attempt:
     """Its counts, times and histories are valid however the solver ends."""
 
     def __init__(
-        self, problem: Problem, required: Tolerances, task: Task, excused: Excused, abandon: Callable[[], NoReturn]
+        self, problem: Problem, required: Tolerances, task: Task, worker: Worker, abandon: Callable[[], NoReturn]
     ) -> None:
         """`problem` is the true one, which the solver may see through noise.
 
         `abandon` ends the run from inside a solver that no exception can leave.
         """
-        self._abandon, self._pid, self._ending = abandon, os.getpid(), threading.RLock()
+        self._abandon, self._pid, self._worker = abandon, os.getpid(), worker
         self._problem, self._task, limits = problem, task, task.limits
-        self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, excused), 0, False
-        self._stop = Stop(required.gtol, limits.iterations, required.norm, limits.cpu_seconds, limits.memory_mb)
-        self._stop.ctol, self._stop.seed = required.ctol, task.seed or 0
-        self._stop.max_evaluations = limits.budget(problem.n)
-        self._stop._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free, self._may_pass)
+        self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, worker.excused), 0, False
         # Where f decides, a small gradient is no reason to stop: it may be a saddle, a plateau, or a flat problem.
         self._is_ours = task.solver is not None and task.solver.code is None
-        if task.stop.test == "decrease" and self._is_ours:
-            self._stop.gtol, self._stop._rest = 0.0, Rest(problem.x0, lambda: self.counts.ngev > 0)
+        runs_to_rest = task.stop.test == "decrease" and self._is_ours
+        self._rest = Rest(problem.x0, lambda: self.counts.ngev > 0) if runs_to_rest else None
+        self._referee = Referee(problem, required.gtol, required.ctol, required.norm, self._free, self._may_pass)
+        self._budget = limits.budget(problem.n)
+        self._stop = Stop(
+            gtol=0.0 if runs_to_rest else required.gtol,
+            max_iterations=limits.iterations,
+            norm=required.norm,
+            cpu_seconds=limits.cpu_seconds,
+            memory_mb=limits.memory_mb,
+            ctol=required.ctol,
+            max_evaluations=self._budget,
+            seed=task.seed or 0,
+        )
         self._recorder = Recorder(problem, self._costs, required, self._free)
-        self.witness: Witness | None = None
 
     def _may_pass(self) -> bool:
         """A user's solver may go by a gradient that it has evaluated itself, as it could without us."""
@@ -75,27 +99,34 @@ class Attempt:
         with self.clock.paused(), np.errstate(all="ignore"):
             yield
 
-    def run(self, solve: Solve, announce: Announce, known: dict[str, Any]) -> Outcome:
+    def run(self, solve: Solve, known: dict[str, Any]) -> Outcome:
         """`known` holds the columns that the supervisor should keep if it has to kill this worker."""
         seed_generators(self._stop.seed)
-        view, budget = self._view(), self._stop.max_evaluations
+        view, budget = self._view(), self._budget
         if self._task.recorded:
             self._recorder.iteration(self._problem.x0)
-        if self._task.recorded or budget or self.witness:
-            self._stop.on_iteration = self._on_iteration
-        announce("solving", known)
-        watching = (
-            self.witness.watching(self._problem, view, self._stop, self.counts) if self.witness else nullcontext()
-        )
+        self._stop.hooks = self._hooks()
+        self._worker.announce("solving", known)
         try:
-            with np.errstate(), self._hearing_callbacks(), watching, self.clock.running(self._stop, self._on_swallowed):
-                outcome = solve(view, self._stop)
+            with ExitStack() as around:
+                around.enter_context(np.errstate())
+                around.enter_context(self._hearing_callbacks())
+                if code := self._task.codes.get(Role.SOLVER):
+                    around.enter_context(self._refusing_copies())
+                    relay.connect(view, self._stop, self._worker.scratch, is_native=code.language == "native")
+                if witness := self._worker.witness:
+                    around.enter_context(witness.watching(self._problem, view, self._stop, self.counts))
+                with self.clock.running(self._stop, self._on_swallowed):
+                    try:
+                        outcome = solve(view, self._stop)
+                    finally:
+                        relay.disconnect()
         except (OutOfEvaluations, Exception):  # native code may turn our exceptions into others
             if not (self._has_overrun or self.clock.has_interrupted):
                 raise
             return self.cut_short()
         finally:
-            announce("checking", {})
+            self._worker.announce("checking", {})
         if self._has_overrun:
             return self.cut_short()
         is_spent = outcome.status == "stalled" and self.counts.nfev == budget
@@ -103,7 +134,7 @@ class Attempt:
 
     @property
     def _spent(self) -> str:
-        return f"used all {self._stop.max_evaluations} evaluations"
+        return f"used all {self._budget} evaluations"
 
     def cut_short(self) -> Outcome:
         """Of a run that a limit ended. One that ran out of time has no point to show."""
@@ -127,9 +158,18 @@ class Attempt:
         finally:
             sys.unraisablehook = previous
 
+    @contextmanager
+    def _refusing_copies(self) -> Iterator[None]:
+        """A solver that loaded its problem again, here or in a child, would evaluate it uncounted."""
+        os.environ[BEING_SOLVED] = self._task.problem.name if self._task.problem else ""
+        try:
+            yield
+        finally:
+            os.environ.pop(BEING_SOLVED, None)
+
     def _on_swallowed(self) -> None:
-        if os.getpid() == self._pid:  # a forked child has counts of its own, and no say in the run
-            with self._ending:
+        if os.getpid() == self._pid:  # a forked child has no say in the run
+            with relay.LOCK:
                 self.clock.halt()
                 self._abandon()
 
@@ -139,7 +179,7 @@ class Attempt:
         self._has_overrun = True
 
     def _view(self) -> Problem:
-        perturbation, budget = self._task.perturbation, self._stop.max_evaluations
+        perturbation, budget = self._task.perturbation, self._budget
         seen = perturbation.as_seen(self._problem) if perturbation else self._problem
         is_exact = seen is self._problem
 
@@ -150,13 +190,23 @@ class Attempt:
         view = counted(seen, self.counts, observe if self._task.is_traced or budget else None, self._free)
         return budgeted(view, self.counts, budget, self._on_overrun) if budget else view
 
-    def _on_iteration(self, x: Vector, f: float | None) -> None:
+    def _hooks(self) -> Hooks:
+        hooks = Hooks.of(self._referee)
+        if self._rest:
+            hooks = replace(hooks, is_at_rest=self._rest.is_reached)
+        if self._task.recorded or self._budget or self._worker.witness or self._rest:
+            hooks = replace(hooks, report=self._on_iteration)
+        return hooks
+
+    def _on_iteration(self, x: Vector, f: float | None, step: str) -> None:
         self._reports += 1
+        if self._rest:
+            self._rest.see(x)
         if self._task.recorded:
             self._recorder.iteration(x, f)
-        if self.witness:
+        if self._worker.witness:
             with self._free():
-                self.witness.iteration(x)
+                self._worker.witness.iteration(x, step)
 
     def columns(self) -> dict[str, Any]:
         return asdict(self.counts) | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}
@@ -171,3 +221,5 @@ def seed_generators(seed: int = 0) -> None:
     """Counts must not depend on which runs came before in the same worker."""
     random.seed(seed)
     np.random.seed(seed)
+    for seed_c in (_LIBC.srand, _LIBC.srandom, _LIBC.srand48):
+        seed_c(seed + 1)  # C takes 0 for 1

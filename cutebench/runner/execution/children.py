@@ -38,6 +38,15 @@ def _exact_seconds(pid: int) -> float | None:
     return None
 
 
+def any_is_runnable(processes: list[psutil.Process]) -> bool:
+    """Running, or waiting for a core."""
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.status() == psutil.STATUS_RUNNING:
+                return True
+    return False
+
+
 def added_bytes(processes: list[psutil.Process], negligible: float) -> int:
     """A forked process shares pages with its parent. Telling those apart is slow, so it is done only if it matters."""
     resident = unique = 0
@@ -48,5 +57,8 @@ def added_bytes(processes: list[psutil.Process], negligible: float) -> int:
         return 0
     for process in processes:
         with suppress(psutil.Error):
-            unique += process.memory_full_info().uss
+            try:
+                unique += process.memory_full_info().uss
+            except psutil.AccessDenied:  # macOS tells only root, so there the shared pages count too
+                unique += process.memory_info().rss
     return unique

@@ -2,16 +2,18 @@
 
 import resource
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from cutebench.config.schema import Limits
+from cutebench.conditions import Limits
 from cutebench.runner.execution import children
 from cutebench.runner.execution.excused import Excused
 from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
+_MAIN_THREAD = threading.main_thread().ident or 0
 
 
 class OutOfTime(BaseException):
@@ -96,4 +98,4 @@ class Clock:
             self._is_paused = False
             if self._is_alarm_due:
                 self._is_alarm_due = False
-                signal.raise_signal(signal.SIGALRM)
+                signal.pthread_kill(_MAIN_THREAD, signal.SIGALRM)  # which may be waiting for this one

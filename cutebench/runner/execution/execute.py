@@ -1,14 +1,15 @@
 """One run, inside a worker: load, solve, judge, and turn whatever goes wrong into a row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import optimize
 
+from cutebench import kernels
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality import violation_at
 from cutebench.optimality.referee import Referee
@@ -17,49 +18,51 @@ from cutebench.problems.base import Problem
 from cutebench.problems.load import load
 from cutebench.problems.spec import ProblemSpec, require_n
 from cutebench.problems.views.least_squares import is_system
-from cutebench.runner.execution.attempt import Announce, Attempt, Witness, seed_generators
+from cutebench.runner.execution.attempt import Attempt, Worker, seed_generators
 from cutebench.runner.execution.clock import OutOfTime
-from cutebench.runner.execution.excused import Excused
 from cutebench.runner.execution.verdict import Tolerances, judge, point_of
-from cutebench.runner.task import Record, Task
+from cutebench.runner.task import LOADING_THE_PROBLEM, Record, Task
 from cutebench.solvers import registry
 from cutebench.solvers.languages.outcome import BadResult, SolverCrash
-from cutebench.solvers.stop import Outcome, Solve, Stop
+from cutebench.solvers.stop import Hooks, Outcome, Solve, Stop
 from cutebench.store.versions import as_text
-from cutebench.usercode.python import describe_failure
-
-
-@dataclass(frozen=True)
-class Worker:
-    """What a run needs of its process. `leave` hands in the record and gives the process up."""
-
-    announce: Announce
-    excused: Excused
-    leave: Callable[[Record], NoReturn]
-    witness: Witness | None = None
+from cutebench.usercode import observer
+from cutebench.usercode.events import Role
+from cutebench.usercode.failures import describe_failure
+from cutebench.usercode.importing import require_distinct_modules, share_with_children
+from cutebench.usercode.python import PythonCode
+from cutebench.usercode.shipping import working_as
 
 
 class Executor:
-    """Keeps the last problem, since the next run is usually on the same one."""
+    """Keeps the last problem, since the next run is usually on the same one. Its tasks' codes must be settled."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
         self._loaded: tuple[ProblemSpec, Problem] | None = None
+        self._are_modules_distinct = False
+        self._kernels = kernels.in_use()
+        share_with_children(worker.scratch)
 
     def execute(self, task: Task) -> Record:
+        if task.codes:
+            observer.begin_run(self._worker.scratch, (own for code in task.codes.values() for own in code.own_folders))
         with ExitStack() as cleanup:
+            cleanup.callback(observer.act_as, None)
             return self._execute(task, cleanup)
 
     def _execute(self, task: Task, cleanup: ExitStack) -> Record:
         known: dict[str, Any] = {}
-        doing = "loading the problem"
+        doing = LOADING_THE_PROBLEM
         try:
             seed_generators()
+            _act_for(task, Role.PROBLEM, cleanup)
             problem = self._problem(task.problem, task.expected_n) if task.problem else None
             if problem is not None:
                 problem = task.perturbation.instance(problem) if task.perturbation else problem
                 known = {"n": problem.n, "m": problem.m, "backend": problem.backend}
             doing = "loading the solver"
+            _act_for(task, Role.SOLVER, cleanup)
             solve = registry.prepare(task.solver, cleanup) if task.solver else None
             if problem is None and solve and task.solver and task.solver.needs_a_trial:
                 _try_out(solve)
@@ -67,8 +70,9 @@ class Executor:
                 return task.record("loaded", "", **known)
             if task.solver.code is None:
                 _warm_up(task.solver.name)
+            self._require_distinct_modules(task)
             doing = ""
-            known["libraries"] = as_text(registry.library_versions(task.solver))
+            known |= {"libraries": as_text(registry.library_versions(task.solver)), "kernels": self._kernels}
             return _Run(task, problem, known, self._worker).carry_out(solve)
         except BaseException as error:
             if self._worker.witness:
@@ -80,10 +84,25 @@ class Executor:
         # A user's own functions may hold state, so they are made anew for every run.
         if self._loaded is None or self._loaded[0] != spec or self._loaded[1].backend == CallableProblem.backend:
             self._loaded = None  # free the old one first
+            self._worker.announce(LOADING_THE_PROBLEM, {})
             self._loaded = spec, load(spec)
+            self._worker.announce("loading", {})
         problem = self._loaded[1]
         require_n(expected_n, spec, problem.n)
         return problem
+
+    def _require_distinct_modules(self, task: Task) -> None:
+        problem, solver = task.codes.get(Role.PROBLEM), task.codes.get(Role.SOLVER)
+        if isinstance(problem, PythonCode) and isinstance(solver, PythonCode) and not self._are_modules_distinct:
+            require_distinct_modules(problem, solver)
+            self._are_modules_distinct = True
+
+
+def _act_for(task: Task, role: Role, cleanup: ExitStack) -> None:
+    """From now on the user's code in this role is at work, if there is any."""
+    if code := task.codes.get(role):
+        observer.act_as(role)
+        cleanup.enter_context(working_as(code))
 
 
 class _Run:
@@ -113,9 +132,8 @@ class _Run:
 
     def _attempt(self, solve: Solve, task: Task) -> Outcome:
         self._problem.forget()
-        self._attempts.append(Attempt(self._problem, self._required, task, self._worker.excused, self._abandon))
-        self._attempts[-1].witness = self._worker.witness
-        return self._attempts[-1].run(solve, self._worker.announce, self._known)
+        self._attempts.append(Attempt(self._problem, self._required, task, self._worker, self._abandon))
+        return self._attempts[-1].run(solve, self._known)
 
     def _abandon(self) -> NoReturn:
         self._worker.announce("checking", {})
@@ -123,6 +141,7 @@ class _Run:
             with self._explaining():
                 self._judge(self._attempts[0].cut_short())
             self._message += ", and had to be killed" * (self._status == "time_limit")
+        observer.before_the_end()
         self._worker.leave(self._record() | {"was_interrupted": True})
 
     @contextmanager
@@ -190,5 +209,5 @@ def _try_out(solve: Solve) -> None:
         lambda x: [[-20 * x[0], 10], [-1, 0]],
     )
     problem = CallableProblem("warm-up", given)
-    stop = Stop(1e-6, 5, _referee=Referee(problem, 1e-6, 1e-6, 2))
+    stop = Stop(1e-6, 5, hooks=Hooks.of(Referee(problem, 1e-6, 1e-6, 2)))
     solve(problem, stop)

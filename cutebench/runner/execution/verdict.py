@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.config.schema import StopTest
+from cutebench.conditions import StopTest
 from cutebench.optimality import UNBOUNDED_BELOW, is_locally_infeasible, measure
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.stop import Outcome

@@ -37,10 +37,10 @@ def _peak_bytes() -> int:
 def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
+    from cutebench.runner.execution.attempt import Worker
     from cutebench.runner.execution.children import cpu_seconds, own_descendants
     from cutebench.runner.execution.excused import Excused
-    from cutebench.runner.execution.execute import Executor, Worker
-    from cutebench.usercode.python import share_with_children
+    from cutebench.runner.execution.execute import Executor
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
 
@@ -60,12 +60,13 @@ def serve(channel: Connection, scratch: Path) -> None:
             threading.Event().wait()
 
     flush_c_streams = ctypes.CDLL(None).fflush
-    executor = Executor(Worker(announce, Excused(scratch), leave))
-    share_with_children(scratch)
+    executor = Executor(Worker(scratch, announce, Excused(scratch), leave))
+    codes: dict[str, Any] = {}  # by their digests; each is sent once
     while True:
-        task = channel.recv()
+        task, digests, new_codes = channel.recv()
+        codes |= new_codes
         announce("loading", {})
-        record = executor.execute(task)
+        record = executor.execute(task.with_codes({role: codes[digest] for role, digest in digests.items()}))
         os.chdir(home)
         sys.stdout, sys.stderr = streams
         hand_in(record)
@@ -77,3 +78,7 @@ if __name__ == "__main__":
     faulthandler.enable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     serve(Connection(channel_descriptor), Path(sys.argv[3]))
+elif __name__ == "__mp_main__":  # in a process that a solver has spawned through multiprocessing
+    from cutebench.usercode.observer import resume_in_child
+
+    resume_in_child()

@@ -1,47 +1,47 @@
-"""Run tasks on a Dask cluster. Each Dask thread supervises a sandbox, so the limits are the local ones."""
+"""Run tasks on a Dask cluster, from the machine where the experiment was started."""
 
 import itertools
 import logging
 import pickle
 import queue
+import re
+import time
+import uuid
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from cutebench import __version__
 from cutebench.errors import InputError, WorkError
-from cutebench.runner.pools.sandbox import Sandbox
-from cutebench.runner.task import Record, Task
-from cutebench.usercode.other_languages import ForeignCode
+from cutebench.runner.pools import remote
+from cutebench.runner.pools.crew import by_code
+from cutebench.runner.task import Record, Task, failed
+from cutebench.store.schema import RETRIED
+from cutebench.usercode.code import Code
+from cutebench.usercode.digests import ABSENT, state_of
+from cutebench.usercode.events import Role
+from cutebench.usercode.shipping import packed
+from cutebench.wording import counted
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 2  # between two looks at the workers
+_REMINDER_SECONDS = 300
 _MOST_IN_FLIGHT = 2000
-_idle_sandboxes: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
-
-
-def execute_remotely(task: Task, version: str, code: ForeignCode | None = None) -> Record:
-    """`code` is the solver's, with the content of its files."""
-    if version != __version__:
-        raise WorkError(f"a Dask worker has cutebench {__version__}, but the experiment was started with {version}")
-    if code and task.solver:
-        task = replace(task, solver=replace(task.solver, code=code))
-    try:
-        sandbox = _idle_sandboxes.get_nowait()
-    except queue.Empty:
-        sandbox = Sandbox()
-    try:
-        return sandbox.execute(task)
-    finally:
-        _idle_sandboxes.put(sandbox)
+_SOMETHING_MISSING = re.compile(r"No such file|No module named|not found|undefined|unable to find|cannot open")
+_HOW_TO_SEND = "Files that the workers do not have are sent to them if `watch` names them"
+_log = logging.getLogger("cutebench")
 
 
 class DaskPool:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, portable: bool, wait_seconds: float) -> None:
+        """`wait_seconds` is how long it waits for another worker once the last has gone."""
         try:
             import distributed
         except ImportError:
             raise WorkError("--scheduler needs the extra `dask`. Run: pip install 'dask[distributed]'") from None
-        self._dask, self._codes = distributed, dict[ForeignCode, Any]()
+        self._dask, self._portable, self._codes = distributed, portable, dict[tuple[Role, str], Any]()
         try:
             distributed.comm.get_address_host_port(address, strict=False)  # a Client hangs on a bad scheme
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -49,46 +49,48 @@ class DaskPool:
             raise InputError(f"{address!r} is not a scheduler address: {error}") from None
         except OSError:
             raise WorkError(f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s") from None
-        threads = sum(self._client.nthreads().values())
-        self.summary = f"{threads} Dask worker thread{'s' * (threads != 1)}"
-        if not threads:
-            logging.getLogger("cutebench").warning("the scheduler has no workers yet; runs start when one joins")
+        lease = f"cutebench-{uuid.uuid4().hex}"
+        self._lease = self._client.submit(bytes.decode, lease.encode(), key=lease)
+        self._workers = _Workers(self._client, wait_seconds)
+        self.summary = counted(sum(self._client.nthreads().values()), "Dask worker thread")
 
-    def results(self, tasks: list[Task]) -> Iterator[list[Record]]:
-        waiting, in_flight = iter(enumerate(tasks)), dict[Any, Task]()
+    def results(self, tasks: list[Task], sparingly: bool = False) -> Iterator[list[Record]]:
+        waiting, in_flight = enumerate(itertools.chain(*by_code(tasks))), dict[Any, Task]()
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
-            for position, task in itertools.islice(waiting, _MOST_IN_FLIGHT - len(in_flight)):
-                portable = replace(task, problem=task.problem.portable()) if task.problem else task
-                code = self._shared(task.solver.code if task.solver else None)
-                future = self._client.submit(
-                    execute_remotely, portable, __version__, code, pure=False, priority=-position
-                )
+            most = self._workers.fewest_cores if sparingly else _MOST_IN_FLIGHT
+            for position, task in itertools.islice(waiting, max(most - len(in_flight), 0)):
+                future = self._submit(task, position)
                 in_flight[future] = task
                 future.add_done_callback(done.put)
             if not in_flight:
                 return
+            self._workers.look()
             try:
                 future = done.get(timeout=0.5)
             except queue.Empty:
-                if self._client.status != "running":
-                    raise WorkError("the Dask scheduler went away. Run again to continue") from None
                 yield []
                 continue
             yield [self._record(future, in_flight.pop(future))]
             future.release()
 
-    def _shared(self, code: object) -> Any:
-        """A library is sent once and not with each run. As the result of a task, it outlives the loss of a worker."""
-        if not isinstance(code, ForeignCode):
-            return None
-        if code not in self._codes:
-            self._codes[code] = self._client.submit(pickle.loads, pickle.dumps(code.portable()), pure=False)
-        return self._codes[code]
+    def _submit(self, task: Task, position: int) -> Any:
+        codes = [self._shared(role, code) for role, code in task.codes.items()]
+        bare = task.with_codes(dict.fromkeys(task.codes))
+        bare = replace(bare, problem=bare.problem.portable()) if bare.problem else bare
+        arguments = bare, __version__, self._portable, self._lease, *codes
+        return self._client.submit(remote.execute, *arguments, pure=False, priority=-position)
+
+    def _shared(self, role: Role, code: Code) -> Any:
+        """Its files are sent once and not with each run. As the result of a task, they outlive the loss of a worker."""
+        if (role, code.digest) not in self._codes:
+            content = pickle.dumps((role, packed(code)))
+            self._codes[role, code.digest] = self._client.submit(pickle.loads, content, pure=False)
+        return self._codes[role, code.digest]
 
     def _record(self, future: Any, task: Task) -> Record:
         try:
-            return future.result()
+            return _held_against_our_files(future.result(), task)
         except self._dask.KilledWorker:
             return task.record("crashed", "several Dask workers died during this run", host=None, processor=None)
         except WorkError:
@@ -100,4 +102,89 @@ class DaskPool:
             ) from None
 
     def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(Exception):  # the end of the lease dismisses them too, a moment later
+                self._client.run(remote.dismiss, self._lease.key, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
         self._client.close()
+
+
+def _held_against_our_files(record: Record, task: Task) -> Record:
+    """A worker may lack a file of the user's, or have one that this machine lacks."""
+    row = record["runs"]
+    for role, usage in record.get("files", {}).items():
+        code = task.codes[role]
+        for name, digest in list(usage["read"].items()):
+            is_here = bool(code.member_named(name) or state_of(code.path_of(name)))
+            if digest == ABSENT and is_here:  # even if the solver made do without it
+                message = f"{name} is missing on the Dask worker. {_HOW_TO_SEND}"
+                return failed(record, message) | {"bad_input": True}
+            if digest != ABSENT and not is_here:
+                del usage["read"][name]
+                record["warning"] = f"{name} is on the Dask workers but not here, so a change to it will not be noticed"
+    if task.codes and row["status"] in RETRIED and _SOMETHING_MISSING.search(row["message"]):
+        first, *others = row["message"].split("\n")
+        row["message"] = "\n".join([f"{first.rstrip('.')}. {_HOW_TO_SEND}", *others])
+    return record
+
+
+class _Workers:
+    """Tells the user when the cluster has no workers, or more threads than cores."""
+
+    def __init__(self, client: Any, wait_seconds: float) -> None:
+        self._client, self._wait_seconds = client, wait_seconds
+        self._cores: dict[str, tuple[str, set[int]]] = {}  # by the address of each that has been seen
+        self._crowded_hosts: set[str] = set()
+        self._next_look = self._next_reminder = 0.0
+        self._alone_since: float | None = None
+        self.fewest_cores = 1  # that any machine gives its workers
+
+    def look(self) -> None:
+        now = time.monotonic()
+        if now < self._next_look and self._cores:
+            return
+        self._next_look = now + _LOOK_SECONDS
+        try:
+            if self._client.status != "running":
+                raise OSError
+            threads = self._client.nthreads(callback_timeout=6 * _CONNECT_SECONDS)
+            if newcomers := [address for address in threads if address not in self._cores]:
+                self._cores |= dict.fromkeys(newcomers, ("", set()))
+                self._look_at_cores(newcomers, threads)
+        except (OSError, TimeoutError):
+            raise WorkError("the Dask scheduler went away. Run again to continue") from None
+        if threads:
+            self._alone_since = None
+        elif self._cores:
+            self._wait_for_another(now)
+        elif now >= self._next_reminder:  # the first may be hours away, in a batch system's queue
+            self._next_reminder = now + _REMINDER_SECONDS
+            _log.warning("the scheduler has no workers yet; runs start when one joins")
+
+    def _wait_for_another(self, now: float) -> None:
+        if self._alone_since is None:
+            self._alone_since = now
+            _log.warning("no Dask worker is left. Waiting %g s for another to join", self._wait_seconds)
+        if now - self._alone_since >= self._wait_seconds:
+            raise WorkError(
+                f"no Dask worker has been left for {self._wait_seconds:g} s; their allocation may have ended. Finished "
+                "runs are saved, so run again to continue. --wait sets how long to wait"
+            )
+
+    def _look_at_cores(self, newcomers: list[str], threads: dict[str, int]) -> None:
+        with suppress(Exception):  # a worker that cannot answer will fail its runs, with a better message
+            answers = self._client.run(remote.cores, workers=newcomers, on_error="ignore", callback_timeout=30)
+            self._cores |= answers
+        cores, wanted = defaultdict[str, set[int]](set), Counter[str]()
+        for address, count in threads.items():
+            host, own = self._cores[address]
+            if own:
+                cores[host] |= own
+                wanted[host] += count
+        self.fewest_cores = min(map(len, cores.values()), default=1)
+        for host in wanted.keys() - self._crowded_hosts:
+            if wanted[host] > len(cores[host]):
+                self._crowded_hosts.add(host)
+                _log.warning(
+                    "%d Dask threads share %s on %s, so a run may reach its wall-clock limit before its CPU limit",
+                    *(wanted[host], counted(len(cores[host]), "core"), host),
+                )

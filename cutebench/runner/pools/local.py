@@ -1,51 +1,65 @@
-"""Run tasks on this machine: one sandbox for each job, each watched by a thread."""
+"""Run tasks on this machine, with a thread to watch each job."""
 
 import logging
 import queue
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from cutebench import machine
 from cutebench.errors import WorkError
-from cutebench.runner.pools.sandbox import Sandbox
+from cutebench.runner.pools.crew import Crew, by_code
 from cutebench.runner.task import Record, Task
+from cutebench.wording import counted
 
 _MOST_WAITING = 32  # records beyond one a job: workers that outrun the disk pause, and do not fill the memory
 
 
+class _Queue:
+    """A job stays with one code until that has no task left, since a change of code is a change of worker."""
+
+    def __init__(self, tasks: list[Task], crew: Crew) -> None:
+        self._groups, self._crew = [deque(group) for group in by_code(tasks)], crew
+        self._jobs, self._lock = Counter[int](), threading.Lock()
+
+    def tasks_of_one_job(self) -> Iterator[Task]:
+        while True:
+            with self._lock:
+                left = [number for number, group in enumerate(self._groups) if group]
+                if not left:
+                    return
+                number = min(left, key=lambda number: self._jobs[number])
+                self._jobs[number] += 1
+            while task := self._next_of(self._groups[number]):
+                yield task
+
+    def _next_of(self, group: deque[Task]) -> Task | None:
+        params = self._crew.preferred_params()
+        with self._lock:
+            if not group:
+                return None
+            place = 0 if params is None else next((k for k, task in enumerate(group) if task.user_params == params), 0)
+            task = group[place]
+            del group[place]
+            return task
+
+
 class LocalPool:
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int, portable: bool) -> None:
         if jobs > (cores := machine.core_count()):
             logging.getLogger("cutebench").warning(
                 "%d jobs share %d cores, so a run may reach its wall-clock limit before its CPU limit", jobs, cores
             )
-        self._cancelled = threading.Event()
-        self._sandboxes = [Sandbox(self._cancelled) for _ in range(jobs)]
-        self._threads = ThreadPoolExecutor(jobs)
+        self._jobs, self._crew, self._threads = jobs, Crew(portable), ThreadPoolExecutor(jobs)
         self._finished: queue.Queue[Record | BaseException] = queue.Queue(jobs + _MOST_WAITING)
-        self.summary = f"{jobs} worker{'s' * (jobs != 1)}"
+        self._is_closed = False
+        self.summary = counted(jobs, "worker")
 
-    def results(self, tasks: list[Task]) -> Iterator[list[Record]]:
-        """Records as they finish, in batches. An empty batch means that a moment passed without one."""
-        waiting, finished = deque(tasks), self._finished
-
-        def work(sandbox: Sandbox) -> None:
-            try:
-                while not self._cancelled.is_set():
-                    try:
-                        task = waiting.popleft()
-                    except IndexError:
-                        return
-                    finished.put(sandbox.execute(task))
-            except OSError as error:
-                finished.put(WorkError(f"cannot run a worker process: {error}"))
-            except BaseException as error:
-                finished.put(error)
-
-        for sandbox in self._sandboxes[: len(tasks)]:
-            self._threads.submit(work, sandbox)
+    def results(self, tasks: list[Task], sparingly: bool = False) -> Iterator[list[Record]]:
+        waiting, finished = _Queue(tasks, self._crew), self._finished
+        for _ in range(min(self._jobs, len(tasks), machine.core_count() if sparingly else self._jobs)):
+            self._threads.submit(self._work, waiting)
         outstanding = len(tasks)
         while outstanding:
             try:
@@ -59,10 +73,20 @@ class LocalPool:
                 if isinstance(item, BaseException):
                     raise item
 
+    def _work(self, waiting: _Queue) -> None:
+        try:
+            for task in waiting.tasks_of_one_job():
+                if self._is_closed:
+                    return
+                self._finished.put(self._crew.execute(task))
+        except OSError as error:
+            self._finished.put(WorkError(f"cannot run a worker process: {error}"))
+        except BaseException as error:
+            self._finished.put(error)
+
     def close(self) -> None:
-        self._cancelled.set()
+        self._is_closed = True
         while not self._finished.empty():  # each thread may have one more to put
             self._finished.get()
+        self._crew.close()
         self._threads.shutdown()
-        for sandbox in self._sandboxes:
-            sandbox.close()

@@ -1,216 +1,150 @@
-"""One worker process and its supervision: deadlines, memory, crashes, output, recycling.
+"""A place for the runs of one code of the user's: a worker process, which is replaced whenever it is in doubt."""
 
-A general process pool gives a task one timeout. A run needs separate ones for loading and for
-solving, and a watch on memory from outside, the same way locally and under Dask.
-"""
-
-import multiprocessing
-import os
 import shutil
-import signal
-import subprocess
-import sys
 import tempfile
 import threading
-import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import psutil
 
-from cutebench.errors import WorkError
-from cutebench.machine import ONE_THREAD
-from cutebench.runner.execution import children
+from cutebench.errors import InputError
+from cutebench.problems.base import Params
 from cutebench.runner.execution.excused import Excused
-from cutebench.runner.task import Record, Task
+from cutebench.runner.pools.process import WorkerProcess
+from cutebench.runner.pools.supervision import MEGABYTE, Supervision
+from cutebench.runner.task import Record, Task, failed
+from cutebench.usercode.code import Code
+from cutebench.usercode.events import Role
+from cutebench.usercode.redaction import Redaction
+from cutebench.usercode.shipping import changed_meanwhile, settled
+from cutebench.usercode.tracker import Account, Tracker
 
-MEGABYTE = 2**20
-_POLL_SECONDS = 0.05
-_KILL_MARGIN_SECONDS = 1.5  # how long the worker's own, gentler interruption gets to work
-_STARTUP_SECONDS = 300
-_LEAST_LOADING_MB = 4000
 _RECYCLE_GROWTH_MB = 200
-_MAX_LOG_BYTES = MEGABYTE
 
 
-class Cancelled(Exception):
-    """The experiment was stopped while this run was in flight."""
+class _Tenancy:
+    """One worker's life, with its scratch folder and all that it has been given."""
 
+    def __init__(self, portable: bool, cancelled: threading.Event) -> None:
+        self._portable, self._cancelled = portable, cancelled
+        self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-worker-")).resolve()
+        self._excused, self.tracker = Excused(self._scratch), Tracker(self._scratch)
+        self._codes: dict[str, Code] = {}  # as they are settled, by their digests
+        self._first_resident: int | None = None
+        self.process: WorkerProcess | None = None
+        self.last_params: list[Params] = []
+        self.is_spoilt = False
 
-@dataclass
-class _Phase:
-    """A stage of a run, with what the worker had used when it began."""
+    def run(self, task: Task) -> tuple[Record, Account]:
+        try:
+            new_codes = {
+                c.digest: settled(c, self._scratch) for c in task.codes.values() if c.digest not in self._codes
+            }
+        except InputError as error:
+            return task.record("error", str(error)) | {"bad_input": True}, Account()
+        if new_codes:
+            self._codes |= new_codes
+            vars(self).pop("_redaction", None)
+        self.process = self.process or WorkerProcess(self._scratch, self._portable)
+        self.last_params = task.user_params
+        digests = {role: code.digest for role, code in task.codes.items()}
+        self.tracker.begin_run({role: self._codes[digest] for role, digest in digests.items()})
+        supervision = Supervision(task, self.process, self._excused, self._cancelled)
+        message = task.with_codes(dict.fromkeys(digests)), digests, new_codes
+        record = supervision.record_of(message, self._look_at_libraries)
+        sif_file = str(task.problem.file.path) if task.problem and task.problem.file else ""
+        account = self.tracker.end_run(not_the_users=sif_file) if task.codes else Account()
+        row = record["runs"]
+        record["log"], row["message"] = self._redaction(record["log"]), self._redaction(row["message"])
+        self._first_resident = self._first_resident or supervision.resident
+        # An interruption can strike anywhere, and processes left behind would be charged to the next run.
+        self.is_spoilt = bool(
+            supervision.resident is None
+            or supervision.resident > (self._first_resident or 0) + _RECYCLE_GROWTH_MB * MEGABYTE
+            or record.get("was_interrupted")
+            or record.get("left_processes")
+            or row["status"] == "memory_limit"
+        )
+        return record, account
 
-    name: str
-    resident: int = 0
-    peak: int = 0
-    cpu: float = 0.0
-    began: float = field(default_factory=time.monotonic)
+    @cached_property
+    def _redaction(self) -> Redaction:
+        return Redaction(self._codes.values(), self._scratch)
+
+    def _look_at_libraries(self) -> None:
+        if self._codes and self.process and hasattr(psutil.Process, "memory_maps"):
+            with suppress(psutil.Error):
+                self.tracker.add_mapped(each.path for each in self.process.watched.memory_maps() if "/" in each.path)
+
+    def suits(self, task: Task) -> bool:
+        is_chosen_by_others = self.tracker.is_tied and task.user_params != self.last_params
+        is_alive = self.process is None or self.process.is_alive
+        return is_alive and not is_chosen_by_others and not self.tracker.is_outdated()
+
+    def close(self) -> None:
+        if self.process:
+            self.process.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 class Sandbox:
-    def __init__(self, cancelled: threading.Event | None = None) -> None:
-        self._cancelled = cancelled or threading.Event()
-        self._process: subprocess.Popen[bytes] | None = None
+    def __init__(self, portable: bool, cancelled: threading.Event) -> None:
+        self._portable, self._cancelled = portable, cancelled
+        self._tenancy: _Tenancy | None = None
+        self._writes_unseen = False  # whether the code has been shown to write files other than from Python
+        self.origins: frozenset[tuple[Role, str]] = frozenset()
+        self.has_run_user_code = False  # as against only loading it
+
+    def may_take(self, task: Task) -> bool:
+        """A problem's code must be loaded before a solver's, so that a clash of their modules shows."""
+        if task.origins == self.origins:
+            return True
+        has_solver = any(role is Role.SOLVER for role, _ in self.origins)
+        return self.origins < task.origins and not self.has_run_user_code and not has_solver
+
+    @property
+    def tied_to(self) -> list[Params] | None:
+        """The parameters that the next task must have if the worker is to be kept."""
+        return self._tenancy.last_params if self._tenancy and self._tenancy.tracker.is_tied else None
 
     def execute(self, task: Task) -> Record:
-        """Native code can damage a worker and kill it one run later, so a crash counts only in a fresh one."""
-        is_used = self._process is not None and self._process.poll() is None
-        record = self._attempt(task)
-        return self._attempt(task) if is_used and record["runs"]["status"] == "crashed" else record
-
-    def _attempt(self, task: Task) -> Record:
-        if self._process is not None and self._process.poll() is not None:
+        self.origins = task.origins
+        self.has_run_user_code |= bool(task.codes) and not task.is_probe
+        if self._tenancy and not self._tenancy.suits(task):
             self.close()
-        if self._process is None:
-            self._start()
+        is_used = self._tenancy is not None and self._tenancy.process is not None
+        record, account = self._attempt(task)
+        # Native code can damage a worker and kill it one run later, so a crash counts only in a fresh one. A file that
+        # changed during the run was edited by the user or written by the solver, and a second try tells which.
+        may_be_damaged = is_used and record["runs"]["status"] == "crashed"
+        if may_be_damaged or account.altered or (account.unexplained and not self._writes_unseen):
+            self.close()
+            record, account = self._attempt(task)
+        if account.altered:
+            self.close()
+            return failed(record, changed_meanwhile(account.altered[0])) | {"bad_input": True}
+        if account.unexplained and not self._writes_unseen:
+            self._writes_unseen = True
+            record["warning"] = (
+                f"{account.unexplained[0]} changes whenever {task.solver_label or task.problem_label} runs, so it is "
+                "taken for output. If it is an input, name it in `watch`"
+            )
+        return record | {"files": account.files}
+
+    def _attempt(self, task: Task) -> tuple[Record, Account]:
+        self._tenancy = tenancy = self._tenancy or _Tenancy(self._portable, self._cancelled)
         try:
-            record, is_reusable = self._supervise(task)
-            record["log"] = self._take_output()
+            result = tenancy.run(task)
         except BaseException:
             self.close()
             raise
-        if not is_reusable:
+        if tenancy.is_spoilt:
             self.close()
-        return record
-
-    def _start(self) -> None:
-        self._channel, far_end = multiprocessing.Pipe()
-        lifeline, self._lifeline = os.pipe()
-        self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-worker-"))
-        self._output = (self._scratch / "output").open("a+b", buffering=0)  # appending, so that it can be emptied
-        self._kept_output = b""
-        self._first_resident: int | None = None
-        environment = os.environ | ONE_THREAD | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8:replace"}
-        # The worker imports what this process would, and not a stray file of the working directory.
-        paths = [str(Path(path).absolute()) for path in sys.path[0 if sys.flags.safe_path else 1 :] if path]
-        environment["PYTHONPATH"] = os.pathsep.join([*paths, str(Path(__file__).parents[3])])
-        self._excused = Excused(self._scratch)
-        descriptors = far_end.fileno(), lifeline
-        self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-u",
-                "-m",
-                "cutebench.runner.execution.worker",
-                *map(str, descriptors),
-                self._scratch,
-            ],
-            stdin=subprocess.DEVNULL,
-            stdout=self._output,
-            stderr=self._output,
-            pass_fds=descriptors,
-            env=environment,
-            start_new_session=True,
-        )
-        self._watched = psutil.Process(self._process.pid)
-        far_end.close()
-        os.close(lifeline)
+        return result
 
     def close(self) -> None:
-        if self._process is not None:
-            self._kill()
-            self._process = None
-            self._channel.close()
-            self._output.close()
-            os.close(self._lifeline)
-            shutil.rmtree(self._scratch, ignore_errors=True)
-
-    def _kill(self) -> int:
-        assert self._process is not None
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        return self._process.wait()
-
-    def _supervise(self, task: Task) -> tuple[Record, bool]:
-        """The record, and whether the worker is fit for another run."""
-        assert self._process is not None
-        phase, known = _Phase("starting"), dict[str, Any]()
-        spike: tuple[str, str] | None = None
-        next_look = time.monotonic() + _POLL_SECONDS
-        with suppress(EOFError, OSError, psutil.NoSuchProcess):
-            self._channel.send(task)
-            while True:
-                if self._cancelled.is_set():
-                    raise Cancelled
-                if self._channel.poll(_POLL_SECONDS):
-                    name, details, resident, peak, cpu = self._channel.recv()
-                    if phase.name == "solving" and peak > phase.peak:  # a spike between two looks
-                        spike = spike or _memory_breach(task, phase, peak)
-                    if name == "done":
-                        return self._finished(details, spike, resident)
-                    phase, known = _Phase(name, resident, peak, cpu), known | details
-                elif self._process.poll() is not None:
-                    break
-                if time.monotonic() >= next_look:
-                    next_look = time.monotonic() + _POLL_SECONDS
-                    self._cap_output()
-                    if record := self._breach(task, phase, known):
-                        self._kill()
-                        return record, False
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(1)  # its own exit status, if it is about to have one
-        code = self._kill()
-        how = (
-            f"was killed by {signal.Signals(-code).name}"
-            if -code in set(signal.Signals)
-            else f"exited with status {code}"
-        )
-        if phase.name == "starting" and code > 0:
-            raise WorkError(f"a worker process could not start: {self._take_output()[-500:]}")
-        return task.record("crashed", f"the worker {how} while {phase.name}", **known), False
-
-    def _finished(self, record: Record, spike: tuple[str, str] | None, resident: int) -> tuple[Record, bool]:
-        row = record["runs"]
-        if spike:
-            row |= {"status": spike[0], "message": spike[1], "solved": False}
-        self._first_resident = self._first_resident or resident
-        has_grown = resident > self._first_resident + _RECYCLE_GROWTH_MB * MEGABYTE
-        # An interruption can strike anywhere, and processes left behind would be charged to the next run.
-        is_spoilt = record.get("was_interrupted") or record.get("left_processes") or row["status"] == "memory_limit"
-        return record, not (has_grown or is_spoilt)
-
-    def _breach(self, task: Task, phase: _Phase, known: dict[str, Any]) -> Record | None:
-        limits, wall = task.limits, time.monotonic() - phase.began
-        if phase.name == "starting":
-            if wall > _STARTUP_SECONDS:
-                raise WorkError(f"a worker process did not start within {_STARTUP_SECONDS} s")
-            return None
-        resident = self._watched.memory_info().rss
-        started = self._watched.children(recursive=True) if phase.name == "solving" else []
-        room = limits.memory_mb * MEGABYTE - (resident - phase.resident)
-        breach = _memory_breach(task, phase, resident + children.added_bytes(started, room))
-        if phase.name == "solving":
-            testing = self._excused.seconds
-            cpu, wall = children.cpu_seconds([self._watched, *started]) - phase.cpu - testing, wall - testing
-            known = known | {"cpu_time": max(cpu, 0.0), "wall_time": wall}
-            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS or testing > 2 * limits.testing_seconds:
-                breach = "time_limit", f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"
-        elif wall > limits.loading_seconds:
-            breach = ("error", f"{phase.name} exceeded the time limit of {limits.loading_seconds:g} s (`load_seconds`)")
-        return task.record(*breach, **known) if breach else None
-
-    def _cap_output(self) -> None:
-        """Keep the start of a flood of output, without letting it fill the disk."""
-        if os.fstat(self._output.fileno()).st_size > _MAX_LOG_BYTES:
-            head = os.pread(self._output.fileno(), _MAX_LOG_BYTES, 0)
-            self._kept_output = self._kept_output or head + b"\n[some output was dropped here]\n"
-            self._output.truncate(0)
-
-    def _take_output(self) -> str:
-        self._cap_output()
-        size = os.fstat(self._output.fileno()).st_size
-        text, self._kept_output = self._kept_output + os.pread(self._output.fileno(), size, 0), b""
-        if size:
-            self._output.truncate(0)
-        return text.decode(errors="replace")
-
-
-def _memory_breach(task: Task, phase: _Phase, resident: int) -> tuple[str, str] | None:
-    limit = task.limits.memory_mb if phase.name == "solving" else max(task.limits.memory_mb, _LEAST_LOADING_MB)
-    if resident - phase.resident <= limit * MEGABYTE:
-        return None
-    return "memory_limit", f"took more than {limit:g} MB of memory while {phase.name}"
+        if self._tenancy:
+            self._tenancy.close()
+            self._tenancy = None

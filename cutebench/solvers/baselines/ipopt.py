@@ -151,7 +151,7 @@ class _ThroughIpyopt:
         self._solver.set(**{name: value})
 
     def solve(self, x0: Vector) -> tuple[Vector, dict[str, Any]]:
-        x, _, status = self._solver.solve(x0, mult_g=self._y)
+        x, _, status = self._solver.solve(x0, mult_g=self._y, mult_x_L=np.zeros(len(x0)), mult_x_U=np.zeros(len(x0)))
         return x, {"mult_g": self._y, "status": status}
 
 

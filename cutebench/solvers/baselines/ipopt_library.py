@@ -129,5 +129,7 @@ class Solver:
 
     def solve(self, x0: Vector) -> tuple[Vector, dict[str, Any]]:
         x, y = np.array(x0, float), np.zeros(self._m)
-        status = _library().IpoptSolve(self._handle, x.ctypes.data, None, None, y.ctypes.data, None, None, None)
+        of_bounds = np.zeros((2, len(x)))  # a warm start reads these multipliers too
+        multipliers = (each.ctypes.data for each in (y, *of_bounds))
+        status = _library().IpoptSolve(self._handle, x.ctypes.data, None, None, *multipliers, None)
         return x, {"mult_g": y, "status": status}

@@ -30,7 +30,7 @@ _STOPPING = (
 def _options(problem: Problem, stop: Stop) -> Params:
     tolerance = min(1e-8, max(1e-3 * stop.gtol, 1e-13))
     # It scales f down to a gradient of 100, and μ is in those units.
-    steepest = stop._referee.steepest_at_start() if stop._referee and problem.m else 0.0
+    steepest = stop.hooks.steepest_at_start() if problem.m else 0.0
     floor = least_barrier(problem, stop) * (max(100 / steepest, 1e-8) if steepest > 100 else 1.0)
     return {
         "tight_unscaled_stationarity_tolerance": -1.0,  # so its own test of a solution never holds

@@ -13,10 +13,10 @@ from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.views.budgeted import OutOfEvaluations
 from cutebench.solvers.languages import abi
-from cutebench.solvers.languages.library import open_function
+from cutebench.solvers.languages.library import Library
 from cutebench.solvers.languages.outcome import BadResult, outcome_of
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.usercode.other_languages import ForeignCode
+from cutebench.usercode.other_languages import FileCode
 
 _OUT_OF_EVALUATIONS, _OUT_OF_TIME, _UNSUPPORTED, _ERROR = range(
     abi.STATUSES.index("evaluation_limit"), len(abi.STATUSES)
@@ -25,9 +25,15 @@ _MOST_REFUSALS = 1000  # calls after the end of the budget, until the solver is 
 _MARGIN = 1024  # numbers beyond each array of the result, where writing too many shows
 
 
-def prepare_native(code: ForeignCode, params: Params, cleanup: ExitStack) -> Solve:
-    function = open_function(code.unpacked(cleanup) / code.main, code.function, cleanup)
-    return lambda problem, stop: _Call(problem, stop, params).make(function)
+def prepare(_: str, code: FileCode, params: Params, cleanup: ExitStack) -> Solve:
+    library = Library(code, cleanup)
+    function = library.function(code.function)
+
+    def solve(problem: Problem, stop: Stop) -> Outcome:
+        library.seed_fortran(stop.seed)
+        return _Call(problem, stop, params).make(function)
+
+    return solve
 
 
 class _Memory:

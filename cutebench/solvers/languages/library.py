@@ -1,16 +1,25 @@
 """Open a user's shared library, or say why it cannot be used."""
 
 import ctypes
-import os
 import platform
+import re
 import sys
 from contextlib import ExitStack
+from ctypes import byref, c_byte, c_int, c_short, c_size_t, c_ssize_t, c_void_p
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cutebench.errors import InputError
 from cutebench.solvers.languages.abi import VERSION
+from cutebench.usercode import observer
+from cutebench.usercode.libraries import loaded_libraries
+from cutebench.usercode.other_languages import FileCode
+from cutebench.usercode.places import absolute
 
+_LIBC = ctypes.CDLL(None)
+_RUNTIME = re.compile(r"lib([gi]?omp|tbb|openblas|mkl|gfortran)[^/]*$")
 _ELF_MACHINES = {
     3: "32-bit x86",
     21: "PowerPC",
@@ -42,28 +51,72 @@ def _why_not(path: Path, error: OSError) -> str:
     return f"cannot load {path.name}: {str(error).replace(f'{path}: ', '')}"
 
 
-def open_function(path: Path, name: str, cleanup: ExitStack) -> Any:
-    """The library is closed with `cleanup`, so that the next run finds its static variables as they were at first."""
-    os.environ["GFORTRAN_UNBUFFERED_PRECONNECTED"] = "y"  # or what it prints would reach a later run's log
-    try:
-        library = ctypes.CDLL(str(path))
-    except OSError as error:
-        raise InputError(_why_not(path, error)) from None
-    cleanup.callback(ctypes.CDLL(None).dlclose, ctypes.c_void_p(library._handle))
-    try:
-        version = ctypes.c_int.in_dll(library, "cutebench_version").value
-    except ValueError:
-        raise InputError(
-            f"{path.name} was not built with cutebench.h or cutebench.f90: it lacks their symbol cutebench_version. "
-            "`cutebench init --language c` writes a working example"
-        ) from None
-    if not 1 <= version <= VERSION:
-        raise InputError(
-            f"{path.name} was built with version {version} of cutebench.h, but this cutebench has version {VERSION}. "
-            "Build it with the header that `cutebench init --language c` writes"
-        )
-    try:
-        return library[name]
-    except AttributeError:
-        hint = "In C or C++ define it with CUTEBENCH_SOLVER, and in Fortran with bind(c)"
-        raise InputError(f"{path.name} has no function {name!r}. {hint}") from None
+class Library:
+    """It is closed with `cleanup`, so that the next run finds its static variables as they were at first."""
+
+    def __init__(self, code: FileCode, cleanup: ExitStack) -> None:
+        path, before = Path(code.files[0].path), loaded_libraries()
+        self._name = path.name
+        with observer.loading():
+            try:
+                self._library = ctypes.CDLL(str(path))
+            except OSError as error:
+                raise InputError(_why_not(path, error)) from None
+        # A runtime may leave threads behind, as OpenMP's does, which crash if it is closed under them.
+        for name in set(loaded_libraries()) - {*before, str(path)}:
+            if _RUNTIME.search(name) or not code.is_near(absolute(name)):
+                ctypes.CDLL(name)  # which is never closed
+        cleanup.callback(_LIBC.dlclose, c_void_p(self._library._handle))
+        cleanup.callback(observer.look_for_libraries)
+        self._require_known_version()
+
+    def _require_known_version(self) -> None:
+        try:
+            version = c_int.in_dll(self._library, "cutebench_version").value
+        except ValueError:
+            raise InputError(
+                f"{self._name} was not built with cutebench.h or cutebench.f90: it lacks their symbol "
+                "cutebench_version. `cutebench init --language c` writes a working example"
+            ) from None
+        if not 1 <= version <= VERSION:
+            raise InputError(
+                f"{self._name} was built with version {version} of cutebench.h, but this cutebench has version "
+                f"{VERSION}. Build it with the header that `cutebench init --language c` writes"
+            )
+
+    def function(self, name: str) -> Any:
+        try:
+            return self._library[name]
+        except AttributeError:
+            hint = "In C or C++ define it with CUTEBENCH_SOLVER, and in Fortran with bind(c)"
+            raise InputError(f"{self._name} has no function {name!r}. {hint}") from None
+
+    def seed_fortran(self, seed: int) -> None:
+        """Seed `random_number` and `rand` in the gfortran runtime that it links to, if there is one."""
+        if not hasattr(self._library, "_gfortran_random_seed_i4"):
+            return
+        random_seed, size = self._library._gfortran_random_seed_i4, c_int()
+        random_seed(byref(size), None, None)
+        words = np.random.SeedSequence(seed).generate_state(size.value)
+        put = _FortranArray(words.ctypes.data, -1, words.itemsize, 0, 1, 1, 0, words.itemsize, 1, 1, len(words))
+        random_seed(None, byref(put), None)
+        if hasattr(self._library, "_gfortran_srand"):
+            self._library._gfortran_srand(byref(c_int(seed + 1)))  # 0 would stand for a default
+
+
+class _FortranArray(ctypes.Structure):
+    """The descriptor of an array of one dimension, as gfortran has had it since version 8."""
+
+    _fields_ = [
+        ("address", c_void_p),
+        ("offset", c_ssize_t),
+        ("item_size", c_size_t),
+        ("version", c_int),
+        ("rank", c_byte),
+        ("type", c_byte),
+        ("attribute", c_short),
+        ("span", c_ssize_t),
+        ("stride", c_ssize_t),
+        ("first", c_ssize_t),
+        ("last", c_ssize_t),
+    ]

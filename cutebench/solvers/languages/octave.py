@@ -5,10 +5,12 @@
 
 import os
 import re
+import select
 import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -17,13 +19,14 @@ from typing import Any
 
 import numpy as np
 import psutil
-from scipy.io import savemat
 
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import HessianParts, Params, Problem, Vector
+from cutebench.solvers.languages.octave_files import loaded_functions
 from cutebench.solvers.languages.outcome import SolverCrash, outcome_of
 from cutebench.solvers.stop import Outcome, Solve, Stop
-from cutebench.usercode.other_languages import ForeignCode
+from cutebench.usercode import observer
+from cutebench.usercode.other_languages import FileCode
 
 _OPERATIONS = (
     *("ready", "failed", "field", "fun", "fun_grad", "grad", "cons", "jac_values", "residuals", "hess", "jac"),
@@ -32,6 +35,8 @@ _OPERATIONS = (
 )
 _HEAD_BYTES = 5 * 8
 _NOTHING = np.empty(0)
+_LIST_AND_LEAVE = np.array([np.nan]).tobytes()  # in place of a reply
+_PATIENCE_SECONDS, _LISTING_SECONDS = 0.1, 10
 
 
 def executable() -> str:
@@ -41,20 +46,22 @@ def executable() -> str:
 
 
 @cache
-def octave_version() -> str:
+def version() -> str:
     banner = subprocess.run([executable(), "--version"], capture_output=True, text=True).stdout
     return found[0] if (found := re.search(r"\d[\d.]+", banner)) else "unknown"
 
 
-def prepare_octave(code: ForeignCode, params: Params, cleanup: ExitStack) -> Solve:
+def prepare(_: str, code: FileCode, params: Params, cleanup: ExitStack) -> Solve:
+    from scipy.io import savemat
+
     scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cutebench-octave-")))
-    helpers = [Path(name).stem for name, _ in code.members[1:] if name.endswith(".m") and "/" not in name]
+    helpers = [Path(each.name).stem for each in code.files[1:] if each.name.endswith(".m") and "/" not in each.name]
     given = {"name": code.function, "helpers": np.array(helpers, object), "has_params": bool(params)}
     given |= {"operations": {name: float(k) for k, name in enumerate(_OPERATIONS)}}
     savemat(
         scratch / "given.mat", given | {"params": _for_octave(params) or 0}, long_field_names=True, oned_as="column"
     )
-    octave = _Octave(code.unpacked(cleanup), scratch / "given.mat")
+    octave = _Octave(Path(code.folder), scratch)
     cleanup.callback(octave.close)
     try:
         octave.start()
@@ -91,8 +98,10 @@ class _WrongArgument(Exception):
 
 
 class _Octave:
-    def __init__(self, folder: Path, given: Path) -> None:
-        self._folder, self._given, self._open, self._is_ready = folder, given, ExitStack(), False
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        self._folder, self._scratch, self._open = folder, scratch, ExitStack()
+        self._is_ready = False  # for a problem
+        self._is_waiting = False  # for any reply
 
     def start(self) -> None:
         """In the solver's folder, since a file of the working directory would hide one of its name."""
@@ -100,7 +109,11 @@ class _Octave:
         self._requests = self._open.enter_context(open(requests, "rb"))  # noqa: SIM115
         self._replies = replies
         self._open.callback(os.close, replies)
-        places = {"REQUESTS": f"/dev/fd/{their_requests}", "REPLIES": f"/dev/fd/{their_replies}", "GIVEN": self._given}
+        places = {
+            "REQUESTS": f"/dev/fd/{their_requests}",
+            "REPLIES": f"/dev/fd/{their_replies}",
+            "SCRATCH": self._scratch,
+        }
         options = [
             "--norc",
             "--quiet",
@@ -120,7 +133,18 @@ class _Octave:
             os.close(their_requests)
             os.close(their_replies)
         self._open.callback(self._kill)
+        self._open.enter_context(observer.asking_at_the_end(self._tell_of_functions))
         self._serve({})
+
+    def _tell_of_functions(self) -> None:
+        """Ask Octave what it has loaded. If it is busy or dead, all that it could have loaded counts."""
+        with suppress(BrokenPipeError):
+            if self._is_waiting or select.select([self._requests], [], [], _PATIENCE_SECONDS)[0]:
+                os.write(self._replies, _LIST_AND_LEAVE)
+                deadline, pipe = time.monotonic() + _LISTING_SECONDS, self._requests.fileno()
+                while select.select([pipe], [], [], max(deadline - time.monotonic(), 0))[0] and os.read(pipe, 2**16):
+                    pass  # it closes the pipe when it has written the list
+        observer.tell_of_functions(loaded_functions(self._scratch, self._folder))
 
     def _kill(self) -> None:
         with suppress(psutil.Error):
@@ -153,6 +177,7 @@ class _Octave:
         while True:
             operation, a, b, c, d = map(int, np.frombuffer(self._read(_HEAD_BYTES)).tolist())
             values, name = np.frombuffer(bytearray(self._read(8 * (a + b + c + d)))), _OPERATIONS[operation]
+            self._is_waiting = True
             if name == "ready":
                 self._is_ready = True
                 return
@@ -172,6 +197,7 @@ class _Octave:
         return content
 
     def _reply(self, values: Vector, is_complaint: bool = False) -> None:
+        self._is_waiting = False
         count = -len(values) if is_complaint else len(values)
         content = np.concatenate(([count], values), dtype=float).data.cast("B")
         try:
@@ -205,7 +231,7 @@ def _description(problem: Problem, stop: Stop) -> Vector:
         stop.max_evaluations or np.inf,
         stop.seed,
         stop.verbose,
-        stop.on_iteration is not None,
+        stop.hooks.report is not None,
     ]
     vectors = problem.x0, problem.lower, problem.upper, problem.cons_lower, problem.cons_upper, problem.is_linear
     return np.concatenate([facts, *vectors, _codes("\n".join([problem.name, *sorted(problem.provides)]))])

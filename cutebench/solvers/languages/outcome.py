@@ -26,6 +26,8 @@ def outcome_of(result: Any, n: int, m: int) -> Outcome:
         fields = dict(result)
     elif hasattr(result, "x"):
         fields = {name: getattr(result, name) for name in dir(result) if not name.startswith("_")}
+    if isinstance(result, Outcome):
+        fields = result.counts | fields
     x = _numbers(fields.pop("x", None))
     if x is None:
         raise BadResult(f"the solver must return x, or a mapping or object with x, but gave {repr(result)[:200]}")

@@ -1,17 +1,28 @@
 """Call a solver in Python."""
 
 import inspect
+from contextlib import ExitStack
 from copy import deepcopy
 from typing import Any
 
 from cutebench.errors import InputError, unknown
 from cutebench.problems.base import Params, Problem
 from cutebench.solvers.languages.outcome import outcome_of
+from cutebench.solvers.method import Method
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.solvers.support import require_support
+from cutebench.usercode.importing import load_python
+from cutebench.usercode.python import PythonCode
 
 
-def adapted(name: str, function: Any, params: Params) -> Solve:
+def prepare(name: str, code: PythonCode, params: Params, _: ExitStack) -> Solve:
+    target = load_python(code)
+    if isinstance(target, Method):
+        return target.prepare(target.settings.checked(params))
+    return _adapted(name, target, params)
+
+
+def _adapted(name: str, function: Any, params: Params) -> Solve:
     if not callable(function):
         raise InputError(f"{name} is not a function")
     signature = inspect.signature(function)

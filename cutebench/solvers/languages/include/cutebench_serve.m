@@ -2,8 +2,13 @@ function cutebench_serve()
 % The Octave end of octave.py: call one solver, and pass its calls to the harness through two pipes.
 % All that crosses is doubles. A request is an operation, the lengths of four arguments, and their values.
 % A reply is a count and that many values, or minus the length of a complaint and its text.
+% A count of NaN asks for the list of loaded functions, and ends the process.
   link = [fopen(getenv('CUTEBENCH_REQUESTS'), 'w'), fopen(getenv('CUTEBENCH_REPLIES'), 'r')];
-  given = load(getenv('CUTEBENCH_GIVEN'));
+  given = load([getenv('CUTEBENCH_SCRATCH'), '/given.mat']);
+  warnings = warning('off', 'Octave:shadowed-function');
+  addpath([fileparts(mfilename('fullpath')), '/shadows']);
+  warning(warnings);
+  addpath(fileparts(mfilename('fullpath')));  % which parses our addpath and what it calls, outside the solver's time
   op = given.operations;
   try
     crash_dumps_octave_core(false);
@@ -70,8 +75,46 @@ function values = ask(link, operation, a, b, c, d)
   elseif count < 0
     error('cutebench:argument', '%s', char(fread(link(2), -count, 'double')'));
   else
-    exit(1);  % the harness is gone
+    if ~isempty(count)  % or else the harness is gone
+      list_functions(getenv('CUTEBENCH_SCRATCH'));
+    end
+    fflush(stdout);
+    kill(getpid(), 9);  % exit would run the solver's clean-up, which may call us again
   end
+end
+
+function list_functions(scratch)
+% The file of names comes last and whole, since it tells the harness that both can be read.
+  try
+    table = __dump_symtab_info__().function_info;
+    names = fieldnames(table);
+    entries = [struct2cell(table){:}];
+    files = cellfun(@files_of, {entries.function_on_path, entries.private_functions}, 'UniformOutput', false);
+    write_lines([scratch, '/files'], [{}, files{:}]);
+    write_lines([scratch, '/unfinished'], names);
+    rename([scratch, '/unfinished'], [scratch, '/names']);
+  catch
+    % Another version of Octave may lay its table out otherwise. All functions on the user's path count then.
+  end
+end
+
+function files = files_of(entry)
+% Of a function, a script, or a struct of private functions by their folders.
+  files = {};
+  if isfield(entry, 'm_file_name')
+    files = {entry.m_file_name};
+  elseif isfield(entry, 'user_code')
+    files = {entry.user_code.m_file_name};
+  elseif isstruct(entry) && ~isfield(entry, 'dims')
+    inner = cellfun(@files_of, struct2cell(entry)', 'UniformOutput', false);
+    files = [{}, inner{:}];
+  end
+end
+
+function write_lines(name, lines)
+  file = fopen(name, 'w');
+  fprintf(file, '%s\n', lines{:});
+  fclose(file);
 end
 
 function [problem, stop] = described(link, op, numbers)

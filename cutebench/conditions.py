@@ -1,0 +1,122 @@
+"""The conditions that all runs of an experiment share, as both its file and its results folder state them."""
+
+import math
+from typing import Annotated, Any, Literal, Protocol, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def snake_case(value: Any) -> Any:
+    return value.lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def _norm_name(value: Any) -> Any:
+    return "inf" if value == math.inf else {"2": 2, "infinity": "inf"}.get(str(value).lower(), lower_case(value))
+
+
+TESTS_TOOK_TOO_LONG = "the harness's tests of its points exceeded"
+Number = BeforeValidator(_not_boolean)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class StopTest(Section):
+    gtol: Annotated[float, Number] = Field(1e-6, gt=0)
+    scale: Annotated[
+        Literal["none", "sqrt_n", "initial_gradient"], BeforeValidator(lambda value: lower_case(value or "none"))
+    ] = "none"
+    norm: Annotated[Literal[2, "inf"], BeforeValidator(_norm_name)] = 2
+    ctol: Annotated[float | None, Number] = Field(None, gt=0)
+    test: Annotated[Literal["first_order", "decrease"] | None, BeforeValidator(snake_case)] = None
+    tau: Annotated[float | None, Number] = Field(None, gt=0, lt=1)
+
+    @model_validator(mode="after")
+    def _tau_needs_its_test(self) -> Self:
+        if self.tau and self.test != "decrease":
+            raise ValueError("should have `test: decrease` beside `tau`")
+        return self
+
+    @property
+    def order(self) -> float:
+        return float(self.norm)
+
+
+class Limits(Section):
+    iterations: Annotated[int, Number] = Field(10_000, gt=0, le=2**31 - 1)
+    cpu_seconds: Annotated[float, Number] = Field(30.0, gt=0, le=1e8)
+    memory_mb: Annotated[float, Number] = Field(4000.0, gt=0)
+    load_seconds: Annotated[float | None, Number] = Field(None, gt=0)
+    evaluations: Annotated[int | None, Number] = Field(None, gt=0)
+    evaluations_per_variable: Annotated[int | None, Number] = Field(None, gt=0)
+
+    def budget(self, n: int) -> int | None:
+        """The lesser, if both are given."""
+        return min(filter(None, [self.evaluations, (self.evaluations_per_variable or 0) * (n + 1)]), default=None)
+
+    @property
+    def as_stored(self) -> dict[str, Any]:
+        return {key: value for key, value in self.model_dump().items() if value or key == "load_seconds"}
+
+    @property
+    def loading_seconds(self) -> float:
+        return self.load_seconds or max(60.0, 4 * self.cpu_seconds)
+
+    @property
+    def wall_seconds(self) -> float:
+        """When a run that uses little CPU, such as one that sleeps, is interrupted."""
+        return 2 * self.cpu_seconds + 1
+
+    @property
+    def testing_seconds(self) -> float:
+        """What the harness's own tests may take in one run, so that a solver that only ever asks for them ends."""
+        return max(self.loading_seconds, 60.0, 20 * self.cpu_seconds)
+
+    def time_exceeded(self, cpu: float, wall: float, testing: float) -> str:
+        """Which time limit was passed, or nothing."""
+        if testing > self.testing_seconds:
+            return f"{TESTS_TOOK_TOO_LONG} {self.testing_seconds:g} s; `load_seconds` allows more"
+        if cpu > self.cpu_seconds:
+            return f"exceeded {self.cpu_seconds:g} s of CPU time"
+        return f"exceeded {self.wall_seconds:g} s of wall-clock time" if wall > self.wall_seconds else ""
+
+
+class Perturb(Section):
+    start: Annotated[float, Number] = Field(0.0, ge=0)
+    noise: Annotated[float, Number] = Field(0.0, ge=0)
+    noise_kind: Annotated[Literal["relative", "absolute"], BeforeValidator(lower_case)] = "relative"
+    digits: Annotated[int | None, Number] = Field(None, ge=1, le=15)
+    failures: Annotated[float, Number] = Field(0.0, ge=0, lt=1)
+    rotate: bool = False
+    permute: bool = False
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The settings that are not at their defaults."""
+        return self.model_dump(exclude_defaults=True)
+
+
+class Conditions(Protocol):
+    """An experiment, or the stored description of one."""
+
+    @property
+    def stop(self) -> StopTest: ...
+    @property
+    def limits(self) -> Limits: ...
+    @property
+    def perturb(self) -> Perturb: ...
+    @property
+    def repeats(self) -> int: ...
+    @property
+    def derivatives(self) -> bool: ...

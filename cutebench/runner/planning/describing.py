@@ -1,0 +1,68 @@
+"""From an experiment to the description that its results folder keeps."""
+
+import itertools
+from datetime import UTC, datetime
+from typing import Any
+
+from cutebench import identity, machine
+from cutebench.config.experiment import Experiment, ListedSolver
+from cutebench.config.problem_list import ListedProblem, public_name
+from cutebench.solvers.registry import solver_versions
+from cutebench.store.description import Description, ProblemEntry, SolverEntry
+
+
+def describe(experiment: Experiment) -> Description:
+    provenance = machine.provenance(name for code in experiment.codes for name in code.imports())
+    provenance["versions"] |= solver_versions(listed.spec for listed in experiment.solvers)
+    problems = [
+        ProblemEntry(
+            key=identity.problem_key(listed.spec, experiment.perturb, seed),
+            backend=listed.spec.backend,
+            x0=listed.spec.x0,
+            ignore_bounds=listed.spec.ignore_bounds,
+            form=listed.spec.form,
+            seed=seed,
+            size=listed.size,
+            is_own_file=listed.is_own_file,
+            **_published(listed),
+        )
+        for listed, seed in itertools.product(experiment.problems, experiment.each_seed)
+    ]
+    solvers = [
+        SolverEntry(key=identity.solver_key(listed.spec, experiment), **_published(listed))
+        for listed in experiment.solvers
+    ]
+    return Description(
+        name=experiment.name,
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        stop=experiment.stop,
+        limits=experiment.limits,
+        perturb=experiment.perturb,
+        seeds=experiment.seeds,
+        derivatives=experiment.derivatives,
+        backend=experiment.backend,
+        repeats=experiment.repeats,
+        solvers=solvers,
+        problems=problems,
+        published=experiment.published,
+        **provenance,
+    )
+
+
+def _published(listed: ListedProblem | ListedSolver) -> dict[str, Any]:
+    spec, params = listed.spec, _without_folders(listed.spec.params)
+    return {
+        "label": listed.label,
+        "name": public_name(spec.name),
+        "params": params,
+        "source_digest": spec.source_digest,
+        "hides_paths": identity.key_of(params) != identity.key_of(spec.params),
+    }
+
+
+def _without_folders(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_folders(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_folders(item) for item in value]
+    return public_name(value) if isinstance(value, str) else value

@@ -1,0 +1,41 @@
+"""Load the user's solvers and problems before any run, so that a fault of the experiment shows at once."""
+
+from cutebench.errors import InputError
+from cutebench.runner.planning.plan import Plan
+from cutebench.runner.pools import Pool
+from cutebench.runner.task import Task
+from cutebench.solvers.registry import SolverSpec
+from cutebench.store.schema import Row
+
+
+def _failed_trial(solver: SolverSpec, cause: str) -> str:
+    options = ", ".join(f"{key}: {value}" for key, value in solver.params.items())
+    return (
+        f"{solver.name} cannot run with {options} ({cause}). A value is misspelt, or the installed wheel lacks "
+        "what it names, as it does HSL's linear solvers"
+    )
+
+
+def probe(plan: Plan, pool: Pool, to_do: list[Task], rows: dict[str, Row]) -> dict[str, tuple[str, str]]:
+    """Raise for a fault of the file. Returns the status and message of each problem that fails to load."""
+    stored = [(task.problem_label, rows[task.run_id]["n"]) for task in plan.tasks() if task.run_id in rows]
+    sizes = {label: n for label, n in stored if n}
+    problems, solvers = {task.problem_label for task in to_do}, {task.solver_label for task in to_do}
+    problems |= {p.label for p in plan.problems if p.n and sizes.get(p.label, p.n) != p.n}
+    probes = {
+        (task.problem_label, task.solver_label): (place, task)
+        for place, task in plan.probes()
+        if task.problem_label in problems or task.solver_label in solvers
+    }
+    unloadable = {}
+    for batch in pool.results([task for _, task in probes.values()]):
+        for record in batch:
+            row = record["runs"]
+            place, task = probes[row["problem"], row["solver"]]
+            if task.solver and task.solver.needs_a_trial and row["status"] != "loaded":
+                raise InputError(f"{place}: {_failed_trial(task.solver, row['message'])}")
+            if record.get("bad_input"):
+                raise InputError(f"{place}: {row['message']}")
+            if row["problem"] and row["status"] != "loaded":
+                unloadable[row["problem"]] = row["status"], row["message"]
+    return unloadable

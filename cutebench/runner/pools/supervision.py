@@ -1,0 +1,148 @@
+"""Watch one run from outside its worker: deadlines, memory and crashes.
+
+A general process pool gives a task one timeout. A run needs separate ones for loading and for solving, and a watch on
+memory from outside, the same way locally and under Dask.
+"""
+
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import psutil
+
+from cutebench.errors import WorkError
+from cutebench.runner.execution import children
+from cutebench.runner.execution.excused import Excused
+from cutebench.runner.pools.process import WorkerProcess
+from cutebench.runner.task import LOADING_THE_PROBLEM, Record, Task, failed
+
+MEGABYTE = 2**20
+_POLL_SECONDS = 0.05
+_KILL_MARGIN_SECONDS = 1.5  # how long the worker's own, gentler interruption gets to work
+_STARTUP_SECONDS = 300
+_LEAST_LOADING_MB = 4000
+_STARVED_SHARE = 0.2  # of the wall-clock time, spent waiting for a core
+_QUOTED_LINES = 3
+
+
+class Cancelled(Exception):
+    """The experiment was stopped while this run was in flight."""
+
+
+@dataclass
+class _Phase:
+    """A stage of a run, with what the worker had used when it began."""
+
+    name: str
+    resident: int = 0
+    peak: int = 0
+    cpu: float = 0.0
+    began: float = field(default_factory=time.monotonic)
+
+
+class Supervision:
+    def __init__(self, task: Task, process: WorkerProcess, excused: Excused, cancelled: threading.Event) -> None:
+        self._task, self._process, self._excused, self._cancelled = task, process, excused, cancelled
+        self._phase, self._known = _Phase("starting"), dict[str, Any]()
+        self._runnable_seconds = 0.0  # of solving
+        self.resident: int | None = None  # the worker's memory afterwards; None if it is gone
+
+    def record_of(self, message: object, before_killing: Callable[[], None]) -> Record:
+        """Send the worker its task, and wait for the end."""
+        record = self._await(message, before_killing)
+        record["log"] = self._process.take_output()
+        if record["runs"]["status"] == "crashed" and "exited" in record["runs"]["message"]:
+            record["runs"]["message"] += _why_exited(record["log"])
+        return self._unless_starved(record)
+
+    def _await(self, message: object, before_killing: Callable[[], None]) -> Record:
+        process, last_look = self._process, time.monotonic()
+        spike: tuple[str, str] | None = None
+        with suppress(EOFError, OSError, psutil.NoSuchProcess):
+            process.channel.send(message)
+            while True:
+                if self._cancelled.is_set():
+                    raise Cancelled
+                if process.channel.poll(_POLL_SECONDS):
+                    name, details, resident, peak, cpu = process.channel.recv()
+                    if self._phase.name == "solving" and peak > self._phase.peak:  # a spike between two looks
+                        spike = spike or self._memory_breach(peak)
+                    if name == "done":
+                        self.resident = resident
+                        if spike:
+                            details["runs"] |= {"status": spike[0], "message": spike[1], "solved": False}
+                        return details
+                    self._phase, self._known = _Phase(name, resident, peak, cpu), self._known | details
+                elif not process.is_alive:
+                    break
+                if (now := time.monotonic()) >= last_look + _POLL_SECONDS:
+                    process.cap_output()
+                    if breach := self._breach(now - max(last_look, self._phase.began)):
+                        before_killing()
+                        process.kill()
+                        return self._cut_off(*breach)
+                    last_look = now
+        code = process.kill(patience=1)
+        if self._phase.name == "starting" and code > 0:
+            raise WorkError(f"a worker process could not start: {process.take_output()[-500:]}")
+        is_signal = -code in set(signal.Signals)
+        how = f"was killed by {signal.Signals(-code).name}" if is_signal else f"exited with status {code}"
+        return self._cut_off("crashed", f"the worker {how} while {self._phase.name}")
+
+    def _cut_off(self, status: str, message: str) -> Record:
+        is_unloadable = self._phase.name == LOADING_THE_PROBLEM and status != "crashed"
+        return self._task.record(status, message, **self._known) | {"is_unloadable": is_unloadable}
+
+    def _breach(self, since_last_look: float) -> tuple[str, str] | None:
+        """The status and the message, if a limit is passed."""
+        phase, limits, worker = self._phase, self._task.limits, self._process.watched
+        wall = time.monotonic() - phase.began
+        if phase.name == "starting":
+            if wall > _STARTUP_SECONDS:
+                raise WorkError(f"a worker process did not start within {_STARTUP_SECONDS} s")
+            return None
+        resident = worker.memory_info().rss
+        started = worker.children(recursive=True) if phase.name == "solving" else []
+        room = limits.memory_mb * MEGABYTE - (resident - phase.resident)
+        breach = self._memory_breach(resident + children.added_bytes(started, room))
+        if phase.name == "solving":
+            if children.any_is_runnable([worker, *started]):
+                self._runnable_seconds += since_last_look
+            testing = self._excused.seconds
+            cpu, wall = children.cpu_seconds([worker, *started]) - phase.cpu - testing, wall - testing
+            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS or testing > 2 * limits.testing_seconds:
+                breach = "time_limit", f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"
+            if breach:
+                self._known |= {"cpu_time": max(cpu, 0.0), "wall_time": wall}
+        elif wall > limits.loading_seconds:
+            breach = "error", f"{phase.name} exceeded the time limit of {limits.loading_seconds:g} s (`load_seconds`)"
+        return breach
+
+    def _memory_breach(self, resident: int) -> tuple[str, str] | None:
+        phase, limit = self._phase, self._task.limits.memory_mb
+        limit = limit if phase.name == "solving" else max(limit, _LEAST_LOADING_MB)
+        if resident - phase.resident <= limit * MEGABYTE:
+            return None
+        return "memory_limit", f"took more than {limit:g} MB of memory while {phase.name}"
+
+    def _unless_starved(self, record: Record) -> Record:
+        """A solver that sleeps has spent its time. One that waited for a core was never given it."""
+        row, limits = record["runs"], self._task.limits
+        if row["status"] != "time_limit":
+            return record
+        cpu, wall = row.get("cpu_time") or 0.0, row.get("wall_time") or 0.0
+        waited = self._runnable_seconds - self._excused.seconds - cpu
+        if cpu >= limits.cpu_seconds or wall < limits.wall_seconds or waited < _STARVED_SHARE * wall:
+            return record
+        message = f"starved of CPU: it got {cpu:.2g} s in {wall:.2g} s, because other work shared its core"
+        return failed(record, message) | {"was_starved": True, "was_interrupted": True}
+
+
+def _why_exited(log: str) -> str:
+    cause = ". The likely cause is STOP in Fortran, or exit in C, where the code should return"
+    ending = [line[:200] for line in log.splitlines() if line.strip()][-_QUOTED_LINES:]
+    return "\n  ".join([f"{cause}. Its log ends:", *ending]) if ending else cause

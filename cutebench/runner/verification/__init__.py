@@ -1,0 +1,128 @@
+"""`cutebench verify`: check all that a results folder claims and that can be checked without running a solver."""
+
+import multiprocessing
+import tempfile
+from collections import defaultdict
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cutebench.config.stored import StoredExperiment
+from cutebench.errors import InputError, WorkError
+from cutebench.problems.base import Problem
+from cutebench.problems.load import load
+from cutebench.problems.views.perturbed import Perturbation
+from cutebench.runner.verification.files import check_files
+from cutebench.runner.verification.findings import Findings, Uncheckable
+from cutebench.runner.verification.points import Judge
+from cutebench.runner.verification.rows import contradictions
+from cutebench.store.identities import check_identities
+from cutebench.store.points import Points
+from cutebench.store.reader import read_table
+from cutebench.store.schema import Row
+from cutebench.usercode.failures import describe_failure
+from cutebench.usercode.shipping import settled, working_as
+from cutebench.wording import counted
+
+_WITHOUT_CHECKSUMS = ("0.1.", "0.2.", "0.3.")
+
+
+def verify(folder: Path, runs_code: bool = False) -> Findings:
+    stored, runs = StoredExperiment(folder), read_table(folder, "runs")
+    description, identities = stored.description, check_identities(folder, stored.description)
+    findings = Findings(wrong=identities.faults, remarks=identities.doubts)
+    rows = runs.astype(object).where(runs.notna(), None).to_dict("records")
+    # Without seeds, a column of that name is a number that a solver returned.
+    rows = [
+        row | {"seed": description.seed_of_run.get(row["run_id"])} for row in rows if row["problem"] in stored.problems
+    ]
+    check_files(stored, rows, findings)
+    versions_with_points = {row["version"] for row in rows if row.get("libraries") is not None}  # they came together
+    by_code: dict[str | None, list[Row]] = defaultdict(list)
+    for row in rows:
+        entry = stored.problems[row["problem"]]
+        by_code[stored.inputs.digest("problems", entry.label) if entry.is_code and runs_code else None].append(row)
+    for code, own in by_code.items():
+        arguments = folder, own, versions_with_points, runs_code
+        findings.include(_judged_apart(*arguments) if code else _judged(*arguments))
+    if (missing := len(description.planned_runs) - len(runs)) > 0:
+        findings.remarks.append(
+            f"{missing} of the experiment's {len(description.planned_runs)} runs are not in the folder."
+        )
+    if older := sum(not row.get("checksum") for row in rows):
+        findings.remarks.append(
+            f"An edit to the counts of {counted(older, 'run')} would not show: they have no checksum."
+        )
+    if description.stop.test == "decrease":
+        findings.remarks.append("Under `test: decrease` verdicts also rest on values whose points are not kept.")
+    return findings
+
+
+def _judged_apart(folder: Path, rows: list[Row], versions_with_points: set[str], runs_code: bool) -> Findings:
+    """In a process of its own, as each code of the user's had when it was run."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        try:
+            return process.submit(_judged, folder, rows, versions_with_points, runs_code).result()
+        except BrokenExecutor:
+            raise WorkError(f"the code of {rows[0]['problem']} crashed while it was being checked") from None
+
+
+def _judged(folder: Path, rows: list[Row], versions_with_points: set[str], runs_code: bool) -> Findings:
+    stored, findings = StoredExperiment(folder.resolve()), Findings()
+    by_problem: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_problem[row["problem"]].append(row)
+    with Points(folder) as points, tempfile.TemporaryDirectory() as scratch, np.errstate(all="ignore"):
+        for label, own in sorted(by_problem.items()):
+            with ExitStack() as cleanup:
+                judges = _Judges(stored, label, versions_with_points)
+                judges.load(runs_code, Path(scratch).resolve(), cleanup)
+                for row in own:
+                    needs_checksum = not str(row["version"]).startswith(_WITHOUT_CHECKSUMS)
+                    faults = list(contradictions(row, stored.description.limits, needs_checksum))
+                    try:
+                        judge = judges.of(row["seed"])
+                        faults += judge.wrong_facts(row)
+                        faults += judge.wrong_results(row, points.of(row["run_id"]))
+                        findings.checked += 1
+                    except Uncheckable as reason:
+                        findings.unchecked[str(reason)] += 1
+                    findings.blame(row, faults)
+    return findings
+
+
+class _Judges:
+    """Of one problem, for each seed in turn."""
+
+    def __init__(self, stored: StoredExperiment, label: str, versions_with_points: set[str]) -> None:
+        self._stored, self._label, self._versions_with_points = stored, label, versions_with_points
+        self._problem: Problem | None = None
+        self._why_not = ""
+        self._last: tuple[int | None, Judge] | None = None
+
+    def load(self, runs_code: bool, scratch: Path, cleanup: ExitStack) -> None:
+        try:
+            spec = self._stored.problem(self._label).spec
+            if spec.code and not runs_code:
+                raise InputError("their problems are Python code. --run-code runs it")
+            if spec.code:
+                spec = replace(spec, code=settled(spec.code, scratch))
+                cleanup.enter_context(working_as(spec.code))
+            self._problem = load(spec)
+        except (InputError, WorkError) as error:
+            self._why_not = str(error)
+        except Exception as error:
+            self._why_not = f"{self._label} does not load: {describe_failure(error)}"
+
+    def of(self, seed: int | None) -> Judge:
+        if self._problem is None:
+            raise Uncheckable(self._why_not)
+        if self._last is None or self._last[0] != seed:
+            description = self._stored.description
+            perturbation = Perturbation.of(description.perturb, self._stored.problems[self._label].name, seed)
+            instance = perturbation.instance(self._problem) if perturbation else self._problem
+            self._last = seed, Judge(instance, description, self._versions_with_points)
+        return self._last[1]

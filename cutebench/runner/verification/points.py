@@ -1,0 +1,102 @@
+"""Judge a stored point anew, trusting none of its row's verdicts or values."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cutebench.conditions import Conditions
+from cutebench.optimality import measure
+from cutebench.problems.base import Problem, Vector
+from cutebench.runner.execution.verdict import Tolerances
+from cutebench.runner.verification.findings import Uncheckable
+from cutebench.runner.verification.rows import is_out_of_time
+from cutebench.store.schema import LARGEST_X_IN_RUNS, Row
+
+_AGREEMENT = 1e-6  # relative
+_ROUNDING_MARGIN = 2.0  # no verdict is put down to rounding beyond this factor of its tolerance
+
+
+class Judge:
+    def __init__(self, problem: Problem, conditions: Conditions, versions_with_points: set[str]) -> None:
+        self._problem, self._limits, self._versions_with_points = problem, conditions.limits, versions_with_points
+        self._required, self._f0 = Tolerances.of(problem, conditions.stop), self._f(problem.x0)
+
+    def _f(self, x: Vector) -> float:
+        return self._problem.fun(x) if "fun" in self._problem.provides else math.nan
+
+    def _values(self, x: Vector, y: Vector | None) -> dict[str, float]:
+        required = self._required
+        found = measure(self._problem, x, required.norm, required.gtol, multipliers=y, ctol=required.ctol)
+        return {"f": self._f(x), "grad_norm": found.stationarity, "violation": found.violation}
+
+    def _noise(self, x: Vector, y: Vector | None, values: dict[str, float]) -> dict[str, float]:
+        """How far another CPU's rounding could move each value, going by what the last bits of x do."""
+        moves = 1 + 2.0**-50 * np.random.default_rng(0).uniform(-1, 1, (4, len(x)))
+        nearby = [self._values(x * move, y) for move in moves]
+        return {name: 4 * max(abs(other[name] - value) for other in nearby) for name, value in values.items()}
+
+    def _point(self, row: Row, stored: Vector) -> tuple[Vector, Vector | None] | None:
+        n, m = self._problem.n, self._problem.m
+        x, y = (stored[:n], stored[n:]) if n > LARGEST_X_IN_RUNS else (np.array(row["x"], float).ravel(), stored)
+        if len(x) == n and (n > LARGEST_X_IN_RUNS or row["x"] is not None):
+            return x, y if len(y) == m > 0 else None
+        has_result = row["solved"] or row["f"] is not None
+        if has_result and n > LARGEST_X_IN_RUNS and row["version"] not in self._versions_with_points:
+            raise Uncheckable(f"they were made before points with n > {LARGEST_X_IN_RUNS} were kept")
+        return None
+
+    def wrong_facts(self, row: Row) -> list[str]:
+        facts = {"n": self._problem.n, "m": self._problem.m, "gtol": self._required.gtol, "f0": self._f0}
+        return [_differs(key, row[key], true) for key, true in facts.items() if _is_off(row[key], true, 1e-12, True)]
+
+    def wrong_results(self, row: Row, stored: Vector) -> list[str]:
+        if (point := self._point(row, stored)) is None:
+            if not row["solved"] and row["f"] is None:
+                raise Uncheckable("they failed without returning a point")
+            return ["it has a result, but no point"]
+        if not np.isfinite(point[0]).all():
+            return ["it is solved at a point that is not finite"] * bool(row["solved"])
+        values = self._values(*point)
+        found = list(self._disagreements(row, values, dict.fromkeys(values, 0.0)))
+        found = found and list(self._disagreements(row, values, self._noise(*point, values)))
+        is_only_dual = {name for name, _ in found} == {"grad_norm"} and values["violation"] <= self._required.ctol
+        if is_only_dual and self._problem.m and not len(stored) and row["version"] not in self._versions_with_points:
+            raise Uncheckable("they were made before multipliers were kept, and ours do not prove the point")
+        return [fault for _, fault in found]
+
+    def _disagreements(self, row: Row, values: dict[str, float], noise: dict[str, float]) -> Iterator[tuple[str, str]]:
+        """Each with the column that it rests on."""
+        required, has_f = self._required, "fun" in self._problem.provides
+        tolerances = {"grad_norm": required.gtol, "violation": required.ctol}
+        for name, true in values.items():
+            # Our fit of multipliers is only an upper bound, and stops once it is well within the tolerance.
+            slack = max(0.1 * abs(true), required.gtol) if name == "grad_norm" and self._problem.m else 0.0
+            if _is_off(row[name], true, noise[name] + slack + 1e-4 * tolerances.get(name, 1e-12)):
+                yield name, _differs(name, row[name], true)
+        excess = {name: values[name] / limit for name, limit in tolerances.items()}
+        doubts = {name: min(noise[name] / limit, _ROUNDING_MARGIN - 1) for name, limit in tolerances.items()}
+        is_finite = math.isfinite(values["f"]) or not has_f
+        if row["solved"] and not (is_finite and all(excess[name] <= 1 + doubts[name] for name in excess)):
+            worst = max(excess, key=lambda name: np.nan_to_num(excess[name], nan=np.inf))
+            fault = f"it is solved, but {worst} is {values[worst]:.3g} where {tolerances[worst]:.3g} is allowed"
+            yield (worst, fault) if is_finite else ("f", f"it is solved, but f is {values['f']}")
+        is_past_a_limit = is_out_of_time(row, self._limits) or (row["iterations"] or 0) > self._limits.iterations
+        holds = is_finite and all(excess[name] <= 1 - doubts[name] / _ROUNDING_MARGIN for name in excess)
+        if holds and not row["solved"] and not is_past_a_limit:
+            if row["status"] == "memory_limit":
+                raise Uncheckable(
+                    "their points pass the test, and only a new run can show that they took too much memory"
+                )
+            yield "status", f"it is {row['status']}, but its point passes the test"
+
+
+def _is_off(stored: Any, true: float, slack: float, may_be_absent: bool = False) -> bool:
+    if stored is None or math.isnan(true):
+        return not (math.isnan(true) and stored is None) and not (may_be_absent and stored is None)
+    return not (stored == true or abs(stored - true) <= slack + _AGREEMENT * abs(true) < math.inf)
+
+
+def _differs(name: str, stored: Any, true: float) -> str:
+    return f"{name} is stored as {'nothing' if stored is None else f'{stored:.9g}'}, but is {true:.9g}"

@@ -1,0 +1,58 @@
+"""What a worker and its children tell their supervisor about the user's files.
+
+It goes through a file, a line at a time as it happens, so that it is there even if the worker has to be killed.
+"""
+
+import json
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from cutebench.usercode.digests import State
+
+EVENTS_FILE = "events.jsonl"
+
+
+class Role(StrEnum):
+    PROBLEM = "problem"
+    SOLVER = "solver"
+
+
+class Kind(StrEnum):
+    MODULE = "module"  # Python source, which stays imported
+    LIBRARY = "library"  # a shared library
+    DATA = "data"
+    FUNCTION = "function"  # a file of Octave, which is started anew for each run
+    WRITE = "write"  # it was opened in a way that allows writing
+    TIE = "tie"  # the run loaded code that its parameters may have chosen
+
+
+class Event(NamedTuple):
+    kind: Kind
+    role: Role
+    path: str = ""
+    state: State | None = None  # when it was opened
+    digest: str = ""  # of a module, at that moment
+
+
+def append(file: str, event: Event) -> None:
+    descriptor = os.open(file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    try:
+        os.write(descriptor, json.dumps(event).encode() + b"\n")
+    finally:
+        os.close(descriptor)
+
+
+def take_all(scratch: Path) -> list[Event]:
+    """Between runs."""
+    file = f"{scratch}/{EVENTS_FILE}"
+    if not os.path.exists(file):
+        return []
+    with open(file, "rb") as stream:
+        lines = [json.loads(line) for line in stream if line.endswith(b"\n")]
+    os.unlink(file)
+    return [
+        Event(Kind(kind), Role(role), path, state and State(*state), digest)
+        for kind, role, path, state, digest in lines
+    ]

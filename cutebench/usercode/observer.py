@@ -1,0 +1,216 @@
+"""In a worker: see which of the user's files a run opens, imports, loads or starts.
+
+Python's audit hook tells of each, however it came about. Files that C code opens are not seen.
+"""
+
+import importlib.util
+import json
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cutebench.usercode import events
+from cutebench.usercode.digests import digest_of, state_of
+from cutebench.usercode.events import Event, Kind, Role
+from cutebench.usercode.libraries import loaded_libraries
+from cutebench.usercode.listed import has_old_bytecode
+from cutebench.usercode.places import Ownership, absolute, is_under
+
+_FOR_CHILDREN = "CUTEBENCH_OBSERVER"  # in the environment
+_IMPORT_MACHINERY = "<frozen importlib._bootstrap"
+
+
+class _OldBytecode(OSError):
+    """Python then compiles the source."""
+
+
+class _Observer:
+    def __init__(self) -> None:
+        self.role: Role | None = None  # None while the harness does its own work
+        self.is_loading = False
+        self.usual_path: list[str] = []
+        self.last_questions: list[Callable[[], None]] = []
+        self._scratch, self._own_folders = "", list[str]()
+        self._told: set[tuple[Kind, str]] = set()
+        self._libraries: set[str] = set()
+        self._is_busy = threading.local()
+
+    def begin(self, scratch: str, own_folders: list[str]) -> None:
+        if not self._scratch:
+            sys.addaudithook(self._hook())
+            self._libraries = set(loaded_libraries())
+        if (scratch, own_folders) != (self._scratch, self._own_folders):
+            self._scratch, self._own_folders, self._ownership = scratch, own_folders, Ownership(own_folders)
+        self._told.clear()
+
+    def act_as(self, role: Role | None) -> None:
+        if self._scratch:
+            self.look_for_libraries()
+            self.role = role
+            os.environ[_FOR_CHILDREN] = json.dumps([self._scratch, self._own_folders, role])
+
+    def _hook(self) -> Callable[[str, tuple[Any, ...]], None]:
+        handlers: dict[str, Callable[..., None]] = {
+            "open": self._on_open,
+            "import": lambda _, file, *__: self.tell(Kind.LIBRARY, file),  # only an extension comes with its file
+            "ctypes.dlopen": lambda name: self._on_program(Kind.LIBRARY, name),
+            "os.rename": lambda _, target, *__: self.tell(Kind.WRITE, target),
+            "sqlite3.connect": lambda database: self._on_open(database, None, os.O_RDWR),
+            "subprocess.Popen": self._on_process,
+        }
+
+        def hook(name: str, arguments: tuple[Any, ...]) -> None:
+            if name in handlers and self.role and not getattr(self._is_busy, "value", False):
+                self._is_busy.value = True  # we open files too
+                try:
+                    handlers[name](*arguments)
+                finally:
+                    self._is_busy.value = False
+
+        return hook
+
+    def _users(self, given: object) -> str | None:
+        """Its absolute path, if it names a file of the user's."""
+        if not isinstance(given, str | bytes | os.PathLike):
+            return None
+        try:
+            path = absolute(os.fsdecode(given))
+            if is_under(path, self._scratch) and not is_under(path, f"{self._scratch}/copies"):
+                return None
+            return path if self._ownership.is_users(path) else None
+        except (OSError, ValueError):  # the solver's own call will say what is wrong with the name
+            return None
+
+    def tell(self, kind: Kind, given: object, may_be_absent: bool = False) -> None:
+        if self.role is None or (path := self._users(given)) is None or (kind, path) in self._told:
+            return
+        self._told.add((kind, path))
+        state = state_of(path)
+        if state or kind is Kind.WRITE or (may_be_absent and not os.path.exists(path)):
+            digest = digest_of(path) if kind is Kind.MODULE else ""
+            self._append(Event(kind, self.role, path, state, digest))
+
+    def _append(self, event: Event) -> None:
+        events.append(f"{self._scratch}/{events.EVENTS_FILE}", event)
+
+    def _on_open(self, given: object, mode: str | None, flags: int) -> None:
+        access = flags & os.O_ACCMODE
+        if access != os.O_RDONLY:
+            self.tell(Kind.WRITE, given)
+        if access == os.O_WRONLY or flags & os.O_TRUNC:
+            return
+        if isinstance(given, str) and sys._getframe(2).f_code.co_filename.startswith(_IMPORT_MACHINERY):
+            self._on_import(given)
+        else:
+            self.tell(Kind.DATA, given, may_be_absent=mode is not None)
+
+    def _on_import(self, file: str) -> None:
+        source = file
+        with suppress(ValueError):  # it is no cached bytecode
+            source = importlib.util.source_from_cache(file)
+        if self._users(source) is None:
+            return
+        self.tell(Kind.MODULE, source)
+        if not self.is_loading and (sys.path != self.usual_path or not _is_imported_by_name()):
+            self._tie()
+        if source != file and has_old_bytecode(source, file):
+            raise _OldBytecode
+
+    def _on_program(self, kind: Kind, name: object) -> None:
+        if isinstance(name, os.PathLike) or (isinstance(name, str) and "/" in name):  # others are searched for
+            self.tell(kind, name)
+
+    def _on_process(self, program: Any, arguments: Any, folder: Any, _: object) -> None:
+        """The program, and the script that it is given."""
+        for name in (program, *list(arguments)[1:2]):
+            if isinstance(name, str | os.PathLike):
+                self.tell(Kind.DATA, os.path.join(os.fsdecode(folder or ""), name))
+
+    def _tie(self) -> None:
+        if self.role and (Kind.TIE, "") not in self._told:
+            self._told.add((Kind.TIE, ""))
+            self._append(Event(Kind.TIE, self.role))
+
+    def look_for_libraries(self) -> None:
+        if not self._scratch:
+            return
+        fresh = [name for name in loaded_libraries() if name not in self._libraries]
+        self._libraries.update(fresh)
+        own = [name for name in fresh if self._users(name)]
+        for name in own:
+            self.tell(Kind.LIBRARY, name)
+        if len(own) > 1 and not self.is_loading:  # the loader would take a dependency for any other of its name
+            self._tie()
+
+
+def _is_imported_by_name() -> bool:
+    frame: Any = sys._getframe(4)  # that of the import machinery's `open`
+    while frame and frame.f_code.co_filename.startswith(_IMPORT_MACHINERY):
+        if frame.f_code.co_name == "_find_and_load":
+            return True
+        frame = frame.f_back
+    return False
+
+
+_OBSERVER = _Observer()
+
+
+def begin_run(scratch: Path, own_folders: Iterable[str]) -> None:
+    _OBSERVER.begin(str(scratch), list(own_folders))
+
+
+def act_as(role: Role | None) -> None:
+    """From now on, files are used on behalf of the problem or of the solver. None stands for the harness."""
+    _OBSERVER.act_as(role)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """While code is loaded that cannot yet know its parameters."""
+    _OBSERVER.is_loading = True
+    try:
+        yield
+    finally:
+        _OBSERVER.look_for_libraries()
+        _OBSERVER.is_loading, _OBSERVER.usual_path = False, sys.path.copy()
+
+
+def look_for_libraries() -> None:
+    """Before any is closed."""
+    _OBSERVER.look_for_libraries()
+
+
+def tell_of_functions(paths: Iterable[str]) -> None:
+    """Files that another interpreter has loaded for this run."""
+    for path in paths:
+        _OBSERVER.tell(Kind.FUNCTION, path)
+
+
+@contextmanager
+def asking_at_the_end(ask: Callable[[], None]) -> Iterator[None]:
+    """`ask` tells of what another interpreter has loaded. It is called on leaving, or if the run is abandoned."""
+    _OBSERVER.last_questions.append(ask)
+    try:
+        yield
+    finally:
+        _OBSERVER.last_questions.remove(ask)
+        ask()
+
+
+def before_the_end() -> None:
+    """Of a run that is abandoned, so that no clean-up will follow."""
+    _OBSERVER.look_for_libraries()
+    for ask in _OBSERVER.last_questions:
+        ask()
+
+
+def resume_in_child() -> None:
+    """In a Python process that a user's code has spawned. A forked one inherits the hook."""
+    if _OBSERVER.role is None and (handed_down := os.environ.get(_FOR_CHILDREN)):
+        scratch, own_folders, role = json.loads(handed_down)
+        _OBSERVER.begin(scratch, own_folders)
+        _OBSERVER.role, _OBSERVER.is_loading = role and Role(role), True  # it ends with the run, so nothing is tied

@@ -1,0 +1,141 @@
+"""In the supervisor of one worker: turn what it observed into the files that each run used."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from cutebench.usercode import events
+from cutebench.usercode.code import Code
+from cutebench.usercode.digests import ABSENT, State, digest_of, state_of
+from cutebench.usercode.events import Event, Kind, Role
+from cutebench.usercode.places import Ownership, absolute, is_shared_library, is_under
+from cutebench.usercode.usage import UNKNOWN, RunFiles, Usage
+
+_CLOCK_OF_FILE_DATES = 5 if sys.platform == "linux" else time.CLOCK_REALTIME  # 5 is CLOCK_REALTIME_COARSE
+Codes = Mapping[Role, Code]
+
+
+class _Used(NamedTuple):
+    role: Role  # of the code that it is named from
+    name: str
+    digest: str
+    state: State | None  # None also for a member, which is watched in other ways
+
+
+@dataclass
+class Account:
+    """Of one run."""
+
+    files: RunFiles = field(default_factory=dict)
+    altered: list[str] = field(default_factory=list)  # members that were not what the run's id says they are
+    unexplained: list[str] = field(default_factory=list)  # other files that changed during the run, but not from Python
+
+
+class Tracker:
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._known: dict[str, _Used] = {}  # by path: all that the worker has read
+        self._written: set[str] = set()
+        self._last_read: dict[Role, set[str]] = {}
+        self._late_events: list[Event] = []
+        self._keeps_state = False  # whether it holds a module or a library, which may remember any file
+        self.is_tied = False  # to the parameters of a run, which may have chosen code that is still loaded
+
+    def is_outdated(self) -> bool:
+        """Whether the worker may hold an old version of something."""
+        return any(used.state and state_of(path) != used.state for path, used in self._known.items())
+
+    def begin_run(self, codes: Codes) -> None:
+        self._codes, self._began = codes, time.clock_gettime_ns(_CLOCK_OF_FILE_DATES)
+        self._reread = [
+            (member, state_of(member.path), digest_of(member.path))
+            for code in codes.values()
+            for member in code.reread
+            if member.name not in code.lacking
+        ]
+        self._keeps_state |= any(code.stays_loaded for code in codes.values())
+
+    def add_mapped(self, paths: Iterable[str]) -> None:
+        """The files in the memory of a worker that is about to be killed, and so cannot list its libraries."""
+        ownership = Ownership(folder for code in self._codes.values() for folder in code.own_folders)
+        role = Role.SOLVER if Role.SOLVER in self._codes else Role.PROBLEM
+        own = [path for path in map(absolute, paths) if is_shared_library(path) and ownership.is_users(path)]
+        self._late_events = [Event(Kind.LIBRARY, role, path, state_of(path)) for path in own]
+
+    def end_run(self, not_the_users: str = "") -> Account:
+        account, heard = Account(), events.take_all(self._scratch) + self._late_events
+        account.altered = [
+            member.name
+            for member, state, digest in self._reread
+            if digest != member.digest or state_of(member.path) != state
+        ]
+        written = {e.path: e.role for e in heard if e.kind is Kind.WRITE and state_of(e.path) not in (None, e.state)}
+        self._written.update(written)
+        self.is_tied |= any(event.kind is Kind.TIE for event in heard)
+        self._keeps_state |= any(event.kind in (Kind.MODULE, Kind.LIBRARY) for event in heard)
+        read: dict[Role, set[str]] = {}
+        for event in heard:
+            is_read = event.kind not in (Kind.WRITE, Kind.TIE) and event.path != not_the_users
+            if is_read and (used := self._used(event, account)):
+                self._known[event.path] = used
+                read.setdefault(event.role, set()).add(event.path)
+        for path in written:
+            self._known.pop(path, None)
+        # A run that reads nothing may work with what the last one read, as with a problem that is still compiled.
+        self._last_read |= read
+        paths = self._known.keys() if self._keeps_state else set[str]().union(*self._last_read.values())
+        for used in (self._known[path] for path in sorted(paths) if path in self._known):
+            _usage(account, used.role)["read"][used.name] = used.digest
+        for path, role in sorted(written.items()):
+            role = self._owner(path, role)
+            _usage(account, role)["written"].append(self._codes[role].name_of(path))
+        return account
+
+    def _owner(self, path: str, acting: Role) -> Role:
+        """Each may call the other's code, so the place of a file counts for more than who was at work."""
+        for belongs in (lambda code: code.member_at(path), lambda code: is_under(path, code.folder)):
+            if len(roles := [role for role, code in self._codes.items() if belongs(code)]) == 1:
+                return roles[0]
+        return acting
+
+    def _used(self, event: Event, account: Account) -> _Used | None:
+        """None if the file does not count."""
+        if (before := self._known.get(event.path)) and before.state and before.state == event.state:
+            return before
+        role = self._owner(event.path, event.role)
+        code, state = self._codes[role], state_of(event.path)
+        if any(each.is_captured(event.path) for each in self._codes.values()):
+            return None
+        if member := code.member_at(event.path):
+            if (event.digest or digest_of(event.path)) != member.digest and member.name not in code.lacking:
+                account.altered.append(member.name)
+            return _Used(role, member.name, member.digest, None)
+        if event.path in self._written:
+            return None
+        name = code.name_of(event.path)
+        if event.state is None and state is None:
+            return _Used(role, name, ABSENT, None) if code.is_near(event.path) else None
+        is_new = event.state is None or event.state.changed_ns >= self._began
+        is_temporary = state is None or (is_under(event.path, _TEMPORARY) and not code.is_near(event.path))
+        if is_new and is_temporary:
+            return None
+        if event.kind is Kind.MODULE:
+            return _Used(role, name, UNKNOWN if before and before.digest != event.digest else event.digest, event.state)
+        digest = digest_of(event.path)
+        if is_new or before or state_of(event.path) != event.state:
+            account.unexplained.append(name)
+            self._known.pop(event.path, None)
+            return None
+        return _Used(role, name, digest, state)
+
+
+_TEMPORARY = os.path.realpath(tempfile.gettempdir())
+
+
+def _usage(account: Account, role: Role) -> Usage:
+    return account.files.setdefault(role.value, Usage(read={}, written=[]))

@@ -1,0 +1,3 @@
+function x = stays(problem, stop)
+  x = problem.x0;
+end

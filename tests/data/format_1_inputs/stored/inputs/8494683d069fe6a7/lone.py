@@ -1,0 +1,2 @@
+def solve(problem, stop):
+    return 0 * problem.x0
