@@ -26,3 +26,12 @@ def here(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return Path()
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A Dask scheduler, with no workers yet."""
+    import clusters
+
+    with clusters.started(tmp_path_factory.mktemp("cluster")) as started:
+        yield started

@@ -105,10 +105,11 @@ class Tracker:
 
     def _used(self, event: Event, account: Account) -> _Used | None:
         """None if the file does not count."""
-        if (before := self._known.get(event.path)) and before.state and before.state == event.state:
+        before, state = self._known.get(event.path), state_of(event.path)
+        if before and before.state and before.state == event.state == state:
             return before
         role = self._owner(event.path, event.role)
-        code, state = self._codes[role], state_of(event.path)
+        code = self._codes[role]
         if any(each.is_captured(event.path) for each in self._codes.values()):
             return None
         if member := code.member_at(event.path):

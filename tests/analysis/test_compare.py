@@ -1,5 +1,7 @@
+import shutil
+
 import pytest
-from helpers import cli, runs, write
+from helpers import cli, run_on_one_core, runs, write
 
 from cutebench import load_problem
 from cutebench.analysis.compare import changes
@@ -85,3 +87,20 @@ def test_runs_that_rounding_changes_may_fail_alone_but_not_together(here):
     assert "rounding alone" in compared(["CUBE"], 0)
     assert "REGRESSION lost solve BEALE" in compared(["BEALE"], 1)
     assert "3 solved at no higher f, where rounding gives 5 to 5" in compared(["CUBE", "SISSER"], 1)
+
+
+def test_another_problem_under_the_same_label_or_a_missing_experiment_is_no_pass(here):
+    experiments = {
+        "old/a": ("{name: GENROSE, params: {N: 5}}", ""),
+        "larger": ("{name: GENROSE, params: {N: 100}}", "N"),
+        "elsewhere": ("{name: GENROSE, params: {N: 5}, x0: [1, 1, 1, 1, 1]}", "x0"),
+        "moved": ("{name: GENROSE, params: {N: 5}}]\nperturb: {start: 1.0e-9}\nsif_folder: [", "perturb"),
+    }
+    for folder, (problem, difference) in experiments.items():
+        run_on_one_core(write("e.yaml", f"problems: [{problem}]\nsolvers: [als]"), folder)
+        if difference:
+            output = " ".join(cli("compare", folder, "old/a", status=1).split())
+            assert "different problem" in output and difference in output
+    shutil.copytree("old", "new"), shutil.copytree("larger", "old/b")
+    assert "b: REGRESSION: the whole experiment is missing" in cli("compare", "new", "old", status=1)
+    assert "No regressions" in cli("compare", "new/a", "old") and "No regressions" in cli("compare", "old", "new")

@@ -1,21 +1,17 @@
-"""A real scheduler and two workers on loopback, with no disk in common with the experiment."""
+"""A real scheduler and its workers, on loopback."""
 
-import json
 import os
 import subprocess
-import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
-from helpers import COMMAND, ROOT, wait_until, write
+from clusters import without_sight_of
+from helpers import COMMAND, ROOT, cli, wait_until, write
 from toolchains import build, needs
 
 import cutebench
-
-pytest.importorskip("distributed", reason="the extra `dask` is not installed")
 
 SOLVER = """
 import os, time
@@ -44,23 +40,10 @@ def wait(problem, stop):
 
 
 @pytest.fixture
-def scheduler(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cluster")
-    contact = folder / "scheduler.json"
-    with ExitStack() as stack:
-
-        def start(*arguments, **env):
-            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(contact)]
-            process = subprocess.Popen(command, cwd=folder, env=os.environ | env, stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-
-        start("scheduler", "--port", "0")
-        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
-        for host in ("one", "two"):
-            start("worker", "--nthreads", "1", "--no-nanny", CUTEBENCH_HOST=host, CUTEBENCH_CACHE=str(folder / host))
-        yield json.loads(contact.read_text())["address"]
+def scheduler(cluster, tmp_path_factory):
+    for host in ("one", "two"):
+        cluster.add_worker(CUTEBENCH_HOST=host, CUTEBENCH_CACHE=str(tmp_path_factory.mktemp(host)))
+    return cluster.address
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_counts(here, scheduler, monkeypatch):
@@ -111,3 +94,97 @@ def test_a_library_and_octave_files_travel_to_the_workers(here, scheduler):
         process.kill()
     runs = cutebench.load_results("results/e").query("solver != 'gate.py:wait'")
     assert runs["solved"].tolist() == [True] * 4 + [False] * 2 and set(runs["host"]) <= {"one", "two"}
+
+
+@needs("c++")
+def test_a_cluster_that_stays_up_runs_edited_code_and_keeps_no_worker(here, cluster):
+    cluster.add_worker()
+    pinned = "inline int &kept() {{ static int k = {}; return k; }}\n"
+    pinned += 'CUTEBENCH_SOLVER(solve) {{ result->record("edition", kept()); return CUTEBENCH_STALLED; }}'
+    write("s.py", "from core import EDITION\ndef solve(problem, stop): return {'x': problem.x0, 'edition': EDITION}")
+    write("e.yaml", "problems: [ROSENBR, BEALE]\nsolvers: [s.py:solve, lib.so:solve]")
+    for edition in (1, 2):
+        write("core/__init__.py", f"EDITION = {edition}")
+        build(pinned.format(edition), compiler="c++", ending=".cpp")
+        assert cutebench.run("e.yaml", scheduler=cluster.address)["edition"].tolist() == [edition] * 4
+        assert not cluster.our_processes()
+
+
+def test_a_killed_experiment_leaves_no_worker(here, cluster):
+    cluster.add_worker()
+    write("s.py", "import time\ndef solve(problem, stop): open('began', 'w'); time.sleep(1e4)")
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve]\nlimits: {cpu_seconds: 999}")
+    process = subprocess.Popen([*COMMAND, "run", "e.yaml", "--scheduler", cluster.address], stdout=subprocess.DEVNULL)
+    try:
+        wait_until(Path("began").exists)
+        assert cluster.our_processes()
+    finally:
+        process.kill()
+        process.wait()
+    wait_until(lambda: not cluster.our_processes(), 30)
+
+
+def test_on_another_disk_packages_and_watched_files_arrive_and_others_are_named(here, cluster):
+    cluster.add_worker(prefix=without_sight_of(here.absolute()))
+    write("core/__init__.py", "import json\ndef answer(): return json.load(open('data/answer.json'))")
+    write("data/answer.json", "[1, 1]")
+    write("src/far.py", "")
+    solvers = """
+        import sys
+        from core import answer
+        def plain(problem, stop): return answer()
+        def makes_do(problem, stop):
+            try: return answer()
+            except OSError: return problem.x0
+        def imports(problem, stop): sys.path.insert(0, "src"); import far; return answer()
+        """
+    write("s.py", solvers)
+    for watch, status in (([], "error"), (["data", "src"], "solved")):
+        entries = [{"name": f"s.py:{name}", "watch": watch} for name in ("plain", "makes_do", "imports")]
+        runs = cutebench.run(write("e.yaml", f"problems: [ROSENBR]\nsolvers: {entries}"), scheduler=cluster.address)
+        assert (runs["status"] == status).all(), runs["message"].tolist()
+        assert (runs["message"].str.contains("`watch`") == (status == "error")).all()
+    assert "0 to do" in cli("run", "e.yaml", "--dry-run")
+
+
+def test_dasks_setting_of_malloc_does_not_reach_a_run(here, cluster):
+    cluster.add_worker(nanny=True)
+    source = """
+        import os, psutil
+        def solve(problem, stop):
+            environments = os.environ, psutil.Process(os.getppid()).environ()
+            ours, dasks = ("MALLOC_TRIM_THRESHOLD_" in each for each in environments)
+            return {"x": problem.x0, "ours": ours, "dasks": dasks}
+        """
+    write("s.py", source)
+    runs = cutebench.run(write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve]"), scheduler=cluster.address)
+    assert runs.loc[0, ["ours", "dasks"]].tolist() == [0, 1]
+
+
+def test_the_loss_of_the_last_worker_is_told_and_ends_the_wait(here, cluster):
+    cluster.add_worker()
+    write("s.py", "import os\ndef solve(p, s): return os.kill(os.getppid(), 9) if p.name == 'BEALE' else [1, 1]")
+    write("e.yaml", "problems: [ROSENBR, BEALE]\nsolvers: [s.py:solve]")
+    output = cli("run", "e.yaml", "--scheduler", cluster.address, "--wait", 1, status=1)
+    assert "no Dask worker is left. Waiting 1 s" in output and "run again to continue" in output
+
+
+@needs("taskset")
+def test_runs_that_were_starved_of_cpu_are_warned_of_and_tried_again(here, cluster):
+    cluster.add_worker(threads=8, prefix=["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))])
+    source = """
+        import glob, time
+        def solve(problem, stop, k):
+            began = time.process_time()
+            while time.process_time() < began + 0.45: pass
+            return [1, 1]
+        if glob.glob("results/e/experiment.json"):  # past the trial loads, all begin together
+            open(f"ready {time.time()}", "w")
+            while len(glob.glob("ready *")) < 8: time.sleep(0.01)
+        """
+    write("s.py", source)
+    sweep = f"[{{name: s.py:solve, sweep: {{k: {list(range(8))}}}}}]"
+    write("e.yaml", f"problems: [ROSENBR]\nsolvers: {sweep}\nlimits: {{cpu_seconds: 0.5}}")
+    output = cli("run", "e.yaml", "--scheduler", cluster.address)
+    assert "8 Dask threads share 1 core" in output and "starved of CPU" in output
+    assert cutebench.load_results("results/e")["solved"].all()

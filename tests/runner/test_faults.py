@@ -164,3 +164,16 @@ def test_a_crash_belongs_to_the_run_that_caused_it(here):
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:damages, s.py:suffers, s.py:dies, s.py:dies_too]")
     assert cutebench.run("e.yaml", jobs=1)["status"].tolist() == ["solved", "solved", "crashed", "crashed"]
     assert Path("tries").read_text() == "xxx"  # the last was in a fresh worker already
+
+
+def test_a_problem_that_takes_too_long_to_load_is_loaded_once(here):
+    solvers = "[als, dfls, nms, gll, nla, nfcls]"
+    write(
+        "e.yaml",
+        f"problems: [{{name: GENROSE, params: {{N: 900000}}}}]\nsolvers: {solvers}\nlimits: {{load_seconds: 0.3}}",
+    )
+    starts = "import sys\nif '-u' in sys.orig_argv: open('starts', 'a').write('x')"
+    write("site/sitecustomize.py", starts)
+    cli("run", "e.yaml", status=1, env={"PYTHONPATH": str(Path("site").absolute())})
+    messages = cutebench.load_results("results/e")["message"]
+    assert len(messages) == 6 and messages.str.contains("load_seconds").all() and Path("starts").read_text() == "x"

@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, cli, run_on_one_core, write
 
 import cutebench
+from cutebench.identity import row_checksum
 from cutebench.runner.verification import verify
 
 EXPERIMENT = """
@@ -53,7 +54,7 @@ def forge(folder, where, **changes):
     for name, value in changes.items():
         runs[name] = runs[name].mask(runs.index.isin(chosen), value)
     runs.to_parquet(folder / "runs.parquet")
-    return {(f"{row.problem} #{row.seed}", row.solver) for row in runs.loc[chosen].itertuples()}
+    return {(f"{row['problem']} #{row.get('seed')}", row["solver"]) for row in runs.loc[chosen].to_dict("records")}
 
 
 def test_an_honest_folder_passes_and_says_what_is_not_checked(folder):
@@ -81,6 +82,13 @@ SOLVED = {"solved": True, "status": "solved", "grad_norm": 1e-9, "violation": 0.
         ("solver == 'code/s.py:solve' and problem == 'LUKVLE1'", SOLVED | {"libraries": None}),
         ("status == 'unsupported' and problem == 'LUKVLE1'", SOLVED | {"libraries": None}),
         ("status == 'unsupported' and problem == 'HS71'", {"n": 5}),
+        ("solved and solver == 'scipy:SLSQP'", {"solved": False, "status": "time_limit"}),
+        ("solved and problem == 'HS71'", {"solved": False, "status": "memory_limit"}),
+        ("solved and problem == 'ROSENBR'", {"ngev": -5}),
+        ("solved and problem == 'ROSENBR'", {"nfev": 3}),
+        ("solved and problem == 'ROSENBR'", {"nfev": 3, "checksum": None}),
+        ("solved and problem == 'ROSENBR'", {"cpu_time": -1.0}),
+        ("solver == 'code/s.py:solve' and problem == 'HS71'", {"files": "0" * 12}),
     ],
 )
 def test_each_forged_row_is_named_and_no_other(folder, where, changes):
@@ -98,6 +106,81 @@ def test_other_forgeries(folder):
     assert ("all", "als") in {fault[:2] for fault in verify(Path("a")).wrong}
     os.remove("b/points.parquet")
     assert {problem.split()[0] for problem, _, _ in verify(Path("b")).wrong} >= {"ARWHEAD", "LUKVLE1"}
+
+
+def edit_description(folder, change):
+    description = json.loads((folder / "experiment.json").read_text())
+    change(description)
+    (folder / "experiment.json").write_text(json.dumps(description))
+
+
+def swap_labels(folder, one, other):
+    swapped = {one: other, other: one}
+
+    def swap(description):
+        for entry in description["solvers"]:
+            entry["label"] = swapped.get(entry["label"], entry["label"])
+
+    edit_description(folder, swap)
+    runs = pd.read_parquet(folder / "runs.parquet")
+    runs.assign(solver=runs["solver"].replace(swapped)).to_parquet(folder / "runs.parquet")
+
+
+def test_swapped_labels_and_altered_copies_are_found(folder):
+    for name in "abc":
+        shutil.copytree(folder, name)
+    swap_labels(Path("a"), "als", "scipy:SLSQP")
+    assert "have been edited" in cli("verify", "a", status=1) and "set edited" in cli("compare", "a", folder, status=1)
+    edit_description(Path("a"), lambda description: description.pop("checksum"))
+    cli("verify", "a", status=1)
+    next(Path("b").glob("inputs/*/data/factor.json")).write_text("0.7")
+    assert "not those that its runs were made with" in cli("verify", "b", status=1)
+    shutil.rmtree("c/inputs")
+    assert "are not checked" in " ".join(cli("verify", "c").split())
+
+
+def test_a_text_parameter_hides_no_forgery_and_a_path_is_said_to_be_unchecked(here):
+    write("s.py", "def solve(problem, stop, method): return {'x': [1.0001, 1.0002], 'seed': 1}")
+    for name, method in (("text", "BFGS"), ("path", Path("s.py").absolute())):
+        write("e.yaml", f"problems: [ROSENBR]\nsolvers: [{{name: s.py:solve, params: {{method: {method}}}}}]")
+        run_on_one_core("e.yaml", folder := Path(name))
+        assert ("not checked" in " ".join(cli("verify", folder).split())) == (name == "path")
+        edit_description(folder, lambda description: description["stop"].update(gtol=0.1))
+        runs = pd.read_parquet(folder / "runs.parquet").assign(gtol=0.1, solved=True, status="solved")
+        runs.assign(checksum=row_checksum(runs.astype(object).where(runs.notna(), None).iloc[0].to_dict())).to_parquet(
+            folder / "runs.parquet"
+        )
+        cli("verify", folder, status=1)
+
+
+def test_a_number_called_seed_is_no_seed(here):
+    write("s.py", "def solve(problem, stop): return {'x': problem.x0, 'seed': 7}")
+    run_on_one_core(write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:solve, als]"))
+    assert "none wrong, of 2 runs" in cli("verify", "results")
+
+
+def test_a_folder_of_0_3_opens_whole_has_nothing_to_redo_and_shows_forgeries(here):
+    shutil.copytree(ROOT / "tests" / "data" / "format_1_inputs", here, dirs_exist_ok=True)
+    folder = Path("stored")
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    pd.testing.assert_frame_equal(cutebench.load_results(folder), pd.read_parquet(folder / "runs.parquet"))
+    assert "16 runs already done, 0 to do" in cli("run", "experiment.yaml", "--out", folder)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert "none wrong, of 15 runs" in cli("verify", folder, "--run-code")
+    cli("report", folder)
+    for solver in ("code/shrink.py:solve", "lone"):
+        assert "agrees with it" in cli("debug", folder, "bowls.py:bowl", solver)
+    for name, change in {
+        "late": lambda copy: forge(copy, "solved and solver == 'als'", solved=False, status="time_limit"),
+        "negative": lambda copy: forge(copy, "solved", ngev=-5),
+        "swapped": lambda copy: swap_labels(copy, "als", "code/shrink.py:solve"),
+        "looser": lambda copy: edit_description(copy, lambda description: description["stop"].update(gtol=0.1)),
+    }.items():
+        change(Path(shutil.copytree(folder, name)))
+        assert verify(Path(name)).wrong, name
+    Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("HS71,", "HS71, BEALE,"))
+    run_on_one_core("experiment.yaml", folder, solvers=["lone", "code/shrink.py:solve"])
+    assert len(cutebench.load_results(folder)) == 18 and not verify(folder).wrong
 
 
 def test_the_folder_alone_repeats_the_experiment(folder):

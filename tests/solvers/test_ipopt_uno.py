@@ -1,5 +1,6 @@
 """Ipopt and Uno, in real workers."""
 
+import importlib.util
 from pathlib import Path
 
 import pytest
@@ -64,3 +65,12 @@ def test_its_own_options_pass_through_and_bad_ones_are_named(name):
     for bad, cause in [({"nonsense": 1}, "nonsense"), ({number: "wide"}, "'wide'"), ({limit: 5}, "`limits`")]:
         write("e.yaml", f"problems: [HS71]\nsolvers: {[{'name': name, 'params': bad}]}")
         assert cause in cli("run", "e.yaml", status=2)
+
+
+@pytest.mark.parametrize("wrapper", ["casadi", "ipyopt"])
+def test_ipopt_takes_a_warm_start(here, wrapper):
+    if not importlib.util.find_spec(wrapper):
+        pytest.skip(f"{wrapper} is not installed")
+    write("e.yaml", "problems: [HS71, HS38]\nsolvers: [{name: ipopt, params: {warm_start_init_point: yes}}]")
+    cli("run", "e.yaml", "--jobs", 1, env={"CUTEBENCH_IPOPT": wrapper})
+    assert cutebench.load_results("results/e")["solved"].all()

@@ -160,21 +160,23 @@ class _Server:
     def _serve(self) -> None:
         sources: list[Any] = [self._listener, self._bell]
         while True:
-            ready: Any
             for ready in connection.wait(sources):
                 self._is_at_the_lock = True
                 with LOCK:
                     self._is_at_the_lock = False
-                if ready is self._listener:
-                    sources.append(connection.Connection(self._listener.accept()[0].detach()))
-                elif isinstance(ready, int):
-                    os.read(ready, 4096)
-                else:
-                    try:
-                        ready.send_bytes(_answer(ready.recv_bytes()))
-                    except (OSError, EOFError):
-                        sources.remove(ready)
-                        ready.close()
+                    self._attend(ready, sources)
+
+    def _attend(self, ready: Any, sources: list[Any]) -> None:
+        if ready is self._listener:
+            sources.append(connection.Connection(self._listener.accept()[0].detach()))
+        elif ready == self._bell:
+            os.read(self._bell, 4096)
+        else:
+            try:
+                ready.send_bytes(_answer(ready.recv_bytes()))
+            except (OSError, EOFError):
+                sources.remove(ready)
+                ready.close()
 
     def pause_around_forks(self) -> None:
         """C's fork knows nothing of Python. If this thread ran at that moment, the child could never call back."""
@@ -203,17 +205,16 @@ def _server(scratch: Path) -> _Server:
 
 
 def _answer(request: bytes) -> bytes:
-    with LOCK:
-        try:
-            name, args, named = pickle.loads(request)
-            if 0 < _targets.refusals < _MOST_REFUSALS:  # a pool has calls under way when the first is refused
-                raise OutOfEvaluations
-            return pickle.dumps((_targets[name](*args, **named), None))
-        except OutOfEvaluations:
-            _targets.refusals += 1
-            failure: Exception = RunIsOver("the budget of evaluations is spent")
-        except BaseException as error:
-            failure = WorkError(f"{type(error).__name__}: {error}")
-            with suppress(Exception):  # it may not survive pickling
-                failure = pickle.loads(pickle.dumps(error)) if isinstance(error, Exception) else failure
-        return pickle.dumps((None, failure))
+    try:
+        name, args, named = pickle.loads(request)
+        if 0 < _targets.refusals < _MOST_REFUSALS:  # a pool has calls under way when the first is refused
+            raise OutOfEvaluations
+        return pickle.dumps((_targets[name](*args, **named), None))
+    except OutOfEvaluations:
+        _targets.refusals += 1
+        failure: Exception = RunIsOver("the budget of evaluations is spent")
+    except BaseException as error:
+        failure = WorkError(f"{type(error).__name__}: {error}")
+        with suppress(Exception):  # it may not survive pickling
+            failure = pickle.loads(pickle.dumps(error)) if isinstance(error, Exception) else failure
+    return pickle.dumps((None, failure))

@@ -58,15 +58,15 @@ class Crew:
             self._spare.remove(chosen)
         if held and held is not chosen:
             held.close()
+        if chosen is None and len(self._spare) >= _MOST_SPARE:
+            self._spare.pop(0).close()
         return chosen or Sandbox(self._portable, self._cancelled)
 
     def _put_back(self, sandbox: Sandbox, task: Task) -> None:
-        if not task.is_probe:
-            self._held[threading.get_ident()] = sandbox
-        elif len(self._spare) < _MOST_SPARE:
+        if task.is_probe:
             self._spare.append(sandbox)
         else:
-            sandbox.close()
+            self._held[threading.get_ident()] = sandbox
 
     def preferred_params(self) -> list[Params] | None:
         """Those that this thread's next task should have, if others would cost it its worker."""

@@ -77,10 +77,11 @@ def _solve(method: str, problem: Problem, stop: Stop, params: Params) -> Outcome
             options["gltr_options" if method == "tru" else "glrt_options"] |= (
                 {"rminvr_zero": 0.0} if is_thorough else {}
             )
-            options |= {"print_level": int(stop.verbose)} | {
-                "alive_unit": 0,
-                **params,
-            }  # or it writes a file into the working directory
+            options["print_level"] = int(stop.verbose)
+            options["alive_unit"] = 0  # or it writes a file into the working directory
+            if not stop.verbose:
+                options["error"] = 0  # its complaints repeat its status
+            options |= params
             package.load(n, "coordinate", len(rows), rows, columns, None, options)
             try:
                 with warnings.catch_warnings(action="ignore"):  # they repeat its status
