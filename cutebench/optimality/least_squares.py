@@ -80,5 +80,5 @@ def _inverse(matrix: Any) -> Callable[[Vector], Vector] | None:
         factors = splu(matrix.T, ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True, "Equil": False})
     except RuntimeError:  # singular by rounding
         return None
-    back = np.argsort(order)
+    back = np.argsort(order, kind="stable")
     return lambda vector: factors.solve(vector[order])[back]

@@ -1,6 +1,6 @@
 """The time of this checkout over that of version 0.1, or of the commit in BASE, on the problems of table1.
 
-    python scripts/benchmarks/against_commit.py [iterations] [loads] [calls] [products]
+    python scripts/benchmarks/against_commit.py [iterations] [loads] [calls] [products] [runs]
 
 The two versions take turns, and the best of the rounds counts.
 """
@@ -15,6 +15,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from unittest.mock import patch
@@ -141,5 +142,25 @@ def products(targets: Targets) -> None:
         targets.at_most(f"the worst, {table['fixed Hv'].idxmax()}", table["fixed Hv"].max(), 1.2)
 
 
+def runs(targets: Targets) -> None:
+    """The wall time of a command that makes 5,000 runs of a solver which does nothing, and of one such run."""
+    problems = ["ROSENBR", "BARD", "BEALE", "CUBE", "HELIX", "BOX3", "SINEVAL", "KOWOSB", "DENSCHNA", "DENSCHNB"]
+
+    def seconds(source: Path, folder: Path, count: int) -> float:
+        solver = {"name": "trivial.py:solve", "sweep": {"k": list(range(count // len(problems)))}}
+        (folder / "e.yaml").write_text(yaml.safe_dump({"problems": problems, "solvers": [solver]}))
+        began = time.perf_counter()
+        python(source, folder, "-m", "cutebench", "run", "e.yaml", "--fresh", "--out", source.name)
+        return time.perf_counter() - began
+
+    def measure(source: Path, folder: Path) -> dict[str, float]:
+        (folder / "trivial.py").write_text("def solve(problem, stop, k):\n    return problem.x0\n")
+        few, many = (seconds(source, folder, count) for count in (10, 5000))
+        return {"10 trivial runs": few, "5,000 trivial runs": many}
+
+    for name, ratio in ratios(measure).items():
+        targets.at_most(name, ratio, 1.5)
+
+
 if __name__ == "__main__":
-    Targets().run([iterations, loads, calls, products], sys.argv[1:])
+    Targets().run([iterations, loads, calls, products, runs], sys.argv[1:])

@@ -5,6 +5,7 @@ from functools import cache
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 from cutebench.cache import code_version
 
@@ -22,11 +23,13 @@ def _cpu() -> tuple[str, str]:
 
 @cache
 def compiler_version() -> tuple[str, ...]:
-    """All that native code depends on besides the problem: our own source, LLVM and the CPU."""
+    """All that native code depends on besides the problem: our own source, LLVM, NumPy and the CPU."""
     digest = code_version(
         "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled.py"
     )
-    return digest, llvmlite.__version__, np.__version__, llvm.get_process_triple(), *_cpu()
+    # A problem's constants may come from NumPy's exp and its like, whose last bit depends on the kernels in use.
+    kernels = str(opt_func_info("^exp$", "float64"))
+    return digest, llvmlite.__version__, np.__version__, kernels, llvm.get_process_triple(), *_cpu()
 
 
 def has_fma() -> bool:

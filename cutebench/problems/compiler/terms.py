@@ -121,7 +121,8 @@ class _Rows:
         """Sorted by column within each group, with repeats added up."""
         rows, columns, values = self.entries.where(is_wanted[self.entries.rows])
         width = int(columns.max(initial=0)) + 1
-        keys, place = np.unique(rows * width + columns, return_inverse=True)
+        # `return_index` asks for the stable sort. qemu 7, which checks --portable, gets NumPy's AVX2 one wrong.
+        keys, _, place = np.unique(rows * width + columns, return_index=True, return_inverse=True)
         return Entries(keys // width, keys % width, np.bincount(place, values, len(keys)).astype(float))
 
 

@@ -108,7 +108,7 @@ def _places(rows: Indices, columns: Indices, is_hub: np.ndarray) -> Indices:
     rows, columns, reach = rows[is_plain], columns[is_plain], np.zeros(len(is_hub), np.int64)
     np.maximum.at(reach, rows, rows - columns)
     places = np.arange(n) if len(rows) >= _FULL_ENOUGH * reach.sum() else _minimum_degree(rows, columns, n)
-    return _inverse(np.argsort(places + n * is_hub)) if is_hub.any() else places
+    return _inverse(np.argsort(places + n * is_hub, kind="stable")) if is_hub.any() else places
 
 
 def _inverse(permutation: Indices) -> Indices:

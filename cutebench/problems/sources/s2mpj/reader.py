@@ -32,7 +32,7 @@ def read_structure(source: str, arguments: Sequence[float], is_annotated: bool =
     scales = _filled(data.gscale, group_count, 1.0)
     cons_lower, cons_upper = _constraint_bounds(data, len(constraints))
     lower, upper = _bounds(data)
-    file_order = np.argsort(constraints)  # S2MPJ sorts constraints by kind; CUTEst does not
+    file_order = np.argsort(constraints, kind="stable")  # S2MPJ sorts constraints by kind; CUTEst does not
     structure = Structure(
         x0=_filled(data.x0, data.n, 0.0),
         lower=lower,
