@@ -28,7 +28,7 @@ EXPERIMENT = """
 problems: [{name: TRIDIA, params: {N: 50000}}]
 solvers: [als, scipy:trust-ncg]
 stop: {gtol: 1e-6, scale: sqrt_n}
-repeats: 3
+repeats: 15
 """
 SLEEPER = "import time\ndef solve(problem, stop): open('began', 'w').close(); time.sleep(1e4)\n"
 TIME_MARGIN = 0.1
