@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cutebench.files import replacing
+from cutebench.writing import replacing
 
 T = TypeVar("T")
 _DIGEST_SIZE = hashlib.sha256().digest_size

@@ -7,7 +7,7 @@ from cutebench.cache import cache_folder
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.load import load_problem
-from cutebench.problems.sources.sif.files import HOW_TO_GET, default_folders, files_in
+from cutebench.problems.sources.sif.sif_file import HOW_TO_GET, default_folders, files_in
 from cutebench.solvers.baselines import EXTRAS
 from cutebench.solvers.baselines.baseline import Extra
 

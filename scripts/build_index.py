@@ -10,7 +10,7 @@ from cutebench.problems.catalogue.classify import describe_formula, describe_s2m
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sizes import measured, sizes_up_to
 from cutebench.problems.sources.formula.collection import FORMULAS
-from cutebench.problems.sources.s2mpj.files import problem_names
+from cutebench.problems.sources.s2mpj.installed import problem_names
 
 LARGEST_INDEXED = 20_000  # sizes beyond the first with this n are measured when someone asks for them
 

@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 
-IMPORTED = ("cutebench.cli.progress", "cutebench.runner.execution.execute", "cutebench.report.page.html")
+IMPORTED = ("cutebench.runner.progress", "cutebench.runner.execution.execute", "cutebench.report.page.html")
 SETTABLE = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}  # the imports may have read any other variable already
 
 

@@ -69,7 +69,7 @@ def _load(given: dict[str, Any], for_figures: bool = True) -> tuple[list[Any], A
     """The result sets and the options of analysis, from the options of `_reads_results`."""
     from cutebench.report import narrowing
     from cutebench.report.options import Options
-    from cutebench.store.layout import Reading
+    from cutebench.store.imported.layout import Reading
     from cutebench.store.sources import Need, read_sources
 
     def taken(*keys: str) -> list[Any]:
@@ -96,8 +96,8 @@ def _note(notes: Iterable[str]) -> None:
 
 def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]:
     """A folder for each set. Sets that would share one each get their own inside it."""
-    from cutebench.files import safe_name
     from cutebench.store.sources import distinct_names
+    from cutebench.writing import safe_name
 
     folders = [out or results.folder / default for results in sets]
     names = distinct_names(sets)
@@ -143,7 +143,7 @@ def profile(
 
     PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
     """
-    from cutebench.report.figures import files, gallery
+    from cutebench.report.figures import gallery, saving
     from cutebench.report.figures.drawing import FORMATS
     from cutebench.report.figures.look import Look
 
@@ -164,7 +164,7 @@ def profile(
         )
         drawings += [gallery.histories(results, problems)] * bool(problems or not options.metrics)
         drawings += [gallery.filter_use(results, look.most_names)] * (not options.metrics)
-        names, notes = files.write(itertools.chain(*drawings), folder, drawn, look)
+        names, notes = saving.write(itertools.chain(*drawings), folder, drawn, look)
         say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
         _note([*results.notes, *notes])
 

@@ -50,11 +50,11 @@ def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
 
 def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> bool:
     """Run and print the summary. False if nothing but errors came of it."""
-    from cutebench.cli.progress import ProgressDisplay
     from cutebench.report.narrowing import by_test
     from cutebench.report.tables.summaries import outcome_table
     from cutebench.report.tables.text import as_text
     from cutebench.runner.experiment import Means, carry_out
+    from cutebench.runner.progress import ProgressDisplay
     from cutebench.store.schema import LOG_FOLDER, RETRIED
     from cutebench.store.sources import Need, read_folder
     from cutebench.store.versions import mixtures
@@ -106,9 +106,9 @@ def run(
     CONFIG is a YAML file, or the name of a shipped one such as quick or table1. It may also be a results folder,
     whose experiment is then repeated into --out.
     """
-    from cutebench.cli.progress import describe_plan, describe_settings
     from cutebench.runner.experiment import experiment_of, results_folder, still_to_do
     from cutebench.runner.planning.plan import Plan
+    from cutebench.runner.progress import describe_plan, describe_settings
 
     plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
     folder = results_folder(plan, out)

@@ -10,7 +10,7 @@ from cutebench.config.schema import ProblemItem
 from cutebench.errors import InputError
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sizes import size_at
-from cutebench.problems.sources.sif.files import is_sif_path
+from cutebench.problems.sources.sif.sif_file import is_sif_path
 from cutebench.problems.spec import ProblemSpec, require_n, specify, specify_entry
 from cutebench.textfile import read_text
 from cutebench.validation import Location

@@ -9,7 +9,7 @@ from cutebench.config.experiment import Experiment, ListedSolver
 from cutebench.config.problem_list import ListedProblem
 from cutebench.errors import InputError
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.sources.sif.files import SifFile
+from cutebench.problems.sources.sif.sif_file import SifFile
 from cutebench.problems.spec import ProblemSpec
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES

@@ -21,7 +21,7 @@ from cutebench.problems.catalogue.sif_index import header_entry
 from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.definitions import from_definition, user_definition
 from cutebench.problems.sources.formula import Formula
-from cutebench.problems.sources.sif.files import SifFile
+from cutebench.problems.sources.sif.sif_file import SifFile
 from cutebench.problems.spec import ProblemSpec, specify
 from cutebench.usercode.importing import load_python
 

@@ -13,8 +13,8 @@ from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProble
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sizes import does_not_load
 from cutebench.problems.compiler import jit
-from cutebench.problems.sources.s2mpj import files as s2mpj_files
-from cutebench.problems.sources.sif.files import SifFile
+from cutebench.problems.sources.s2mpj import installed as s2mpj_files
+from cutebench.problems.sources.sif.sif_file import SifFile
 from cutebench.problems.spec import ProblemSpec
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ from cutebench.problems.base import Params
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sizes import at_size
-from cutebench.problems.sources.sif.files import SifFile, is_sif_path
 from cutebench.problems.sources.sif.overruns import overruns
+from cutebench.problems.sources.sif.sif_file import SifFile, is_sif_path
 from cutebench.usercode.python import PythonCode, capture_python
 
 

@@ -5,8 +5,8 @@ import os
 from cutebench.errors import InputError
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.sources.s2mpj import files as s2mpj_files
-from cutebench.problems.sources.sif import files as sif_files
+from cutebench.problems.sources.s2mpj import installed as s2mpj_files
+from cutebench.problems.sources.sif import sif_file as sif_files
 
 
 def catalogue() -> Catalogue:

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 from cutebench.errors import InputError
-from cutebench.files import replacing
 from cutebench.store.schema import INPUTS_FOLDER
 from cutebench.usercode.code import Code, Member
 from cutebench.usercode.digests import digest_of
@@ -22,6 +21,7 @@ from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.places import is_code, is_hidden, is_under
 from cutebench.usercode.python import PythonCode
 from cutebench.usercode.shipping import MOST_BYTES, content_of, within_limit
+from cutebench.writing import replacing
 
 INDEX = "index.json"
 

@@ -12,11 +12,12 @@ import pandas as pd
 from cutebench.errors import InputError, choose
 from cutebench.known import facts
 from cutebench.known.names import cutest_name, loose_key
-from cutebench.store import foreign, reader, versions
+from cutebench.store import reader, versions
 from cutebench.store.description import Description
-from cutebench.store.json_runs import is_json, read_json
-from cutebench.store.layout import Reading, filtered, require_used
-from cutebench.store.perprof import read_perprof
+from cutebench.store.imported import runs as foreign
+from cutebench.store.imported.json_runs import is_json, read_json
+from cutebench.store.imported.layout import Reading, filtered, require_used
+from cutebench.store.imported.perprof import read_perprof
 from cutebench.store.schema import OPTIMUM
 from cutebench.textfile import read_text
 

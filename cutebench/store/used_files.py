@@ -11,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from cutebench import identity
-from cutebench.files import replacing
 from cutebench.store.schema import USED_FILE
 from cutebench.usercode.usage import RunFiles
+from cutebench.writing import replacing
 
 
 class UsedFiles:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutebench.problems import catalogue
-from cutebench.problems.sources.s2mpj.files import problem_folder
+from cutebench.problems.sources.s2mpj.installed import problem_folder
 
 
 class S2mpjProblem:

@@ -15,7 +15,7 @@ from typing import Any
 import cutebench
 from cutebench.known.facts import DIFFERENCES, OPTIMA_FILE
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.sources.s2mpj.files import problem_source
+from cutebench.problems.sources.s2mpj.installed import problem_source
 
 MOST_VARIABLES = 120
 SOLVERS = ("ipopt", "uno:filtersqp", "scipy:trust-exact")  # each gets what those before it did not reach

@@ -22,9 +22,9 @@ import numpy as np
 from cutebench import Problem, load_problem
 from cutebench.known.facts import DIFFERENCES
 from cutebench.known.names import key
-from cutebench.problems.sources.s2mpj.files import problem_names
-from cutebench.problems.sources.sif.files import files_in
+from cutebench.problems.sources.s2mpj.installed import problem_names
 from cutebench.problems.sources.sif.reader import ExternalFortran
+from cutebench.problems.sources.sif.sif_file import files_in
 
 DATA = Path(__file__).parents[2] / "tests" / "data"
 KNOWN_DIFFERENCES = set(DIFFERENCES)

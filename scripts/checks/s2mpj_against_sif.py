@@ -19,7 +19,7 @@ from cutebench.known.facts import CHANGED_DEFAULTS, DIFFERENCES
 from cutebench.problems import catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.parameters import parameter_lines
-from cutebench.problems.sources.s2mpj.files import problem_names
+from cutebench.problems.sources.s2mpj.installed import problem_names
 
 
 def _parts(problem: Problem) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from helpers import cli
 
 from cutebench import load_problem
 from cutebench.problems.compiler import jit
-from cutebench.problems.sources.s2mpj import files as s2mpj_files
+from cutebench.problems.sources.s2mpj import installed as s2mpj_files
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from cutebench.problems import catalogue
 from cutebench.problems.catalogue import classify
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.sources.formula.collection import FORMULAS
-from cutebench.problems.sources.s2mpj.files import problem_names
+from cutebench.problems.sources.s2mpj.installed import problem_names
 
 
 def selected(**filters):

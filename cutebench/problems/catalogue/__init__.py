@@ -17,8 +17,8 @@ from cutebench.problems.catalogue import sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
-from cutebench.problems.sources.s2mpj import files as s2mpj_files
-from cutebench.problems.sources.sif import files as sif_files
+from cutebench.problems.sources.s2mpj import installed as s2mpj_files
+from cutebench.problems.sources.sif import sif_file as sif_files
 
 BACKENDS = ("auto", "embedded", "pycutest", "sif")
 INDEX_FILE = Path(__file__).with_name("index.jsonl")

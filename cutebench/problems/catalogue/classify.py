@@ -12,7 +12,7 @@ from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.compiler.programs import compile_structure
 from cutebench.problems.sources.formula.collection import FORMULAS
-from cutebench.problems.sources.s2mpj.files import problem_source
+from cutebench.problems.sources.s2mpj.installed import problem_source
 from cutebench.problems.sources.s2mpj.reader import InterpretedElements, read_structure
 from cutebench.problems.sources.s2mpj.setup import Setup
 from cutebench.problems.squares import is_sum_of_squares

@@ -11,7 +11,7 @@ from cutebench.problems.catalogue import Catalogue, sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
-from cutebench.problems.sources.sif.files import is_sif_path
+from cutebench.problems.sources.sif.sif_file import is_sif_path
 from cutebench.validation import explain
 
 COLUMNS = ["problem", "n", "m", "objective", "constraints", "parameters (known values)"]

@@ -18,7 +18,7 @@ from cutebench.cache import cached, code_version, stored
 from cutebench.errors import InputError
 from cutebench.problems.base import free_variables
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.sources.sif.files import decoded, read_bytes
+from cutebench.problems.sources.sif.sif_file import decoded, read_bytes
 
 _CLASSIFICATION = re.compile(
     r"classification\s+(?:[A-Z]-[A-Z])?([NCLQSO])([UXBNLQO])[RI]\d-\w\w-(V|\d+)-(V|\d+)", re.IGNORECASE

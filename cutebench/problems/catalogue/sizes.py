@@ -10,8 +10,8 @@ from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sif_index import cache_key
-from cutebench.problems.sources.s2mpj.files import problem_source
-from cutebench.problems.sources.sif.files import decoded, read_bytes
+from cutebench.problems.sources.s2mpj.installed import problem_source
+from cutebench.problems.sources.sif.sif_file import decoded, read_bytes
 
 
 def measured(entry: Entry, params: Params) -> list[int]:

@@ -11,12 +11,12 @@ from cutebench.analysis import decrease
 from cutebench.analysis.costs import caveats, chosen_metrics, costs, counted, metric_name
 from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.profiles import data_profile, log_ratios, performance_profile, work
-from cutebench.files import safe_name
 from cutebench.known.names import choose_problem, natural_key
 from cutebench.report.figures import plots
 from cutebench.report.figures.look import Look
 from cutebench.report.options import Options
 from cutebench.store.sources import ResultSet
+from cutebench.writing import safe_name
 
 DATA_TOLERANCES = (1e-3, 1e-7)
 MOST_OF_A_KIND = 6

@@ -15,7 +15,7 @@ from cutebench.report.tables.runs import frame_csv, problem_tables, runs_csv
 from cutebench.report.tables.summaries import summary_tables
 from cutebench.report.tables.table import Table, as_latex, as_markdown, latex_document, latex_text, markdown_paragraph
 from cutebench.report.tables.text import as_text
-from cutebench.store.perprof import write_perprof
+from cutebench.store.imported.perprof import write_perprof
 from cutebench.store.sources import ResultSet
 from cutebench.terminal import wrapped
 

@@ -15,7 +15,7 @@ from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Problem
 from cutebench.problems.load import load
 from cutebench.problems.views.perturbed import Perturbation
-from cutebench.runner.verification.files import check_files
+from cutebench.runner.verification.copies import check_files
 from cutebench.runner.verification.findings import Findings, Uncheckable
 from cutebench.runner.verification.points import Judge
 from cutebench.runner.verification.rows import contradictions

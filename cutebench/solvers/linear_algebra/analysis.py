@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from cutebench.problems.pattern import Indices
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 _FULL_ENOUGH = 0.5  # of its envelope: no order can then save more than the rest
 _SMALL_FRONT = 48

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector
 from cutebench.solvers.linear_algebra.factors import PIVOT_RATIO, gill_murray_constants
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 Permutation = NDArray[np.int64]
 

@@ -15,7 +15,7 @@ import numpy as np
 from cutebench.problems.base import Vector
 from cutebench.problems.pattern import Indices
 from cutebench.solvers.linear_algebra.analysis import Tree
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 PANEL = 48
 INDEFINITE, GILL_MURRAY, CHOLESKY = range(3)

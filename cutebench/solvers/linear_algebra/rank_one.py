@@ -13,7 +13,7 @@ from cutebench.problems.base import Vector
 from cutebench.problems.pattern import Indices
 from cutebench.solvers.linear_algebra.factors import PIVOT_RATIO, Factors
 from cutebench.solvers.linear_algebra.sparse import Rotations
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 
 @native("void(f8, i8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", allocates=False)

@@ -8,7 +8,7 @@ from cutebench.solvers.linear_algebra.factors import EPSILON, Factors
 from cutebench.solvers.linear_algebra.rank_one import updated
 from cutebench.solvers.linear_algebra.sparse import Factoriser
 from cutebench.solvers.linear_algebra.splitting import Split
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 _LEAST_PIVOT = 100 * EPSILON
 _LEAST_SHIFT, _SMALL_SHIFT = 1e-12, 1e-5

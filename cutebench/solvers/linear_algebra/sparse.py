@@ -12,7 +12,7 @@ from cutebench.solvers.linear_algebra.analysis import Analysis
 from cutebench.solvers.linear_algebra.blas import subtract_from_upper
 from cutebench.solvers.linear_algebra.factors import OutOfTime
 from cutebench.solvers.linear_algebra.fronts import Rule, Triangle, Work
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 BYTES_AN_ENTRY = 12
 _TRIANGLE = "i8[::1], i8[::1], u4[::1], f8[::1]"

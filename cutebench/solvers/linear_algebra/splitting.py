@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cutebench.problems.base import HessianParts, Vector
 from cutebench.problems.pattern import Indices, Pattern
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 MOST_DENSE_GROUPS = 64  # k of them cost k² n
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.solvers.parts.native import native
+from cutebench.solvers.parts.compiling import native
 
 
 class Filter:

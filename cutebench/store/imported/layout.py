@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 from cutebench.errors import InputError, unknown
-from cutebench.store import numbers
-from cutebench.store.outcome_words import reads_as_failure
+from cutebench.store.imported import numbers
+from cutebench.store.imported.outcome_words import reads_as_failure
 from cutebench.store.schema import EVALUATION_COUNTS, NOT_COSTS, SOLVER_COUNTS
 
 KNOWN_COSTS = (*SOLVER_COUNTS, *EVALUATION_COUNTS, "cpu_time", "wall_time", "time")

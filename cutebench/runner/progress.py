@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.sources.sif.files import default_folders
+from cutebench.problems.sources.sif.sif_file import default_folders
 from cutebench.runner.experiment import Observer
 from cutebench.runner.planning.plan import Plan
 from cutebench.store.schema import RETRIED, Row

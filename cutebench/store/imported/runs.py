@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store import numbers
-from cutebench.store.layout import KNOWN_COSTS, Reading, in_our_shape, matching, option, tidy, word
-from cutebench.store.outcome_words import FAILURE, FALSE, SUCCESS, TRUE
+from cutebench.store.imported import numbers
+from cutebench.store.imported.layout import KNOWN_COSTS, Reading, in_our_shape, matching, option, tidy, word
+from cutebench.store.imported.outcome_words import FAILURE, FALSE, SUCCESS, TRUE
 from cutebench.store.schema import NOT_COSTS, UNSEEDED
 
 _TEXT_COLUMNS = (

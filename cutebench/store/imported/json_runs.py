@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.foreign import normalised
-from cutebench.store.layout import Reading, tidy
+from cutebench.store.imported.layout import Reading, tidy
+from cutebench.store.imported.runs import normalised
 
 
 def is_json(path: Path, text: str) -> bool:

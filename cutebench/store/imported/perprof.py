@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from cutebench.errors import InputError
-from cutebench.files import safe_name
-from cutebench.store.foreign import normalised
-from cutebench.store.layout import Reading
+from cutebench.store.imported.layout import Reading
+from cutebench.store.imported.runs import normalised
+from cutebench.writing import safe_name
 
 
 def read_perprof(path: Path, text: str, reading: Reading, used: set[str]) -> pd.DataFrame:

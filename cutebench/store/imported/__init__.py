@@ -1,0 +1,1 @@
+"""Other people's tables of results, read as their authors meant them or refused."""
