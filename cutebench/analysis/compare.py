@@ -8,7 +8,7 @@ import pandas as pd
 
 from cutebench.analysis.flags import values_differ
 from cutebench.analysis.ranking import geometric_means
-from cutebench.store.schema import BY_DECREASE
+from cutebench.store.columns import BY_DECREASE
 
 VALUE_TOLERANCE = 1e-4  # relative; a gradient test pins f no better on flat problems
 NEAR_TIME_LIMIT = 0.25  # a run that used this share of its limit may miss it on a slower machine

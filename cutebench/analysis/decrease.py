@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.schema import BY_DECREASE, EVALUATION_COUNTS, NOT_COSTS, OPTIMUM
+from cutebench.notes import Kind, Note, warning
+from cutebench.store.columns import BY_DECREASE, EVALUATION_COUNTS, NOT_COSTS, OPTIMUM, PASSING_F
 
 DEFAULT_TAU = 1e-3
 USUAL_TAUS = (1e-1, 1e-3, 1e-5, 1e-7)
 PAIR = ["problem", "solver"]
 _KNOWN_AT_A_POINT = (*EVALUATION_COUNTS, "cpu_time")
 _NO_RUN = ("unsupported", "error", "crashed")
+_ENDINGS = {
+    "evaluation_limit": "it used all its evaluations",
+    "iteration_limit": "it used all its iterations",
+    "time_limit": "it exceeded its time",
+}
 
 
-def note(tau: float, is_traced: bool = True) -> str:
+def note(tau: float, is_traced: bool = True) -> Note:
     costs = "the work up to there" if is_traced else "those of the whole runs"
-    return f"Solved means f ≤ f_L + {tau:g} (f₀ − f_L) at a feasible point. Costs are {costs}."
+    return Note(f"Solved means f ≤ f_L + {tau:g} (f₀ − f_L) at a feasible point. Costs are {costs}.", Kind.TEST_ON_F)
 
 
 def lone_problems(runs: pd.DataFrame) -> pd.Index:
@@ -27,12 +33,14 @@ def lone_problems(runs: pd.DataFrame) -> pd.Index:
     return counts.index[counts == 1]
 
 
-def lone_warning(runs: pd.DataFrame) -> list[str]:
+def lone_warning(runs: pd.DataFrame) -> list[Note]:
     lone = runs[runs["problem"].isin(lone_problems(runs))].drop_duplicates("problem")
     known = int(lone[OPTIMUM].notna().sum()) if OPTIMUM in lone else 0
-    parts = [f"f_L is the known optimum on {known}"] * bool(known)
-    parts += [f"on {len(lone) - known} f_L is its own least f, so it cannot fail there"] * (len(lone) > known)
-    return [f"Warning: only one solver ran on {len(lone)} of the problems: {', and '.join(parts)}."] * bool(parts)
+    parts = [f"f_L is the known optimum on {known}"] if known else []
+    if len(lone) > known:
+        parts.append(f"on {len(lone) - known} f_L is its own least f, so it cannot fail there")
+    gist = f"only one solver ran on {len(lone)} of the problems"
+    return [warning(f"{gist}: {', and '.join(parts)}.", gist)] if parts else []
 
 
 def feasible_points(runs: pd.DataFrame, evaluations: pd.DataFrame, ctol: float | None) -> pd.DataFrame:
@@ -73,7 +81,12 @@ def judged_by_decrease(runs: pd.DataFrame, points: pd.DataFrame, tau: float, is_
     changed = {"solved": holds, "status": status, BY_DECREASE: True}
     if "message" in runs:
         missed = f"f did not fall within τ = {tau:g} of the least found"
-        changed["message"] = runs["message"].mask(status == "stalled", missed).mask(holds, "")
+        messages = runs["message"].mask(status == "stalled", missed)
+        for ending, reason in _ENDINGS.items():  # the stored message speaks of the gradient
+            messages = messages.mask(status == ending, f"{reason}; {missed}")
+        changed["message"] = messages.mask(holds, "")
+    if is_traced:
+        changed[PASSING_F] = first["f"].where(holds)
     for name in runs.select_dtypes("number").columns.difference(NOT_COSTS) if is_traced else ():
         changed[name] = runs[name].mask(holds, first[name] if name in _KNOWN_AT_A_POINT and name in first else np.nan)
     return runs.assign(**changed)

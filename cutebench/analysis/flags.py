@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.schema import BY_DECREASE, OPTIMUM
+from cutebench.store.columns import BY_DECREASE, OPTIMUM
 
 SAME_VALUE = 1e-5  # relative to max(1, |f|)
 SADDLE_CURVATURE = 1e-6  # relative to max(1, the largest eigenvalue)

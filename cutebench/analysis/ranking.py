@@ -33,7 +33,7 @@ def geometric_means(values: pd.DataFrame, shift: float = 0.0, problems: pd.Serie
     """Each solver's mean, and its ratio to the least with a 95% bootstrap interval.
 
     All solvers share each resample, so the interval is that of a paired comparison. `problems` names each row's
-    problem, whose seeds are drawn together.
+    original problem, whose copies and seeds are drawn together.
     """
     columns = ["mean", "ratio", "low", "high"]
     if values.empty:

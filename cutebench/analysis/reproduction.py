@@ -164,15 +164,22 @@ class _Measurement:
     def net_wins(self) -> tuple[float, str]:
         a, b = map(self._values, self._comparable(self._check["same_value"]))
         wins, ties, losses = score(a, b, self._check["tie_band"])
+        tally = f"wins {wins}, ties {ties}, loses {losses}, a net {wins - losses}"
+        return wins - losses, f"{self._check['column']}{self._among(a)}: {self._solver} {tally}"
+
+    def _among(self, compared: pd.Series) -> str:
+        if self._where:
+            return ""
         return (
-            wins - losses,
-            f"{self._check['column']}: {self._solver} wins {wins}, ties {ties}, loses {losses}, a net {wins - losses}",
+            f", on the {len(compared)} problems that both solve{' at the same f' if self._check['same_value'] else ''}"
         )
 
     def total_ratio(self) -> tuple[float, str]:
-        a, b = (float(self._values(runs).sum()) for runs in self._comparable(self._check["same_value"]))
+        ours, theirs = map(self._values, self._comparable(self._check["same_value"]))
+        a, b = float(ours.sum()), float(theirs.sum())
         ratio = a / b if b else math.inf
-        return (ratio, f"{self._check['column']}: {self._solver} {a:g}, {self._against} {b:g}, a ratio of {ratio:.2f}")
+        totals = f"{self._solver} {a:g}, {self._against} {b:g}, a ratio of {ratio:.2f}"
+        return ratio, f"{self._check['column']}{self._among(ours)}: {totals}"
 
     def identical_share(self) -> tuple[float, str]:
         """Among the problems where `column` is zero for the solver."""

@@ -22,10 +22,30 @@ class Score(NamedTuple):
     losses: int
 
 
+def _leads(first: pd.Series, second: pd.Series, tie_band: float) -> np.ndarray:
+    """1 where the first wins, −1 where it loses, 0 for a tie, and NaN where both fail."""
+    a, b = first.to_numpy(float), second.to_numpy(float)
+    with np.errstate(invalid="ignore"):
+        is_tied = np.isfinite(a) & np.isfinite(b) & (np.abs(a - b) <= tie_band * np.maximum(a, b))
+        return np.where(is_tied, 0.0, np.sign(b - a))
+
+
 def score(first: pd.Series, second: pd.Series, tie_band: float = TIE_BAND) -> Score:
     """Over the problems that either solves. Costs tie when they differ by at most the band of the larger."""
-    a, b = first.to_numpy(), second.to_numpy()
-    both = np.isfinite(a) & np.isfinite(b)
-    with np.errstate(invalid="ignore"):
-        tied = both & (np.abs(a - b) <= tie_band * np.maximum(a, b))
-    return Score(int(((a < b) & ~tied).sum()), int(tied.sum()), int(((a > b) & ~tied).sum()))
+    leads = _leads(first, second, tie_band)
+    return Score(*(int((leads == lead).sum()) for lead in (1, 0, -1)))
+
+
+class SignTest(NamedTuple):
+    wins: int
+    losses: int
+    p: float  # two-sided
+
+
+def sign_test(first: pd.Series, second: pd.Series, originals: pd.Series, tie_band: float = TIE_BAND) -> SignTest:
+    """Each original problem has one vote, which goes to the solver that wins more of its copies and seeds."""
+    from scipy.special import bdtr
+
+    votes = pd.Series(_leads(first, second, tie_band), first.index).groupby(originals[first.index].to_numpy()).sum()
+    wins, losses = int((votes > 0).sum()), int((votes < 0).sum())
+    return SignTest(wins, losses, min(1.0, 2 * float(bdtr(min(wins, losses), wins + losses, 0.5))))

@@ -1,27 +1,29 @@
 """The commands that read results."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import fields
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from cutebench.errors import InputError, choose
+from cutebench.errors import InputError
+from cutebench.notes import is_warning
 from cutebench.terminal import complaint, printable, say
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 _FRACTION = click.FloatRange(0, 1, min_open=True, max_open=True)
 _PATH = click.Path(path_type=Path)
+_OF_RESULTS = (
+    *("merge", "columns", "success", "failed_from", "layout", "table", "decimal", "encoding"),
+    *("solvers", "problems", "where", "rename", "same_value", "gtol", "ctol", "test", "tau", "floor"),
+)
 
 
 def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
     decorators = [
         click.argument("paths", nargs=-1, required=True, type=_PATH, metavar="PATH..."),
-        click.option("--metric", "metrics", multiple=True, help="A cost column, such as nfev or cpu_time; repeatable."),
+        click.option("--metric", multiple=True, help="A cost column, such as nfev or cpu_time; repeatable."),
         click.option("--solver", "solvers", multiple=True, metavar="LABEL", help="Only this solver; repeatable."),
         click.option("--merge", is_flag=True, help="Compare all the result sets as one."),
         click.option("--same-value", is_flag=True, help="Leave out problems solved at different values of f."),
@@ -31,18 +33,27 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--test", type=click.Choice(["first_order", "decrease"], False), help="[default: the experiment's]"
         ),
-        click.option("--tau", "taus", multiple=True, type=_FRACTION, help="Of the test `decrease`; repeatable."),
+        click.option("--tau", multiple=True, type=_FRACTION, help="Of the test `decrease`; repeatable."),
         click.option(
             "--problems",
-            "subset",
             multiple=True,
             metavar="NAMES",
             help="Only these: patterns with commas between, or a file of names.",
         ),
         click.option("--rename", multiple=True, metavar="LABEL=NAME", help="Show a solver under another name."),
         click.option("--column", "columns", multiple=True, metavar="OURS=THEIRS", help="Read their column as ours."),
-        click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Only these rows; repeatable."),
+        click.option(
+            "--where",
+            multiple=True,
+            metavar="COLUMN=VALUE",
+            help="Only these rows; comparisons such as n>=1000 work too.",
+        ),
         click.option("--success", multiple=True, metavar="VALUE", help="The status that means solved; repeatable."),
+        click.option(
+            "--failed-from", multiple=True, metavar="COST", help="In their table, this cost or more is a failure."
+        ),
+        click.option("--layout", help="What their columns are, if that is unclear; a refusal shows the choices."),
+        click.option("--table", multiple=True, metavar="NAME", help="The sheet or table of a file that has several."),
         click.option(
             "--decimal", type=click.Choice([".", ","]), help="The decimal mark of a CSV file, if it is ambiguous."
         ),
@@ -65,43 +76,17 @@ _tie_band = click.option(
 )
 
 
-def _load(given: dict[str, Any], for_figures: bool = True) -> tuple[list[Any], Any]:
-    """The result sets and the options of analysis, from the options of `_reads_results`."""
-    from cutebench.report import narrowing
-    from cutebench.report.options import Options
-    from cutebench.store.imported.layout import Reading
-    from cutebench.store.sources import Need, read_sources
+def _results(given: dict[str, Any], histories: bool = True) -> Any:
+    """Takes the options of `_reads_results` out of `given`, but for the metrics."""
+    from cutebench.report.results import Results
 
-    def taken(*keys: str) -> list[Any]:
-        return [given.pop(key) for key in keys]
-
-    reading = Reading(*taken("columns", "where", "success", "decimal", "encoding"))
-    test, taus = taken("test", "taus")
-    if given["gtol"] or given["ctol"] or test == "first_order":
-        if test == "decrease" or taus:
-            raise InputError("--gtol and --ctol belong to the first-order test, and --tau to `decrease`. Choose one")
-        test = "first_order"
-    judge = partial(narrowing.at_tolerances, gtol=given.pop("gtol"), ctol=given.pop("ctol"))
-    need = Need.FIGURES if for_figures else Need.COSTS
-    sets = read_sources(given.pop("paths"), given.pop("merge"), given.pop("solvers"), reading, judge, need)
-    sets = narrowing.renamed(narrowing.on_problems(sets, given.pop("subset")), given.pop("rename"))
-    sets = [narrowing.by_test(results, test, taus) for results in sets]
-    return sets, Options(**given)
+    choices = {name: given.pop(name) for name in _OF_RESULTS}
+    return Results(given.pop("paths"), histories=histories, **choices)
 
 
 def _note(notes: Iterable[str]) -> None:
     for note in notes:
-        click.echo(complaint(printable(note if note.startswith("Warning") else f"Note: {note}")), err=True)
-
-
-def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]:
-    """A folder for each set. Sets that would share one each get their own inside it."""
-    from cutebench.store.sources import distinct_names
-    from cutebench.writing import safe_name
-
-    folders = [out or results.folder / default for results in sets]
-    names = distinct_names(sets)
-    return [f / safe_name(name) if folders.count(f) > 1 else f for f, name in zip(folders, names, strict=True)]
+        click.echo(complaint(printable(note if is_warning(note) else f"Note: {note}")), err=True)
 
 
 @click.command()
@@ -124,49 +109,24 @@ def _destinations(sets: list[Any], out: Path | None, default: str) -> list[Path]
 @click.option("--max-tau", type=float)
 @click.option("--linear", is_flag=True, help="A linear axis for τ and for budgets.")
 @click.option("--style", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="A Matplotlib style file.")
-@click.option("--problem", "problems", multiple=True, metavar="LABEL", help="Draw this problem's history; repeatable.")
+@click.option("--problem", "histories", multiple=True, metavar="LABEL", help="Draw this problem's history; repeatable.")
 @click.option(
-    "--data-tolerance", "tolerances", multiple=True, type=_POSITIVE, help="Of data profiles.  [default: 1e-3 and 1e-7]"
+    "--data-tolerance",
+    "data_tolerances",
+    multiple=True,
+    type=_POSITIVE,
+    help="Of data profiles.  [default: 1e-3 and 1e-7]",
 )
 @click.option("--free-derivatives", is_flag=True, help="Data profiles count evaluations of f alone.")
-def profile(
-    out: Path | None,
-    formats: str,
-    pairwise: bool,
-    log_ratio: bool,
-    problems: tuple[str, ...],
-    tolerances: tuple[float, ...],
-    free_derivatives: bool,
-    **given: Any,
-) -> None:
+def profile(**given: Any) -> None:
     """Draw performance profiles and the other figures.
 
-    PATH is a folder with experiments under it, a Parquet or CSV file, or perprof-py files.
+    PATH is a folder with experiments under it, a file with a table of results, or perprof-py files.
     """
-    from cutebench.report.figures import gallery, saving
-    from cutebench.report.figures.drawing import FORMATS
-    from cutebench.report.figures.look import Look
-
-    look = Look(**{field.name: given.pop(field.name) for field in fields(Look)})
-    kinds = [choose("format", kind.strip(), (*FORMATS, "pgfplots", "csv")) for kind in formats.split(",")]
-    drawn = [kind for kind in kinds if kind != "csv"]
-    sets, options = _load(given | {"look": look})
-    for results, folder in zip(sets, _destinations(sets, out, "figures"), strict=True):
-        drawings = [gallery.performance_profiles(results, options)]
-        drawings += [gallery.profiles_at_other_tolerances(results, options, with_first=not drawn)]
-        drawings += [gallery.pairwise_profiles(results, options)] * pairwise
-        drawings += [gallery.log_ratio_profiles(results, options)] * (
-            log_ratio or results.runs["solver"].nunique() == 2
-        )
-        # Naming metrics asks for those profiles alone.
-        drawings += [gallery.data_profiles(results, look, tolerances, not free_derivatives)] * bool(
-            tolerances or given["taus"] or not options.metrics
-        )
-        drawings += [gallery.histories(results, problems)] * bool(problems or not options.metrics)
-        drawings += [gallery.filter_use(results, look.most_names)] * (not options.metrics)
-        names, notes = saving.write(itertools.chain(*drawings), folder, drawn, look)
-        say(f"{folder}: {', '.join(names) or 'nothing to draw'}")
-        _note([*results.notes, *notes])
+    results = _results(given)
+    for one, saved in zip(results.each(), results.save_figures(**given), strict=True):
+        say(f"{saved.folder}: {', '.join(saved.names) or 'nothing to draw'}")
+        _note([*one.notes, *saved.notes])
 
 
 @click.command()
@@ -186,31 +146,17 @@ def profile(
 @_shift
 @_failure_cost
 @_tie_band
-def table(form: str, out: Path | None, summary: bool, standalone: bool, **given: Any) -> None:
+def table(form: str, out: Path | None, **given: Any) -> None:
     """Print per-problem and summary tables."""
-    from cutebench.report.tables import export
-
-    sets, options = _load(given, for_figures=False)
-    _note(note for results in sets for note in results.notes)
+    results = _results(given, histories=False)
+    _note(results.notes)
     if form == "perprof":
-        for results, folder in zip(sets, _destinations(sets, out, "perprof"), strict=True):
-            paths, notes = export.perprof_files(results, options, folder)
-            _note(notes)
-            click.echo("\n".join(map(str, paths)))
+        for saved in results.save_perprof(out, given["metric"]):
+            _note(saved.notes)
+            click.echo("\n".join(map(str, saved.paths)))
         return
-    text = export.tables(sets, options, form, summary, standalone)
-    if out is None:
-        click.echo(text, nl=False)
-    else:
-        _write(out, text)
-
-
-def _write(path: Path, text: str) -> None:
-    if path.resolve() in map(Path.resolve, click.get_current_context().params["paths"]):
-        raise InputError(f"{path} is one of the inputs, and was left as it is. Choose another --out")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
-    click.echo(f"Wrote {path}")
+    text = results.tables(format=form, out=out, **given)
+    click.echo(text if out is None else f"Wrote {out}\n", nl=False)
 
 
 @click.command()
@@ -221,30 +167,12 @@ def _write(path: Path, text: str) -> None:
 @_shift
 @_failure_cost
 @_tie_band
-def report(out: Path | None, **given: Any) -> None:
+def report(**given: Any) -> None:
     """Write a self-contained HTML report of each experiment, and an index of a folder of them."""
-    from cutebench.report.page import html, index
-
-    parents = [path for path in given["paths"] if path.is_dir() and not given["merge"]]
-    sets, options = _load(given)
-    if out is not None and out.suffix.lower() in (".html", ".htm"):
-        if len(sets) > 1:
-            raise InputError(f"there are {len(sets)} result sets for one file. Add --merge, or give --out a folder")
-        paths, indexes = [out], {}
-    else:
-        paths = [folder / "report.html" for folder in _destinations(sets, out, ".")]
-        indexes = index.places(sets, parents, out)
-    summaries = []
-    for results, path in zip(sets, paths, strict=True):
-        text, summary = html.report(results, options)
-        summaries.append(summary)
-        _write(path, text)
-        _note(results.notes)
-    for path, names in indexes.items():
-        if index.may_be_replaced(path):
-            _write(path, index.index_html(path.parent, [(paths[k], name, summaries[k]) for k, name in names.items()]))
-        else:
-            _note([f"{path} is not cutebench's, so it was left as it is and there is no index."])
+    results = _results(given)
+    saved = results.report(**given)
+    click.echo("\n".join(f"Wrote {path}" for path in saved.paths))
+    _note([*results.notes, *saved.notes])
 
 
 @click.command()

@@ -72,7 +72,7 @@ def _conclude(task: Any, record: dict[str, Any], session: Any, config: str) -> i
 def _by_decrease(task: Any, record: dict[str, Any], config: str) -> str:
     """Against the stored runs of the other solvers, where there are any."""
     from cutebench.config.stored import is_stored
-    from cutebench.report.narrowing import verdict_among
+    from cutebench.report.judging import verdict_among
     from cutebench.store.reader import is_results_folder
 
     folder = Path(config) if is_stored(config) else Path("results", Path(config).stem)

@@ -50,7 +50,7 @@ def _debug_command(runs: Any, plan: Any, config: str) -> str | None:
 
 def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> bool:
     """Run and print the summary. False if nothing but errors came of it."""
-    from cutebench.report.narrowing import by_test
+    from cutebench.report.judging import by_test
     from cutebench.report.tables.summaries import outcome_table
     from cutebench.report.tables.text import as_text
     from cutebench.runner.experiment import Means, carry_out
@@ -65,7 +65,7 @@ def _carry_out(plan: Any, folder: Path, config: str = "", **options: Any) -> boo
     if asked.empty:
         raise WorkError("no run is left that used your files as they are now")
     stored = read_folder(folder, Need.VERDICTS)
-    results = by_test(replace(stored, notes=tuple(mixtures(stored.runs))), whole_costs=True)
+    results = by_test(replace(stored, notes=tuple(mixtures(stored.runs))), whole_costs=True)  # the rest has been said
     table = outcome_table(results.runs, f"Results in {folder}")
     click.echo("\n" + as_text(replace(table, notes=[*table.notes, *results.notes])))
     if config and (command := _debug_command(results.runs, plan, config)):

@@ -12,14 +12,18 @@ from cutebench.analysis.costs import problem_names
 from cutebench.analysis.decrease import DEFAULT_TAU
 from cutebench.analysis.differences import different_problems, different_solvers
 from cutebench.errors import InputError, choose
-from cutebench.report.narrowing import by_test
+from cutebench.notes import Kind
+from cutebench.report.judging import by_test
 from cutebench.report.reproduction import each_seed
-from cutebench.report.tables.table import Table, as_markdown, markdown_text
+from cutebench.report.tables.markup import as_markdown, markdown_text
+from cutebench.report.tables.table import Table
 from cutebench.report.tables.text import as_text
+from cutebench.store.columns import BY_DECREASE
 from cutebench.store.identities import check_identities
+from cutebench.store.result_set import ResultSet
 from cutebench.store.schema import MOVED_FOLDER
 from cutebench.store.sensitive import read_sensitive
-from cutebench.store.sources import Need, ResultSet, read_folder, read_sources
+from cutebench.store.sources import Need, read_folder, read_sources
 from cutebench.store.versions import mixtures
 from cutebench.terminal import wrapped
 
@@ -54,7 +58,7 @@ def _judged_together(new: ResultSet, old: ResultSet) -> tuple[pd.DataFrame, pd.D
     )
     both = by_test(replace(old, runs=runs, evaluations=evaluations), "decrease", [description.stop.tau or DEFAULT_TAU])
     marks, runs = both.runs["solver"].str[0], both.runs.assign(solver=both.runs["solver"].str[1:])
-    return runs[marks == "+"], runs[marks == "-"], [both.notes[-1]]
+    return runs[marks == "+"], runs[marks == "-"], [note for note in both.notes if note.kind is Kind.TEST_ON_F]
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,10 @@ class Comparing:
 
 def _identities(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Change], list[str]]:
     """Runs that are not what their folder says, and notes on what could not be checked or differs."""
-    faults, notes = [], []
+    faults, notes = list[Change](), list[str]()
     for name, results in (("new", new), ("old", old)):
         if results.description is None:
+            notes += (note for note in results.notes if note.kind is Kind.READING)
             notes.append(
                 f"The {name} set has no experiment.json, so its problems are matched by label, n and f0 alone."
             )
@@ -93,7 +98,7 @@ def _compared(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Chan
         for each in (old.description, new.description)
     )
     *judged, notes = _judged_together(new, old)
-    moved = [] if notes else _moved_runs(old)  # whose verdicts are first-order ones
+    moved = [] if BY_DECREASE in judged[0] else _moved_runs(old)  # whose verdicts are first-order ones
     now, then, *moved = (runs[runs["solver"].isin(how.solvers)] if how.solvers else runs for runs in (*judged, *moved))
     if how.times and not all("cpu_time" in runs for runs in (now, then)):
         raise InputError("--time needs the column `cpu_time` in both sets")
@@ -101,7 +106,7 @@ def _compared(new: ResultSet, old: ResultSet, how: Comparing) -> tuple[list[Chan
     left_out = [change.pair[0] for change in unlike]
     now, then = (runs[~problem_names(runs).isin(left_out)] for runs in (now, then))
     found = changes(now, then, before.get("limits", {}), read_sensitive(old.folder), moved, how.max_rise, how.times)
-    notes = notes if found else []
+    notes = [*notes] if found else []
     faults, doubts = _identities(new, old, how)
     found = faults + unlike + found
     notes += doubts + [

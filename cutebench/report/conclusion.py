@@ -1,34 +1,36 @@
 """Two or three sentences on who solves most, who is cheapest, and what to beware of."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from cutebench.analysis import ranking
-from cutebench.analysis.costs import UNLIKE_DERIVATIVES, by_pair, counted, metric_name
+from cutebench.analysis.costs import by_pair, counted, metric_name
 from cutebench.analysis.flags import ends_higher
-from cutebench.analysis.summaries import outcomes
-from cutebench.report.narrowing import REJUDGED
+from cutebench.analysis.summaries import outcomes, sign_test
+from cutebench.notes import Kind
 from cutebench.report.options import Options
 from cutebench.report.standings import Standings
-from cutebench.report.tables.table import Best, number
-from cutebench.store.sources import ResultSet
+from cutebench.report.tables.cells import Best, number, ratio_text
+from cutebench.store.result_set import ResultSet
+from cutebench.wording import counted as counted_noun
 
 Words = list[str]  # pieces of a text, of which the solvers' names are `Best`
 _MOST_NAMES = 3
 _MOST_CAUTIONS = 3  # unless there are more outright warnings
 _NOTABLE_SHARE = 0.1  # of the problems
-_WARNINGS = ("Warning: ", "Only ", "These times", REJUDGED)
+_SIGNIFICANT = 0.05
 
 
 def conclusion(results: ResultSet, standings: Standings, options: Options) -> list[Words]:
-    """`results` are those that `options` leave."""
     runs = results.runs
-    second = _cheapest(standings) if runs["solved"].any() else _commonest_failure(runs)
+    if runs["solved"].any():
+        second = _words("{}{}.", _cheapest(standings), _cheaper_more_often(standings, options))
+    else:
+        second = _commonest_failure(runs)
     sentences = [_most_solved(runs, standings.costs.instances), second]
-    if cautions := _cautions(results, standings, options):
+    if cautions := _cautions(results, standings):
         sentences.append(_words("Read this with care: {}.", _joined(cautions, "; ", "; and ")))
     return sentences
 
@@ -49,7 +51,7 @@ def _joined(items: Sequence[Words], between: str = ", ", before_last: str = " an
 
 def _names(solvers: Sequence[str] | pd.Index) -> Words:
     shown = list(solvers) if len(solvers) <= _MOST_NAMES else solvers[: _MOST_NAMES - 1]
-    others = [f"{len(solvers) - len(shown)} others"] * (len(solvers) > len(shown))
+    others = [f"{len(solvers) - len(shown)} others"] if len(solvers) > len(shown) else []
     return _joined([[name] for name in (*map(Best, shown), *others)])
 
 
@@ -70,7 +72,7 @@ def _most_solved(runs: pd.DataFrame, instances: pd.DataFrame) -> Words:
     if rest.empty:
         return _words("{} each solve {} of {}.", _names(leaders), most, whole)
     lead = _words("{} {} the most, {} of {}", _names(leaders), _verb(leaders, "solves", "solve"), most, whole)
-    is_close = ranking.solves_as_many(solved, instances["name"])
+    is_close = ranking.solves_as_many(solved, instances["original"])
     if close := [name for name in rest.index if is_close[name]]:
         span = " to ".join(map(str, sorted({rest[close].min(), rest[close].max()})))
         return _words("{}, but {} ({}) {} within noise.", lead, _names(close), span, _verb(close, "is", "are"))
@@ -84,54 +86,74 @@ def _commonest_failure(runs: pd.DataFrame) -> Words:
 
 
 def _cheapest(standings: Standings) -> Words:
+    """Without the full stop."""
     found, ranked = standings.costs, standings.overall
     cost, solving = metric_name(found.metric), found.table.columns[np.isfinite(found.table).any()]
     if solving.empty:
-        return _words("No solved run has {} to compare.", cost)
+        return _words("No solved run has {} to compare", cost)
     if len(solving) == 1:
         mean = number(standings.common.at[solving[0], "mean"])
-        return _words("Where {} succeeds, the geometric mean of its {} is {}.", _names(solving), cost, mean)
+        return _words("Where {} succeeds, the geometric mean of its {} is {}", _names(solving), cost, mean)
     if ranked is None:
-        return _words("No two solvers differ in {} on a problem that both solve.", cost)
+        return _words("No two solvers differ in {} on a problem that both solve", cost)
     ranked = ranked[ranked.index.isin(solving)]
     best, close = (ranked.index[ranked["standing"] == kind] for kind in (ranking.BEST, ranking.WITHIN_NOISE))
     if best.empty:  # a failure's cost was set below that of solving
-        return _words("By {}, a solver that solves nothing has the least mean.", cost)
-    charged = ", with failures charged," * bool(np.isinf(found.table[solving]).any(axis=None))
+        return _words("By {}, a solver that solves nothing has the least mean", cost)
+    charged = ", with failures charged," if np.isinf(found.table[solving]).any(axis=None) else ""
     rest = ranked.drop(index=best)
     verdict = _words("In {}{} {} {}", cost, charged, _names(best), _verb(best, "is the cheapest", "are level"))
     if rest.empty:
-        return _words("{}.", verdict)
-    ratio = number(rest["ratio"].iloc[0])
-    margin = "less than 1%" if ratio == "1" else f"a factor of {ratio}"
-    lead = _words("{}, {}by {} over {}", verdict, "and the cheapest " * (len(best) > 1), margin, _names(rest.index[:1]))
+        return verdict
+    margin = f"a factor of {ratio_text(rest['ratio'].iloc[0])}"
+    lead = _words(
+        "{}, {}by {} over {}", verdict, "and the cheapest " if len(best) > 1 else "", margin, _names(rest.index[:1])
+    )
     if rest.index[0] in close:
         further = _words(", as {} {}", _verb(close[1:], "is", "are"), _names(close[1:])) if len(close) > 1 else []
-        return _words("{}, which is within noise{}.", lead, further)
+        return _words("{}, which is within noise{}", lead, further)
     if len(close):
-        return _words("{}; {} {} within noise.", lead, _names(close), _verb(close, "is", "are"))
-    return _words("{}.", lead)
+        return _words("{}; {} {} within noise", lead, _names(close), _verb(close, "is", "are"))
+    return lead
 
 
-def _cautions(results: ResultSet, standings: Standings, options: Options) -> list[Words]:
-    notes = [note for note in (*results.notes, *standings.costs.notes) if note.startswith(_WARNINGS)]
-    warnings = [[gist] for gist in dict.fromkeys(_gist(note) for note in notes if "S2MPJ" not in note)]
-    warnings += [["some solved runs cost more than a failure"]] * bool(standings.dearer_than_failure)
-    warnings += [["problems that end at different values of f are left out"]] * options.same_value
-    lesser = [*_imbalances(results, standings), *[["some problems are not as in CUTEst"]] * ("S2MPJ" in "".join(notes))]
+def _cheaper_more_often(standings: Standings, options: Options) -> Words:
+    """A mean goes by how much a solver wins, and a few failures can swamp it. This goes by how often."""
+    found, ranked = standings.costs, standings.overall
+    if ranked is None or len(ranked) < 2:
+        return []
+    leader, originals = ranked.index[0], found.instances["original"]
+    tests = {
+        rival: sign_test(found.raw[leader], found.raw[rival], originals, options.tie_band) for rival in ranked.index[1:]
+    }
+    beating = [rival for rival, test in tests.items() if test.losses > test.wins and test.p < _SIGNIFICANT]
+    rival = min(beating, key=lambda each: tests[each].p, default=ranked.index[1])
+    wins, losses, p = tests[rival]
+    if losses > wins:
+        winner, loser, tie = rival, leader, "but"
+    elif p < _SIGNIFICANT and ranked.at[rival, "standing"] != ranking.BEHIND:
+        winner, loser, tie = leader, rival, "yet"
+    else:
+        return []
+    tally = f"on {counted_noun(max(wins, losses), 'problem')} to {min(wins, losses)} (sign test, p = {p:.2g})"
+    return _words("; {} {} is cheaper than {} more often, {}", tie, _names([winner]), _names([loser]), tally)
+
+
+def _cautions(results: ResultSet, standings: Standings) -> list[Words]:
+    notes = (*results.notes, *standings.costs.notes)
+    warnings = [[gist] for gist in dict.fromkeys(note.gist for note in notes if note.gist)]
+    if standings.dearer_than_failure:
+        warnings.append(["some solved runs cost more than a failure"])
+    lesser = list(_imbalances(results, standings))
+    if any(note.kind is Kind.NOT_CUTEST for note in notes):
+        lesser.append(["some problems are not as in CUTEst"])
     return warnings + lesser[: max(0, _MOST_CAUTIONS - len(warnings))]
-
-
-def _gist(note: str) -> str:
-    """Its first clause."""
-    clause = re.split(r"[:;,.](?: |$)| for ", note.removeprefix("Warning: "))[0]
-    return clause[0].lower() + clause[1:]
 
 
 def _imbalances(results: ResultSet, standings: Standings) -> Iterator[Words]:
     """What makes the comparison less even than it looks, the gravest first."""
     runs, found, counts = results.runs, standings.costs, outcomes(results.runs)
-    if "missing" in counts and not any(note.startswith("Only ") for note in results.notes):
+    if "missing" in counts and not any(note.kind is Kind.INCOMPLETE for note in results.notes):
         yield _words("missing runs ({}) count as failures", counts["missing"].sum())
     if "unsupported" in counts:
         refusing = counts.index[counts["unsupported"] > 0]
@@ -145,7 +167,7 @@ def _imbalances(results: ResultSet, standings: Standings) -> Iterator[Words]:
             best = common.index[common == ranking.BEST]
             cheapest = _words("{} {} the cheapest", _names(best), _verb(best, "is", "are"))
             yield _words("on the {} {} that all solve, {}", len(standings.common_problems), unit, cheapest)
-    if any(note.startswith(UNLIKE_DERIVATIVES) for note in found.notes):
+    if any(note.kind is Kind.DERIVATIVES for note in found.notes):
         yield ["some solvers use higher derivatives than others"]
     apart = runs.loc[ends_higher(runs, than_optimum=False), "problem"].nunique()
     if apart >= max(2, _NOTABLE_SHARE * len(found.table)):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from cutebench.errors import choose
-from cutebench.report.narrowing import by_test
+from cutebench.report.judging import by_test
 from cutebench.store.reader import folder_of, read_table
 from cutebench.store.sources import Need, read_folder
 
@@ -13,8 +13,13 @@ from cutebench.store.sources import Need, read_folder
 def load_results(path: str | Path, test: str | None = None) -> pd.DataFrame:
     """The finished runs of a results folder, one row per problem, solver and seed.
 
-    By default the verdicts are the stored, first-order ones. With `test` as "decrease", or as "experiment" if that is
-    the experiment's test, they and the costs are those that the tables show.
+    Parameters
+    ----------
+    path
+        The results folder.
+    test
+        By default the verdicts are the stored, first-order ones. With "decrease", or with "experiment" if that is the
+        experiment's test, they and the costs are those that the tables show.
     """
     runs = read_table(folder := folder_of(path), "runs")
     test = choose("test", test or "first_order", ("first_order", "decrease", "experiment"))

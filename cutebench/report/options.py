@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from cutebench.analysis.flags import same_value_only
 from cutebench.analysis.summaries import TIE_BAND
 from cutebench.errors import InputError
 from cutebench.report.figures.look import Look
-from cutebench.store.sources import ResultSet
 
 
 @dataclass(frozen=True)
 class Options:
     metrics: Sequence[str] = ()
-    same_value: bool = False
     floor: float | None = None
     shift: float | None = None
     tie_band: float = TIE_BAND
@@ -23,16 +20,9 @@ class Options:
 
     def __post_init__(self) -> None:
         for name in ("floor", "shift", "tie_band", "failure_cost"):
-            if not math.isfinite(getattr(self, name) or 0):
-                raise InputError(f"--{name.replace('_', '-')} must be a finite number")
-
-    def applied_to(self, results: ResultSet) -> ResultSet:
-        if not self.same_value:
-            return results
-        runs = same_value_only(results.runs)
-        if runs.empty:
-            raise InputError("on every problem the solvers reached different values, so nothing is left to compare")
-        dropped = results.runs["problem"].nunique() - runs["problem"].nunique()
-        return replace(
-            results, runs=runs, notes=(*results.notes, f"{dropped} problems with different final values are left out.")
-        )
+            value, may_be_zero = getattr(self, name), name in ("shift", "tie_band")
+            if value is not None and not (math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
+                least = "that is not negative" if may_be_zero else "above 0"
+                raise InputError(f"--{name.replace('_', '-')} must be a finite number {least}")
+        if self.tie_band > 1:
+            raise InputError("--tie-band is a share, from 0 to 1")

@@ -1,5 +1,6 @@
 """Published beside measured, as tables."""
 
+import shlex
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +9,14 @@ import pandas as pd
 
 from cutebench.analysis.costs import problem_names
 from cutebench.analysis.reproduction import VERDICTS, ComparedRow, Verdict, compared_rows, verdicts, with_robustness
-from cutebench.report.tables.table import Table, as_markdown, csv_text
+from cutebench.report.tables.markup import as_markdown, csv_text
+from cutebench.report.tables.table import Table
 from cutebench.report.tables.text import as_text
 from cutebench.store.description import Description
 from cutebench.store.reader import is_results_folder
+from cutebench.store.result_set import ResultSet
 from cutebench.store.schema import MOVED_FOLDER
-from cutebench.store.sources import ResultSet, read_folder
+from cutebench.store.sources import read_folder
 from cutebench.terminal import width, wrapped
 
 
@@ -23,6 +26,7 @@ class Reproduction:
     verdicts: list[Verdict]
     fitted: dict[str, str]
     compared: dict[str, list[ComparedRow]]  # by the table's title
+    experiment: str
 
     @classmethod
     def of(cls, results: ResultSet, moved: ResultSet | None = None) -> "Reproduction | None":
@@ -36,7 +40,7 @@ class Reproduction:
         if moved is not None:
             repeated = [verdicts(paper, runs, history, problems) for runs, history in each_seed(moved)]
             found = [with_robustness(verdict, others) for verdict, *others in zip(found, *repeated, strict=True)]
-        return cls(paper["title"], found, paper["fitted"], compared)
+        return cls(paper["title"], found, paper["fitted"], compared, results.descriptions[0].name)
 
     @classmethod
     def stored(cls, results: ResultSet) -> "Reproduction | None":
@@ -58,12 +62,25 @@ class Reproduction:
         return "; ".join(filter(None, [held, "fitted settings" * bool(verdict.fitted)]))
 
     @property
+    def noise_note(self) -> str:
+        if any(verdict.held for verdict in self.verdicts):
+            return ""
+        return (
+            "Noise was not tested, so rounding alone may decide some of these verdicts. To test it, run: "
+            f"cutebench reproduce {shlex.quote(self.experiment)} --seeds 5"
+        )
+
+    @property
     def fitted_notes(self) -> list[str]:
         return [f"Fitted, {solver}: {reason}" for solver, reason in self.fitted.items()]
 
+    @property
+    def notes(self) -> list[str]:
+        return [*filter(None, [self.noise_note]), *self.fitted_notes]
+
     def claim_table(self) -> Table:
         rows = [[v.claim, _verdict(v), f"{'; '.join(v.evidence).rstrip('.')}. {v.note}".strip()] for v in self.verdicts]
-        return Table(self.title, ["claim", "verdict", "measured"], rows, self.fitted_notes, text_columns=3)
+        return Table(self.title, ["claim", "verdict", "measured"], rows, self.notes, text_columns=3)
 
     def cell_tables(self) -> list[Table]:
         return [self._cell_table(title, rows) for title, rows in self.compared.items()]
@@ -86,7 +103,7 @@ class Reproduction:
         for verdict in self.verdicts:
             lines.append(wrapped(f"[{_verdict(verdict)}] {verdict.claim}", hanging="    "))
             lines += [wrapped(f"- {detail}", indent="    ") for detail in [*verdict.evidence, verdict.note] if detail]
-        return "\n".join([*lines, *map(wrapped, self.fitted_notes)]) + "\n"
+        return "\n".join([*lines, *map(wrapped, self.notes)]) + "\n"
 
     def save(self, folder: Path) -> Path:
         rows: list[list[object]] = [

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from cutebench.conditions import Limits
 from cutebench.kernels import are_portable
+from cutebench.store.columns import EVALUATION_COUNTS
 from cutebench.store.reader import is_results_folder, read_table
-from cutebench.store.schema import EVALUATION_COUNTS, Row
+from cutebench.store.schema import Row
 
 _COUNTS = ("iterations", *EVALUATION_COUNTS)
 _NOT_IN_DEBUG = ("time_limit", "memory_limit")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cutebench.analysis import ranking
-from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted, is_time
-from cutebench.analysis.flags import same_value_only
+from cutebench.analysis.costs import Costs, chosen_metrics, costs, counted
 from cutebench.report.options import Options
+from cutebench.store.imported.headings import is_time
 
 # An iteration means something else to each solver, and a time varies from run to run.
 _FAIRNESS = {"nfev": 3, "ngev": 2, "cpu_time": 1}
@@ -29,10 +29,9 @@ class Standings:
 
 def all_standings(runs: pd.DataFrame, options: Options) -> list[Standings]:
     metrics = chosen_metrics(runs, options.metrics)
-    kept = same_value_only(runs) if options.same_value else runs
     # A failure's cost has a unit, so without --metric it is taken for a time.
     charged = [name for name in metrics if options.metrics or is_time(name)] or metrics
-    return [_standings(kept, name, options, options.failure_cost if name in charged else None) for name in metrics]
+    return [_standings(runs, name, options, options.failure_cost if name in charged else None) for name in metrics]
 
 
 def leading(standings: list[Standings], options: Options) -> Standings:
@@ -47,7 +46,7 @@ def leading(standings: list[Standings], options: Options) -> Standings:
 
 def _standings(runs: pd.DataFrame, metric: str, options: Options, failure_cost: float | None) -> Standings:
     found, shift = costs(runs, metric, options.floor), options.shift or 0.0
-    names, overall, dearer = found.instances["name"], None, 0
+    names, overall, dearer = found.instances["original"], None, 0
     if failure_cost:  # as in Mittelmann's tables
         table = found.raw if shift and not options.floor else found.table
         dearer = int((np.isfinite(table) & (table > failure_cost)).sum().sum())
@@ -55,14 +54,18 @@ def _standings(runs: pd.DataFrame, metric: str, options: Options, failure_cost: 
         method = (
             f"The geometric mean of the cost over all {counted(found.instances)}{shifted_by(shift)}. "
             f"A failure costs {failure_cost:g}."
-        ) + f" Warning: {dearer} solved runs cost more than that, so failing would have paid." * bool(dearer)
+        )
+        if dearer:
+            method += f" Warning: {dearer} solved runs cost more than that, so failing would have paid."
     else:
         ratios = ranking.charged_ratios(found.table if options.floor else found.raw, shift)
-        means, plus = ranking.geometric_means(ratios, 0.0, names), f", each plus {shift:g}," * bool(shift)
+        means, plus = ranking.geometric_means(ratios, 0.0, names), f", each plus {shift:g}," if shift else ""
         method = (
             f"The geometric mean, over all {counted(found.instances)}, of the cost{plus} over the least on that "
             f"problem. A failure costs {ranking.FAILURE_RATIO:g} times the least, and no run costs more."
         )
+    if names.nunique() < found.instances["name"].nunique():
+        method += f" Copies of one problem are resampled together, which leaves {names.nunique()} different ones."
     if found.tells_apart or (failure_cost and found.raw.size):
         can_win = runs.groupby("solver")["solved"].any()[means.index] & (len(means) > 1)
         overall = ranking.with_standing(means, names.nunique(), can_win).sort_values("ratio", kind="stable")

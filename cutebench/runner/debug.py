@@ -27,7 +27,7 @@ from cutebench.runner.execution.excused import Excused
 from cutebench.runner.execution.execute import Executor
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Stop
-from cutebench.store.schema import EVALUATION_COUNTS
+from cutebench.store.columns import EVALUATION_COUNTS
 from cutebench.usercode.failures import describe_failure
 from cutebench.usercode.shipping import settled
 

@@ -1,9 +1,11 @@
-"""The files of a results folder and their columns."""
+"""The files of a results folder and their tables. `columns.py` says what each column of the runs is."""
 
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import pyarrow as pa
+
+from cutebench.store.columns import COLUMNS, EVALUATION_COUNTS, Presence, names_that_are
 
 FORMAT_VERSION = 1
 VERSION_KEY = b"cutebench_format_version"
@@ -22,16 +24,8 @@ STATUSES = (
     *("solved", "iteration_limit", "evaluation_limit", "time_limit", "memory_limit", "stalled", "unbounded"),
     *("infeasible", "false_convergence", "unsupported", "error", "crashed"),
 )
-OPTIMUM = "known optimum"  # a column that is added when results are read for analysis, and never stored
-BY_DECREASE = "judged by f"  # another, present where the verdicts are those of the test on f
-UNSEEDED = "problem without seed"  # another, beside labels such as `BARD #3` that make each seed a problem of its own
-NOT_COSTS = (
-    *("n", "m", "f", "f0", "gtol", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue"),
-    *("start_violation", "outside_bounds", "seed", OPTIMUM),
-)
 RETRIED = ("error", "crashed")
-SOLVER_COUNTS = ("iterations", "cg_iterations", "filter_iterations", "max_filter_size")
-EVALUATION_COUNTS = ("nfev", "ngev", "nhev", "nhvp", "ncev", "njev")
+_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), list: pa.list_(pa.float64())}
 
 
 def _fields(kind: pa.DataType, *names: str) -> list[tuple[str, pa.DataType]]:
@@ -41,23 +35,7 @@ def _fields(kind: pa.DataType, *names: str) -> list[tuple[str, pa.DataType]]:
 _PAIR_FIELDS = _fields(pa.string(), "problem", "solver")
 LABELS = ("problem", "solver", "run_id")  # every table has them
 SCHEMAS = {
-    "runs": pa.schema(
-        [
-            *_PAIR_FIELDS,
-            *_fields(pa.int64(), "n", "m"),
-            *_fields(pa.string(), "backend", "status"),
-            ("solved", pa.bool_()),
-            ("message", pa.string()),
-            *_fields(pa.int64(), *SOLVER_COUNTS, *EVALUATION_COUNTS),
-            *_fields(pa.float64(), "cpu_time", "wall_time", "f", "grad_norm", "violation", "min_eigenvalue"),
-            ("x", pa.list_(pa.float64())),
-            *_fields(pa.float64(), "max_eigenvalue", "f0", "gtol"),
-            ("recorded", pa.bool_()),
-            *_fields(pa.string(), "host", "processor", "version", "run_id"),
-            ("outside_bounds", pa.int64()),
-            *_fields(pa.string(), "libraries", "kernels", "files", "checksum"),
-        ]
-    ),
+    "runs": pa.schema([(name, _TYPES[COLUMNS[name].type]) for name in names_that_are(Presence.ALWAYS, Presence.LATER)]),
     "history": pa.schema(
         [
             *_PAIR_FIELDS,
@@ -80,7 +58,7 @@ SCHEMAS = {
 }
 # A file without these is read with nulls there.
 LATER_COLUMNS = {
-    "runs": ("outside_bounds", "libraries", "kernels", "files", "checksum"),
+    "runs": names_that_are(Presence.LATER),
     "history": ("violation",),
     "evaluations": ("ncev", "njev", "cpu_time"),
 }

@@ -3,17 +3,17 @@
 from collections import Counter, defaultdict
 from typing import TYPE_CHECKING
 
+from cutebench.notes import Note, warning
+
 if TYPE_CHECKING:  # workers import this file, and need no pandas
     import pandas as pd
-
-MIXED = "Warning: these runs were made with different versions:"
 
 
 def as_text(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def mixtures(runs: "pd.DataFrame") -> list[str]:
+def mixtures(runs: "pd.DataFrame") -> list[Note]:
     """A warning, if the runs were not all made with one version of everything."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for column, prefix in (("version", "cutebench "), ("libraries", "")):
@@ -27,4 +27,5 @@ def mixtures(runs: "pd.DataFrame") -> list[str]:
         for name, own in counts.items()
         if len(own) > 1
     ]
-    return [f"{MIXED} {'; '.join(mixed)}. `run --fresh` makes them alike."] * bool(mixed)
+    gist = "these runs were made with different versions"
+    return [warning(f"{gist}: {'; '.join(mixed)}. `run --fresh` makes them alike.", gist)] if mixed else []

@@ -21,8 +21,8 @@ from targets import Targets
 from cutebench.report.options import Options
 from cutebench.report.page.html import report
 from cutebench.store.description import Description
+from cutebench.store.result_set import ResultSet
 from cutebench.store.schema import LOG_FOLDER
-from cutebench.store.sources import ResultSet
 
 PROBLEMS, SOLVERS, ITERATIONS = 1000, 20, 100
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]

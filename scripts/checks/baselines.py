@@ -23,7 +23,7 @@ from cutebench.analysis.costs import problem_names
 from cutebench.config.experiment import ROUNDING
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.selection import Selection
-from cutebench.report.narrowing import by_test
+from cutebench.report.judging import by_test
 from cutebench.solvers.baselines import BASELINES
 from cutebench.store.sources import Need, read_folder
 

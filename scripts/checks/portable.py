@@ -20,7 +20,7 @@ import pandas as pd
 import cutebench
 from cutebench.config.experiment import read_experiment
 from cutebench.problems.load import load
-from cutebench.store.schema import EVALUATION_COUNTS, SOLVER_COUNTS
+from cutebench.store.columns import EVALUATION_COUNTS, SOLVER_COUNTS
 
 COLUMNS = ["status", *SOLVER_COUNTS, *EVALUATION_COUNTS, "f"]
 _AMPLE_SECONDS = 3000  # emulation is slow, and no run may end at a time limit

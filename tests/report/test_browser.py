@@ -13,7 +13,8 @@ import cutebench
 from cutebench.report.options import Options
 from cutebench.report.page import details, embedding
 from cutebench.report.page.html import report
-from cutebench.store.sources import ResultSet, read_folder
+from cutebench.store.result_set import ResultSet
+from cutebench.store.sources import read_folder
 
 CHROMIUM = shutil.which("chromium")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
@@ -173,6 +174,6 @@ def test_a_cell_opens_its_run_with_a_command_that_repeats_it(here, opened):
         command = page.locator("#run-command").inner_text()
     stored = cutebench.load_results("my results").query("problem == 'ROSENBR' and seed == 2").iloc[0]
     assert int(shown["nfev"]) == stored["nfev"] and float(shown["f"]) == pytest.approx(stored["f"])
-    assert command == shlex.join(["cutebench", "debug", "my results", "ROSENBR", "it's $mine", "--seed", "2"])
+    assert command == shlex.join(["cutebench", "debug", ".", "ROSENBR", "it's $mine", "--seed", "2"])
     numbers = re.findall(r"\d+\.\d+(?:e[-+]\d+)?", cli(*shlex.split(command)[1:]))
     assert pytest.approx(stored["f"], rel=1e-5) in map(float, numbers)

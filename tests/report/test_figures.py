@@ -17,7 +17,6 @@ import cutebench
 from cutebench.report.figures import gallery
 from cutebench.report.figures.drawing import figure_of, styled
 from cutebench.report.figures.look import Look
-from cutebench.report.options import Options
 from cutebench.store.sources import read_sources
 
 
@@ -28,10 +27,7 @@ def three(here):
 
 
 def axes_of(path, look, solvers=()):
-    (results,) = read_sources([path], solvers=solvers)
-    (drawing,) = gallery.performance_profiles(results, Options(look=look))
-    with styled(look):
-        return figure_of(drawing.plot, look).axes[0]
+    return cutebench.Results(path, solvers=solvers).profile(**vars(look)).axes[0]
 
 
 def test_a_solver_keeps_its_look(three):

@@ -12,7 +12,7 @@ from cutebench.report.figures import gallery
 from cutebench.report.figures.drawing import figure_of, styled
 from cutebench.report.figures.look import Look, pen
 from cutebench.report.options import Options
-from cutebench.store.sources import ResultSet
+from cutebench.store.result_set import ResultSet
 
 OTHERS = ["_hidden\\frac{", "[1]* ~^#α--", "</script>|x"]
 

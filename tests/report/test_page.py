@@ -13,7 +13,8 @@ from helpers import HOSTILE_LABEL, ROOT, cli, runs, write
 from cutebench.report.options import Options
 from cutebench.report.page.html import report
 from cutebench.report.reproduction import Reproduction
-from cutebench.store.sources import ResultSet, read_folder
+from cutebench.store.result_set import ResultSet
+from cutebench.store.sources import read_folder
 
 REFERENCE = ROOT / "results" / "reference"
 

@@ -1,5 +1,7 @@
 """Summaries that cannot mislead."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,9 +14,14 @@ from cutebench.analysis import ranking
 from cutebench.analysis.costs import chosen_metrics, costs
 from cutebench.report.options import Options
 from cutebench.report.tables.runs import problem_tables
-from cutebench.report.tables.summaries import summary_tables
+from cutebench.report.tables.summaries import summary_tables as tables_of
+from cutebench.store.result_set import ResultSet
 
 REFERENCE = ROOT / "results" / "reference"
+
+
+def summary_tables(table, options):
+    return tables_of(ResultSet("runs", Path(), table), options)
 
 
 def tables(table, *metrics):

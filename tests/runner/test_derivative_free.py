@@ -10,7 +10,7 @@ from helpers import COMMAND, ROOT, cli, run_on_one_core, wait_until, write
 
 import cutebench
 from cutebench.analysis import ranking
-from cutebench.report.narrowing import by_test
+from cutebench.report.judging import by_test
 from cutebench.store.sources import Need, read_folder, read_sources
 
 SOLVERS = """

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, cli, run_on_one_core, write
 
 import cutebench
-from cutebench.report.narrowing import by_test
+from cutebench.report.judging import by_test
 from cutebench.solvers.baselines import BASELINES
 from cutebench.store.sources import read_folder
 

@@ -11,7 +11,7 @@ from helpers import cli, runs, write
 from cutebench import InputError
 from cutebench.analysis.costs import costs
 from cutebench.cli import main
-from cutebench.store.imported.layout import Reading
+from cutebench.store.imported.reading import Reading
 from cutebench.store.schema import STATUSES
 from cutebench.store.sources import read_sources
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from helpers import COMMAND, cli, run_on_one_core, write
 
+import cutebench
 from cutebench import InputError
 from cutebench.analysis.costs import chosen_metrics
-from cutebench.store.sources import read_sources
 
 RUNS = [
     {"problem": "A", "solver": "s", "solved": True, "time": 1.5, "x": [1, 2], "stats": {"nfev": 3}},
@@ -21,7 +21,7 @@ RUNS = [
 
 
 def runs_of(*names, **options):
-    return read_sources(list(map(Path, names)), **options)[0].runs
+    return cutebench.Results(list(names), **options).runs
 
 
 def test_merging_matches_other_spellings_and_says_so(here):
@@ -96,4 +96,4 @@ def test_a_sets_notes_stand_beneath_its_heading(here):
         write(f"{name}.csv", f"problem,solver,solved,time\nP,A,true,1\nP,B,true,2\nP,{name},true,")
     command = [*COMMAND, "profile", "one.csv", "two.csv", "--format", "csv"]
     lines = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True).stdout.splitlines()
-    assert [line.startswith("Note") for line in lines] == [False, True] * 2 and "two" in lines[3]
+    assert [line.startswith("Note") for line in lines] == [False, False, *[False, True] * 2] and "two" in lines[5]

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from cutebench.errors import InputError
 from cutebench.report.figures.fonts import font_families
@@ -55,13 +56,49 @@ def styled(look: Look, for_pdf: bool = False) -> Iterator[None]:
         _log.warning("the labels do not fit a figure of this size. Try --legend inside, --no-notes or --rename")
 
 
-def figure_of(plot: Plot, look: Look) -> Figure:
-    is_crowded = len(plot.series) > 7
-    natural = (
-        (max(6.0, 0.19 * len(plot.categories)), 3.6) if plot.categories else (7.5, 5.8) if is_crowded else (6.0, 4.2)
-    )
-    figure = Figure(figsize=look.inches or natural, layout="constrained" if look.size else None)
+class StyledFigure(Figure):
+    """Keeps its style when it is saved or shown later, outside `styled`. A notebook shows it without pyplot."""
+
+    look = Look()
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with styled(self.look):
+            options.setdefault("bbox_inches", None if self.look.size else "tight")
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png", dpi=110)
+        return stream.getvalue()
+
+
+def figure_of(plot: Plot, look: Look, kind: type[Figure] = Figure) -> Figure:
+    if plot.categories:
+        natural = max(6.0, 0.19 * len(plot.categories)), 3.6
+    else:
+        natural = (7.5, 5.8) if len(plot.series) > 7 else (6.0, 4.2)
+    figure = kind(figsize=look.inches or natural, layout="constrained" if look.size else None)
     axes, lowest = figure.subplots(2, sharex=True) if plot.below else [figure.add_subplot()] * 2
+    _fill(axes, lowest, plot, look, figure.get_figwidth(), look.legend_place_for(plot.free_corner))
+    return figure
+
+
+def figure_for_python(plot: Plot, look: Look, axes: Axes | None) -> Figure:
+    """A new figure, or that of the caller's axes with the plot drawn there."""
+    with styled(look):
+        if axes is None:
+            figure = figure_of(plot, look, StyledFigure)
+            vars(figure)["look"] = look
+            return figure
+        lowest, theirs = axes, axes.figure.figure  # the whole figure, where the axes are in a part of one
+        if plot.below:
+            lowest = make_axes_locatable(axes).append_axes("bottom", "100%", pad=0.1, sharex=axes)
+            axes.tick_params(labelbottom=False)
+        _fill(axes, lowest, plot, look, axes.bbox.width / axes.figure.dpi, look.legend or "inside")
+        assert isinstance(theirs, Figure)
+        return theirs
+
+
+def _fill(axes: Axes, lowest: Axes, plot: Plot, look: Look, inches: float, legend_place: str) -> None:
     axes.set_ylabel(plot.ylabel)
     lowest.set_xlabel(plot.xlabel)
     if plot.below:
@@ -69,23 +106,27 @@ def figure_of(plot: Plot, look: Look) -> Figure:
         for series in plot.below.series:
             _draw(lowest, series)
         _set_axes(lowest, plot.below)
-    letters = int(figure.get_figwidth() * 110 / matplotlib.rcParams["font.size"])  # across the figure
+    letters = max(20, int(inches * 110 / matplotlib.rcParams["font.size"]))  # across the figure
     if look.title:
         axes.set_title(textwrap.fill(printable(plot.title), letters))
     handles = [_draw(axes, series) for series in plot.series]
     _set_axes(axes, plot)
     labels = [textwrap.fill(printable(series.label), min(40, letters // 2)) for series in plot.series]
     shape = {"handlelength": 3.0, "ncols": -(-len(labels) // 20)}
-    if look.legend_place == "outside":
+    if legend_place == "outside":
         axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), **shape)
-    elif look.legend_place == "inside":
-        corner: Any = plot.free_corner
+    elif legend_place == "below":
+        columns = max(1, min(len(labels), letters // (max(map(len, labels), default=0) + 8)))
+        axes.figure.legend(
+            handles, labels, loc="outside lower center", handlelength=3.0, labelspacing=0.3, ncols=columns
+        )
+    elif legend_place == "inside":
+        corner: Any = plot.free_corner or "best"
         axes.legend(handles, labels, loc=corner, frameon=True, edgecolor="none", labelspacing=0.3, **shape)
     if look.notes and plot.notes:
         text = "\n".join(textwrap.fill(printable(note), int(1.2 * letters)) for note in plot.notes)
         place: Any = {"xycoords": ("axes fraction", lowest.xaxis.label), "textcoords": "offset points"}
         lowest.annotate(text, (0, 0), (0, -6), va="top", fontsize="small", color="0.3", **place)
-    return figure
 
 
 def _draw(axes: Axes, series: Series) -> Any:
@@ -122,7 +163,8 @@ def _power_of_ten(value: float, _: object) -> str:
     if 0.01 <= value <= 1000:
         return f"{value:g}"
     mantissa, exponent = f"{value:.0e}".split("e")
-    return f"{mantissa}×" * (mantissa != "1") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
 def rendered(figure: Figure, format: str, look: Look) -> bytes:

@@ -1,4 +1,4 @@
-"""Which figures a result set gets."""
+"""Each kind of figure, from a result set to its plots."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cutebench import wording
 from cutebench.analysis import decrease
 from cutebench.analysis.costs import caveats, chosen_metrics, costs, counted, metric_name
 from cutebench.analysis.flags import same_value_only
@@ -15,12 +16,11 @@ from cutebench.known.names import choose_problem, natural_key
 from cutebench.report.figures import plots
 from cutebench.report.figures.look import Look
 from cutebench.report.options import Options
-from cutebench.store.sources import ResultSet
+from cutebench.store.result_set import ResultSet
 from cutebench.writing import safe_name
 
 DATA_TOLERANCES = (1e-3, 1e-7)
 MOST_OF_A_KIND = 6
-BAND = "A band spans the curves of the single seeds."
 
 
 @dataclass(frozen=True)
@@ -33,29 +33,37 @@ class Drawing:
     notes: Sequence[str] = ()
 
 
+def band_note(curves: pd.DataFrame) -> list[str]:
+    return ["A band spans the curves of the single seeds."] if "low" in curves else []
+
+
+def _in_a_name(tolerance: float) -> str:
+    """1e-03, or 1.5e-01: as many digits as tell it from any other."""
+    return np.format_float_scientific(tolerance, trim="-", exp_digits=2)
+
+
 def performance_profiles(results: ResultSet, options: Options) -> Iterator[Drawing]:
-    results = options.applied_to(results)
     for metric in chosen_metrics(results.runs, options.metrics):
         yield _profile(f"performance_{safe_name(metric)}", results.runs, metric, options, results.order, results.notes)
 
 
 def profiles_at_other_tolerances(results: ResultSet, options: Options, with_first: bool = False) -> Iterator[Drawing]:
     """Under the test on f. The first tolerance is that of `performance_profiles`."""
-    metric = chosen_metrics(options.applied_to(results).runs, options.metrics)[0]
+    metric = chosen_metrics(results.runs, options.metrics)[0]
     for tau, runs in itertools.islice(results.by_tau.items(), 0 if with_first else 1, None):
-        runs = same_value_only(runs) if options.same_value else runs
-        name, notes = f"performance_{safe_name(metric)}_{tau:.0e}", [decrease.note(tau, len(results.evaluations) > 0)]
+        name = f"performance_{safe_name(metric)}_{_in_a_name(tau)}"
+        notes = [decrease.note(tau, len(results.evaluations) > 0)]
         yield _profile(name, runs, metric, options, results.order, notes, f", tolerance {tau:g}")
 
 
 def _pairs(results: ResultSet, options: Options, solvers: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """The end of a file name, the metric, and the runs of two solvers."""
-    runs = results.runs
+    runs = results.runs if results.before_same_value is None else results.before_same_value
     for metric in chosen_metrics(runs, options.metrics):
         reporting = [solver for solver in costs(runs, metric).table.columns if not solvers or solver in solvers]
         for pair in itertools.combinations(reporting, 2):
             two = runs[runs["solver"].isin(pair)]
-            if len(two := same_value_only(two) if options.same_value else two):
+            if len(two := two if results.before_same_value is None else same_value_only(two)):
                 yield "_".join(map(safe_name, (metric, pair[0], "vs", pair[1]))), metric, two
 
 
@@ -71,7 +79,7 @@ def log_ratio_profiles(results: ResultSet, options: Options) -> Iterator[Drawing
         if len(table.columns) == 2 and (ratios := log_ratios(table)).any():
             title = f"Log-ratio profile: {metric_name(metric)}, {len(ratios)} problems"
             neither = len(table) - len(ratios)
-            notes = [f"Left out: {neither} problem{'s' * (neither != 1)} that neither solves."] * bool(neither)
+            notes = [f"Left out: {wording.counted(neither, 'problem')} that neither solves."] if neither else []
             notes += caveats(two, metric)
             plot = plots.log_ratio_plot(ratios, list(table.columns), title, results.order, notes)
             yield Drawing(f"log_ratio_{name}", plot, ratios.rename_axis("problem").reset_index(name="log2_ratio"))
@@ -85,7 +93,7 @@ def _profile(
     if not curves["fraction"].any():
         return Drawing(name, None, curves, [*found.notes, f"No solved run has {metric_name(metric)} to draw."])
     title = f"Performance profile: {metric_name(metric)}, {counted(found.instances)}{case}"
-    notes = [*notes, *[BAND] * ("low" in curves)]
+    notes = [*notes, *band_note(curves)]
     return Drawing(
         name, plots.performance_plot(curves, title, order, [*notes, *found.notes], options.look), curves, found.notes
     )
@@ -106,11 +114,11 @@ def data_profiles(
     )
     for tolerance in tolerances or results.by_tau or DATA_TOLERANCES:
         curves, count = data_profile(results.runs, results.evaluations, tolerance, charge_derivatives)
-        title = f"Data profile: tolerance {tolerance:g}, {count} recorded problem{'s' * (count != 1)}"
+        title = f"Data profile: tolerance {tolerance:g}, {wording.counted(count, 'recorded problem')}"
         if curves["fraction"].any():
             yield Drawing(
-                f"data_{tolerance:.0e}",
-                plots.data_plot(curves, title, results.order, [note, *[BAND] * ("low" in curves)], look),
+                f"data_{_in_a_name(tolerance)}",
+                plots.data_plot(curves, title, results.order, [note, *band_note(curves)], look),
                 curves,
             )
 
@@ -130,7 +138,7 @@ def _constrained_history(own: pd.DataFrame, problem: str, order: list[str], note
         )
         for name, y in (("f", own["f"]), ("violation", violations))
     )
-    floor = ["A violation of 0 is drawn at the bottom."] * bool((own["violation"] == 0).any())
+    floor = ["A violation of 0 is drawn at the bottom."] if (own["violation"] == 0).any() else []
     plot = replace(upper, below=replace(lower, ybase=10), notes=floor)
     return Drawing(
         f"history_{safe_name(problem)}", plot, own[["solver", "iteration", "f", "grad_norm", "violation"]], notes
@@ -142,9 +150,9 @@ def histories(results: ResultSet, problems: Sequence[str] = ()) -> Iterator[Draw
     history, order = results.history, results.order
     recorded = list(history["problem"].unique()) if len(history) else []
     chosen = [choose_problem("recorded problem", name, recorded) for name in problems] or recorded[:MOST_OF_A_KIND]
-    notes = [f"Histories are drawn for {len(chosen)} of {len(recorded)} problems; --problem picks others."] * (
-        len(chosen) < len(recorded)
-    )
+    notes = []
+    if len(chosen) < len(recorded):
+        notes.append(f"Histories are drawn for {len(chosen)} of {len(recorded)} problems; --problem picks others.")
     for problem in chosen:
         # A solver that never calls stop.report has only its start on record.
         own = history[(history["problem"] == problem) & np.isfinite(history["f"])]
@@ -179,9 +187,9 @@ def filter_use(results: ResultSet, most_problems: int) -> Iterator[Drawing]:
         runs = results.runs.dropna(subset=columns).sort_values("problem", key=lambda names: names.map(natural_key))
         used = runs[runs[columns[1:]].any(axis=1)].reset_index(drop=True)
         solvers = [solver for solver in results.order if solver in set(used["solver"])]
-        notes = [f"Filters are drawn for {MOST_OF_A_KIND} solvers; --solver picks others."] * (
-            len(solvers) > MOST_OF_A_KIND
-        )
+        notes = []
+        if len(solvers) > MOST_OF_A_KIND:
+            notes.append(f"Filters are drawn for {MOST_OF_A_KIND} solvers; --solver picks others.")
         for solver in solvers[:MOST_OF_A_KIND]:
             plot = plots.filter_plot(used[used["solver"] == solver], solver, most_problems)
             data = runs.loc[runs["solver"] == solver, columns]

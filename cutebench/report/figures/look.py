@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from cutebench.errors import InputError
+from cutebench.errors import InputError, choose
 
 # Inches. They fit LaTeX's own page with two columns, which is narrower than those of most journals.
 SIZES = {"one-column": (3.15, 2.5), "two-column": (6.45, 3.4)}
+LEGENDS = ("inside", "outside", "none")
 # Okabe and Ito's palette for colour-blind readers, without its yellow, and then four more. The three cycles have
 # coprime lengths, so curves differ in dash and marker as well, and survive greyscale.
 _COLOURS = (
@@ -40,13 +41,15 @@ class Look:
     size: str | None = None
     title: bool = True
     notes: bool = True
-    legend: str | None = None  # inside, outside or none
+    legend: str | None = None
     min_tau: float = 1.0
     max_tau: float | None = None
     linear: bool = False
-    style: Path | None = None
+    style: str | Path | None = None
 
     def __post_init__(self) -> None:
+        if self.legend is not None:
+            object.__setattr__(self, "legend", choose("legend", self.legend, LEGENDS))
         if not 1 <= self.min_tau < (math.inf if self.max_tau is None else self.max_tau) or self.max_tau == math.inf:
             raise InputError("the range of τ needs 1 ≤ --min-tau < --max-tau, both finite")
         if self.size and not (self.inches and all(1 <= side <= 50 for side in self.inches)):
@@ -61,6 +64,12 @@ class Look:
     @property
     def legend_place(self) -> str:
         return self.legend or ("inside" if self.inches and self.inches[0] < 5 else "outside")
+
+    def legend_place_for(self, free_corner: str | None) -> str:
+        """A narrow figure has no room beside it, so the legend goes below where no corner is sure to be free."""
+        return (
+            "below" if self.legend is None and self.legend_place == "inside" and not free_corner else self.legend_place
+        )
 
     @property
     def most_names(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutebench.report.figures.look import Look, pen
 from cutebench.report.figures.plots import Plot, Series
-from cutebench.report.tables.table import latex_text
+from cutebench.report.tables.markup import latex_text
 
 _MOST_POINTS = 600  # a curve; TeX has little memory
 _CORNERS = {"lower right": "south east", "upper right": "north east", "upper left": "north west"}
@@ -29,10 +29,12 @@ def as_pgfplots(plot: Plot, look: Look) -> str:
         f"width={width * (0.75 if is_beside else 1):.3g}in, height={height:g}in, font=\\footnotesize",
         f"xlabel={{{latex_text(plot.xlabel)}}}, ylabel={{{latex_text(plot.ylabel)}}}",
         "grid=major, grid style={black!10}, axis lines*=left, axis on top=false",
-        f"legend pos={'outer north east' if is_beside else _CORNERS[plot.free_corner]}",
+        f"legend pos={'outer north east' if is_beside else _CORNERS[plot.free_corner or 'upper right']}",
         "legend cell align=left, legend style={draw=none, font=\\scriptsize}",
         "legend image post style={mark indices={}}",
     ]
+    if look.legend_place_for(plot.free_corner) == "below":
+        options.append("legend style={at={(0.5,-0.28)}, anchor=north}, legend columns=2")
     if look.title:
         options.append(
             f"title={{{latex_text(plot.title)}}}, title style={{align=center, text width={0.8 * width:.3g}in}}"

@@ -39,7 +39,7 @@ class Plot:
     xlim: tuple[float, float] | None = None
     ylim: tuple[float, float] | None = None
     categories: Sequence[str] = ()  # labels of x = 0, 1, …
-    free_corner: str = "lower right"
+    free_corner: str | None = "lower right"  # None if the curves may run through any
     below: "Plot | None" = None  # a second panel with the same horizontal axis
 
 
@@ -86,7 +86,8 @@ def log_ratio_plot(ratios: pd.Series, pair: Sequence[str], title: str, order: li
         Series(f"{solver} is better ({keep.sum()})", order.index(solver), x[keep], y[keep], "bars")
         for solver, keep in zip(pair, (y < 0, y > 0), strict=True)
     ]
-    notes = [*notes, *["A bar that reaches the edge is a failure of the other solver."] * bool(np.isinf(ratios).any())]
+    if np.isinf(ratios).any():
+        notes = [*notes, "A bar that reaches the edge is a failure of the other solver."]
     labels, limits = ("problems, sorted", "log₂ of the ratio of costs"), ((0.5, len(x) + 0.5), (-edge, edge))
     return Plot(title, *labels, series, notes, 0, 0, *limits, free_corner="upper left")
 
@@ -99,12 +100,12 @@ def progress_plot(points: pd.DataFrame, title: str, xlabel: str, ylabel: str, or
         x, y = curve["x"].to_numpy(float), curve["y"].to_numpy(float)
         series.append(Series(str(solver), order.index(str(solver)), x, y, "steps" if steps else "line", marked))
     is_log = (points["y"] > 0).all() and points["y"].max() > 100 * points["y"].min()
-    return Plot(title, xlabel, ylabel, series, (), 10 * steps, 10 * bool(is_log), free_corner="upper right")
+    return Plot(title, xlabel, ylabel, series, (), 10 if steps else 0, 10 if is_log else 0, free_corner=None)
 
 
 def filter_plot(runs: pd.DataFrame, solver: str, most: int) -> Plot:
     """Of the problems on which the filter was used."""
-    notes = [f"The {most} of {len(runs)} problems with the most filter iterations."] * (len(runs) > most)
+    notes = [f"The {most} of {len(runs)} problems with the most filter iterations."] if len(runs) > most else []
     runs = runs.nlargest(most, "filter_iterations").sort_index()
     series = [
         Series(

@@ -8,13 +8,13 @@ from cutebench.report.figures.gallery import Drawing
 from cutebench.report.figures.look import Look
 from cutebench.report.figures.pgfplots import as_pgfplots
 from cutebench.report.figures.plots import Plot
+from cutebench.report.saved import Saved
 from cutebench.report.tables.runs import frame_csv
 
 
-def write(drawings: Iterable[Drawing], folder: Path, formats: Sequence[str], look: Look) -> tuple[list[str], list[str]]:
-    """Returns the figures' names and their notes."""
+def write(drawings: Iterable[Drawing], folder: Path, formats: Sequence[str], look: Look) -> Saved:
     plots, notes, names = dict[str, Plot](), dict[str, None](), dict[tuple[str, str], str]()
-    tables: dict[str, str] = {}
+    tables, paths = dict[str, str](), list[Path]()
     for drawing in drawings:
         notes |= dict.fromkeys(drawing.notes)
         numbers = frame_csv(drawing.data)
@@ -31,6 +31,7 @@ def write(drawings: Iterable[Drawing], folder: Path, formats: Sequence[str], loo
     def save(name: str, content: bytes) -> None:
         folder.mkdir(parents=True, exist_ok=True)  # only now, so that a bad style leaves nothing behind
         (folder / name).write_bytes(content)
+        paths.append(folder / name)
 
     if pictures := [format for format in formats if format != "pgfplots"]:
         for name, files in zip(plots, render_all([(plot, look) for plot in plots.values()], pictures), strict=True):
@@ -40,4 +41,4 @@ def write(drawings: Iterable[Drawing], folder: Path, formats: Sequence[str], loo
         save(f"{name}.tex", as_pgfplots(plot, look).encode())
     for name, numbers in tables.items():
         save(f"{name}.csv", numbers.encode())
-    return list(plots), list(notes)
+    return Saved(folder, paths, list(plots), list(notes))

@@ -2,39 +2,25 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cutebench.analysis.costs import is_time
 from cutebench.analysis.flags import flags
 from cutebench.kernels import are_portable
 from cutebench.report.commands import debug_arguments
+from cutebench.store.columns import COSTS, PASSING_F, Role, names_with
+from cutebench.store.imported.headings import is_time
 from cutebench.store.logs import log_ends
-from cutebench.store.schema import BY_DECREASE, OPTIMUM, UNSEEDED
-from cutebench.store.sources import ResultSet
+from cutebench.store.result_set import ResultSet
 
-_HIDDEN = (
-    *(
-        "solved",
-        "x",
-        "recorded",
-        "run_id",
-        "version",
-        "libraries",
-        "kernels",
-        "files",
-        "checksum",
-        "processor",
-        "host",
-        "message",
-    ),
-    *("f0", "gtol", "max_eigenvalue", OPTIMUM, UNSEEDED, BY_DECREASE),
-)
-_RESIDUALS = ("grad_norm", "violation", "min_eigenvalue")
+_HIDDEN = ("solved", *names_with(Role.DETAIL, Role.PROVENANCE))
+_RESIDUALS = names_with(Role.RESIDUAL)
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[(][0-9A-Z]")
 _FIRST = (
     "problem",
     "solver",
@@ -55,19 +41,22 @@ _FEWEST_POINTS = 3
 
 def run_table(runs: pd.DataFrame) -> dict[str, Any]:
     shown = runs.drop(columns=[name for name in _HIDDEN if name in runs]).dropna(axis=1, how="all")
-    unused = [name for name in shown.select_dtypes("number") if name != "f" and not shown[name].any()]
+    unused = [name for name in shown.select_dtypes("number") if name not in ("f", PASSING_F) and not shown[name].any()]
     shown = shown.drop(columns=unused).assign(flags=flags(runs))
     first = [name for name in _FIRST if name in shown]
     shown = shown[[*first, *shown.columns.difference(first, sort=False)]]
     for name in shown.select_dtypes("float"):
-        digits = 7 if name == "f" else 3 if is_time(name) or name in _RESIDUALS else 17
+        digits = 7 if name in ("f", PASSING_F) else 3 if is_time(name) or name in _RESIDUALS else 17
         shown[name] = shown[name].map(f"{{:.{digits}g}}".format).astype(float)
     cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
     # JSON has no infinity, so anything but a finite number travels as text.
     rows = [
         [c if c is None or (isinstance(c, int | float) and math.isfinite(c)) else str(c) for c in row] for row in cells
     ]
-    return {"columns": list(shown.columns), "rows": rows}
+    # Under the test on f, a solved run's costs end at the first point that passes, and its values at its last.
+    until_passing = [name for name in shown if name in COSTS] if PASSING_F in runs else []
+    at_the_end = [name for name in shown if name in ("f", *_RESIDUALS)] if PASSING_F in runs else []
+    return {"columns": list(shown.columns), "rows": rows, "untilPassing": until_passing, "atTheEnd": at_the_end}
 
 
 def _fair_share(lengths: Sequence[int] | pd.Series, budget: tuple[int, int]) -> int:
@@ -81,13 +70,15 @@ def _fair_share(lengths: Sequence[int] | pd.Series, budget: tuple[int, int]) -> 
 def messages(runs: pd.DataFrame) -> list[str]:
     """A long one loses its middle: a traceback says most at its ends."""
     texts = runs["message"].fillna("").astype(str).tolist() if "message" in runs else [""] * len(runs)
+    texts = [_TERMINAL_CODE.sub("", text) for text in texts]
     most = _fair_share(list(map(len, texts)), _MESSAGE_CHARACTERS)
     return [text if len(text) <= most else f"{text[: most // 2]} … {text[len(text) - most // 2 :]}" for text in texts]
 
 
 def logs(results: ResultSet, runs: pd.DataFrame) -> list[str]:
     ids, most = _ids(runs), _LOG_CHARACTERS[0]
-    ends = {key: text for folder in results.origins for key, text in log_ends(folder, set(ids), most + 1).items()}
+    found = (log_ends(folder, set(ids), 2 * most) for folder in results.origins)  # with room for colour codes
+    ends = {key: _TERMINAL_CODE.sub("", text) for each in found for key, text in each.items()}
     most = _fair_share(list(map(len, ends.values())), _LOG_CHARACTERS)
     return [f"…{text[-most:]}" if len(text := ends.get(run_id, "")) > most else text for run_id in ids]
 
@@ -96,19 +87,28 @@ def _ids(runs: pd.DataFrame) -> list[str]:
     return runs["run_id"].fillna("").tolist() if "run_id" in runs else [""] * len(runs)
 
 
-def commands(results: ResultSet, runs: pd.DataFrame) -> list[str]:
+def commands(results: ResultSet, runs: pd.DataFrame, page_folder: Path) -> list[str]:
     """With the stored labels, whatever the page calls a solver or a problem."""
     portable = set(runs.loc[runs["kernels"].map(are_portable), "run_id"]) if "kernels" in runs else set()
-    known = dict(_commands(results, portable))
+    known = {}
+    for folder, description in zip(results.origins, results.descriptions, strict=False):
+        place = _way_to(folder, page_folder) or folder.resolve().name
+        for problem, solver, run_id in description.planned_runs:
+            arguments = debug_arguments(place, problem, solver, description.seed_of_run[run_id], run_id in portable)
+            known[run_id] = f"cutebench debug {arguments}"
     return [known.get(run_id, "") for run_id in _ids(runs)]
 
 
-def _commands(results: ResultSet, portable: set[str]) -> Iterator[tuple[str, str]]:
-    for folder, description in zip(results.origins, results.descriptions, strict=False):
-        place = os.path.relpath(folder) if folder.resolve().is_relative_to(Path.cwd()) else folder.resolve().name
-        for problem, solver, run_id in description.planned_runs:
-            seed = description.seed_of_run[run_id]
-            yield run_id, f"cutebench debug {debug_arguments(place, problem, solver, seed, run_id in portable)}"
+def _way_to(folder: Path, page_folder: Path) -> str | None:
+    """None if it would name someone's home, since a report is sent to others."""
+    way = os.path.relpath(folder.resolve(), page_folder.resolve())
+    return None if {"home", "Users", Path.home().name} & set(Path(way).parts[:-1]) else way
+
+
+def where_to_run(results: ResultSet, page_folder: Path) -> str:
+    if all(_way_to(folder, page_folder) for folder in results.origins):
+        return "Run this in the folder that holds this report."
+    return "Run this in the folder that holds the results folder."
 
 
 def histories(results: ResultSet, runs: pd.DataFrame) -> list[dict[str, Any] | None]:

@@ -5,9 +5,11 @@ import functools
 import gzip
 import importlib.resources
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 from markupsafe import Markup
@@ -16,7 +18,7 @@ from cutebench import __version__
 from cutebench.report.figures.batch import render_all
 from cutebench.report.figures.look import Look
 from cutebench.report.figures.plots import Plot
-from cutebench.report.tables.table import Best
+from cutebench.report.tables.cells import Best
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MOST_PLAIN = 1_000_000  # characters of JSON
@@ -33,6 +35,11 @@ def page(template: str, **values: Any) -> str:
     environment.tests["best"] = lambda text: isinstance(text, Best)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(version=__version__, source=_source, **values)
+
+
+def link(target: Path, folder: Path) -> str:
+    """From a page in `folder`."""
+    return quote(os.fsencode(os.path.relpath(target, folder)))
 
 
 def _source(name: str) -> Markup:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cutebench.analysis.costs import UNLIKE_DERIVATIVES
 from cutebench.known.names import natural_key
+from cutebench.notes import Kind, is_kind
 from cutebench.report.conclusion import Words
 from cutebench.report.figures.look import Look
 from cutebench.report.figures.plots import Plot
@@ -17,7 +18,7 @@ from cutebench.report.page import appendix, details, embedding, matrix, overview
 from cutebench.report.reproduction import Reproduction
 from cutebench.report.standings import all_standings, leading
 from cutebench.report.tables.table import Table
-from cutebench.store.sources import ResultSet
+from cutebench.store.result_set import ResultSet
 
 _MOST_FAILURES = 1000
 _BARE = Look(title=False, notes=False, legend="none")  # the table beside it is the legend
@@ -42,15 +43,20 @@ class Fold:
     figures: Sequence[tuple[str, str]] = ()  # a title and an address
 
 
-def report(results: ResultSet, options: Options) -> tuple[str, Summary]:
-    shown, standings = options.applied_to(results), all_standings(results.runs, options)
+def report(
+    results: ResultSet, options: Options, folder: Path | None = None, index: Path | None = None
+) -> tuple[str, Summary]:
+    """`folder` is where the page will lie, and `index` a page that lists it."""
+    folder, standings = folder or results.folder, all_standings(results.runs, options)
     first = leading(standings, options)
     chosen = next(index for index, each in enumerate(standings) if each is first)
-    views = [overview.view(shown, each, options) for each in standings]
-    runs = shown.runs.sort_values("problem", key=lambda names: names.map(natural_key), kind="stable", ignore_index=True)
+    views = [overview.view(results, each, options) for each in standings]
+    runs = results.runs.sort_values(
+        "problem", key=lambda names: names.map(natural_key), kind="stable", ignore_index=True
+    )
     ratios, messages = [matrix.ratios(runs, each.costs) for each in standings], details.messages(runs)
     summary = Summary(
-        overview.setting(shown), views[chosen].conclusion, views[chosen].plot, Reproduction.stored(results)
+        overview.setting(results), views[chosen].conclusion, views[chosen].plot, Reproduction.stored(results)
     )
     notes = overview.once_each(view.notes for view in views)
     plots = appendix.plots(results, first.costs.metric, options)
@@ -61,6 +67,7 @@ def report(results: ResultSet, options: Options) -> tuple[str, Summary]:
         "report.html.jinja",
         name=results.name,
         summary=summary,
+        index_link=index and embedding.link(index, folder),
         views=views,
         chosen=chosen,
         picture=next(pictures) if summary.plot else None,
@@ -73,8 +80,8 @@ def report(results: ResultSet, options: Options) -> tuple[str, Summary]:
         failures=failures.head(_MOST_FAILURES).to_dict("records"),
         failure_count=len(failures),
         provenance=[appendix.provenance(description, runs) for description in results.descriptions],
-        overall=embedding.packed_if_large(_overall(shown, views, ratios)),
-        single_runs=embedding.packed_if_large(_single_runs(shown, runs, ratios) | {"messages": messages}),
+        overall=embedding.packed_if_large(_overall(results, views, ratios)),
+        single_runs=embedding.packed_if_large(_single_runs(results, runs, ratios, folder) | {"messages": messages}),
         plotly=embedding.plotly(),
     )
     return text, summary
@@ -86,7 +93,7 @@ def _folds(
     def unsaid(items: Iterable[Table | Plot]) -> list[str]:
         notes = dict.fromkeys(note for item in items for note in item.notes if note not in said)
         said.update(notes)
-        return [note for note in notes if not note.startswith(UNLIKE_DERIVATIVES)]  # a pair's repeats that of all
+        return [note for note in notes if not is_kind(note, Kind.DERIVATIVES)]  # a pair's repeats that of all
 
     folds = [Fold(title, unsaid(each), [replace(table, notes=[]) for table in each]) for title, each in tables.items()]
     for title, drawn in plots.items():
@@ -104,11 +111,12 @@ def _overall(results: ResultSet, views: list[overview.View], ratios: list[np.nda
     return {"solvers": results.order, "costs": costs}
 
 
-def _single_runs(results: ResultSet, runs: pd.DataFrame, ratios: list[np.ndarray]) -> dict[str, Any]:
+def _single_runs(results: ResultSet, runs: pd.DataFrame, ratios: list[np.ndarray], folder: Path) -> dict[str, Any]:
     """What they need once a run is looked at. A list with an item for each run follows `runs`."""
     return details.run_table(runs) | {
         "ratios": [[None if np.isnan(ratio) else float(f"{ratio:.3g}") for ratio in each.tolist()] for each in ratios],
         "histories": details.histories(results, runs),
         "logs": details.logs(results, runs),
-        "commands": details.commands(results, runs),
+        "commands": details.commands(results, runs, folder),
+        "whereToRun": details.where_to_run(results, folder),
     }

@@ -1,14 +1,12 @@
 """A page that lists reports, each with its conclusion."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import quote
 
 from cutebench.report.figures.look import Look
 from cutebench.report.page import embedding
 from cutebench.report.page.html import Summary
-from cutebench.store.sources import ResultSet, distinct_names
+from cutebench.store.result_set import ResultSet, distinct_names
 
 INDEX_FILE = "index.html"
 _OURS = b'<meta name="generator" content="cutebench'
@@ -36,7 +34,7 @@ def index_html(folder: Path, reports: Sequence[tuple[Path, str, Summary]]) -> st
     listed = sorted(reports, key=lambda report: report[2].reproduction is None)
     pictures = iter(embedding.pictures([(summary.plot, _SMALL) for *_, summary in listed if summary.plot]))
     cards = [
-        (quote(os.fsencode(os.path.relpath(path, folder))), name, summary, next(pictures) if summary.plot else None)
+        (embedding.link(path, folder), name, summary, next(pictures) if summary.plot else None)
         for path, name, summary in listed
     ]
     return embedding.page("index.html.jinja", name=folder.resolve().name, cards=cards)

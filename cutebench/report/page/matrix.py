@@ -1,6 +1,7 @@
 """Who fails where: a cell for each problem and solver."""
 
 import math
+import re
 import string
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _MARKS = {
 _KINDS = {"error": "fault", "crashed": "fault", "unsupported": "absent", "missing": "absent"}
 _PAGE_PIXELS, _CELL_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 1230, 19, 7.2, 12  # as style.css lays it out
 _MOST_LETTERS = 22
+_SETTING = re.compile(r" (\w+)=(.*?)(?= \w+=|$)")
 _FEWEST_ROWS, _MOST_ROWS = 12, 50  # of a block; the most fit a printed page
 
 
@@ -36,6 +38,8 @@ class Matrix:
     blocks: list[list[tuple[str, list[Cell]]]]  # they stand side by side, each with a row for some problems
     failures: dict[str, Cell]  # the key, by status
     name_pixels: int
+    headings: list[str]  # of the solvers' columns
+    sweeps: list[str]  # what the values in shortened headings stand for
 
 
 def ratios(runs: pd.DataFrame, found: Costs) -> np.ndarray:
@@ -54,7 +58,8 @@ def matrix(runs: pd.DataFrame, solvers: Sequence[str], run_shades: str) -> Matri
     """The problems with the most failures come first."""
     places = by_pair(runs, pd.Series(range(len(runs))))[list(solvers)]
     statuses, is_solved = runs["status"].tolist(), runs["solved"].tolist()
-    failures = _key([*runs.loc[~runs["solved"], "status"].unique(), *["missing"] * (places.size > len(runs))])
+    missing = ["missing"] if places.size > len(runs) else []
+    failures = _key([*runs.loc[~runs["solved"], "status"].unique(), *missing])
 
     def cell(place: float) -> Cell:
         if math.isnan(place):
@@ -66,7 +71,33 @@ def matrix(runs: pd.DataFrame, solvers: Sequence[str], run_shades: str) -> Matri
     rows.sort(key=lambda row: (-sum(bool(cell.mark) for cell in row[1]), natural_key(row[0])))
     width = round(_LETTER_PIXELS * min(_MOST_LETTERS, 2 + max(len(name) for name, _ in rows)))
     height = _block_height(len(rows), width + _CELL_PIXELS * len(solvers) + _GAP_PIXELS)
-    return Matrix(solvers, [rows[start : start + height] for start in range(0, len(rows), height)], failures, width)
+    blocks = [rows[start : start + height] for start in range(0, len(rows), height)]
+    return Matrix(solvers, blocks, failures, width, *_headings(solvers))
+
+
+def _headings(solvers: Sequence[str]) -> tuple[list[str], list[str]]:
+    """A label that is too long keeps what tells it from the others: a sweep's values, or else its end."""
+    headings, sweeps = [], dict[str, None]()
+    for label in solvers:
+        settings = dict(_SETTING.findall(label))
+        if len(label) > _MOST_LETTERS and settings:
+            name = label[: label.index(f" {next(iter(settings))}=")]
+            sweeps[f"After {name} stand the values of {', '.join(settings)}."] = None
+            label = f"{name} {', '.join(settings.values())}"
+        headings.append(label)
+    return [_apart(heading, headings) for heading in headings], list(sweeps)
+
+
+def _shared_letters(one: str, other: str) -> int:
+    differences = (place for place, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differences, min(len(one), len(other)))
+
+
+def _apart(heading: str, headings: list[str]) -> str:
+    shared = max((_shared_letters(heading, other) for other in headings if other != heading), default=0)
+    if len(heading) <= _MOST_LETTERS or shared < _MOST_LETTERS - 4:
+        return heading
+    return f"{heading[:5]}…{heading[min(shared - 2, len(heading) - _MOST_LETTERS + 6) :]}"
 
 
 def _block_height(problems: int, pixels: int) -> int:

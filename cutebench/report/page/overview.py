@@ -8,18 +8,20 @@ import numpy as np
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
+from cutebench import wording
 from cutebench.analysis.costs import counted, instances, metric_name
 from cutebench.analysis.profiles import performance_profile
+from cutebench.notes import Kind, is_warning
 from cutebench.report.conclusion import Words, conclusion
 from cutebench.report.figures import gallery, plots
 from cutebench.report.figures.look import Pen, pen
-from cutebench.report.narrowing import REJUDGED
 from cutebench.report.options import Options
 from cutebench.report.standings import Standings
+from cutebench.report.tables.cells import number
 from cutebench.report.tables.summaries import MEAN_COLUMNS, ranking_table
-from cutebench.report.tables.table import Table, number
+from cutebench.report.tables.table import Table
 from cutebench.store.description import Description
-from cutebench.store.sources import ResultSet
+from cutebench.store.result_set import ResultSet
 
 _SCALES = {"sqrt_n": " √n", "initial_gradient": " of its first value"}
 _ENLARGED = Affine2D().scale(80)  # or Matplotlib would round a circle to a few corners
@@ -37,9 +39,13 @@ class View:
     methods: list[str]
 
 
-class Note(NamedTuple):
+class Remark(NamedTuple):
     text: str
     views: list[int]  # in which it holds
+
+    @property
+    def is_warning(self) -> bool:
+        return is_warning(self.text)
 
 
 class Swatch(NamedTuple):
@@ -51,13 +57,12 @@ class Swatch(NamedTuple):
 
 
 def view(results: ResultSet, standings: Standings, options: Options) -> View:
-    """`results` are those that `options` leave."""
     found, table = standings.costs, _table(results, standings)
     curves, name = performance_profile(found.table, found.instances["seed"]), metric_name(found.metric)
-    plot, notes = None, [*results.notes, *found.notes]
+    plot, notes = None, list[str]((*results.notes, *found.notes))
     if curves["fraction"].any():
         plot = plots.performance_plot(curves, f"Performance profile: {name}", results.order, (), options.look)
-        notes += [gallery.BAND] * ("low" in curves)
+        notes += gallery.band_note(curves)
     return View(name, conclusion(results, standings, options), table, plot, notes, table.notes)
 
 
@@ -76,12 +81,12 @@ def _table(results: ResultSet, standings: Standings) -> Table:
     return Table(f"Mean {metric_name(standings.costs.metric)}", ["solver", "solved", "mean"], rows, [method])
 
 
-def once_each(by_view: Iterable[Sequence[str]]) -> list[Note]:
+def once_each(by_view: Iterable[Sequence[str]]) -> list[Remark]:
     views: dict[str, list[int]] = {}
     for index, texts in enumerate(by_view):
         for text in texts:
             views.setdefault(text, []).append(index)
-    return sorted(map(Note, views, views.values()), key=lambda note: not note.text.startswith("Warning"))
+    return sorted(map(Remark, views, views.values()), key=lambda remark: not remark.is_warning)
 
 
 def swatches(order: Sequence[str]) -> dict[str, Swatch]:
@@ -112,9 +117,9 @@ def curves_of(plot: plots.Plot | None) -> dict[str, Any] | None:
 def setting(results: ResultSet) -> list[str]:
     """What was compared, and how."""
     solvers = results.runs["solver"].nunique()
-    parts = [f"{solvers} solver{'s' * (solvers != 1)} on {counted(instances(results.runs))}"]
+    parts = [f"{wording.counted(solvers, 'solver')} on {counted(instances(results.runs))}"]
     if len(results.descriptions) == 1:
-        is_stored_verdict = not results.by_tau and not any(note.startswith(REJUDGED) for note in results.notes)
+        is_stored_verdict = not results.by_tau and not any(note.kind is Kind.REJUDGED for note in results.notes)
         parts += _terms(results.descriptions[0], is_stored_verdict)
     return parts
 

@@ -4,12 +4,14 @@ import math
 
 import pandas as pd
 
-from cutebench.analysis.costs import chosen_metrics, costs, metric_name, problem_names
+from cutebench.analysis.costs import by_pair, chosen_metrics, costs, metric_name, problem_names
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, flags
 from cutebench.known.names import natural_key
 from cutebench.report.options import Options
-from cutebench.report.tables.table import Best, Table, csv_text, number
-from cutebench.store.schema import UNSEEDED
+from cutebench.report.tables.cells import Best, number
+from cutebench.report.tables.markup import csv_text
+from cutebench.report.tables.table import Table
+from cutebench.store.columns import UNSEEDED
 
 _MOST_COLUMNS = 8
 _SHORT_STATUSES = {
@@ -27,12 +29,18 @@ _SHORT_STATUSES = {
 }
 
 
+def _shown_metrics(runs: pd.DataFrame, options: Options) -> list[str]:
+    metrics = chosen_metrics(runs, options.metrics)
+    return [name for name in metrics if options.metrics or name != "cg_iterations"] or metrics
+
+
+def whole_table(runs: pd.DataFrame, options: Options) -> Table:
+    return _problem_table(runs, _shown_metrics(runs, options), list(runs["solver"].unique()))
+
+
 def problem_tables(runs: pd.DataFrame, options: Options) -> list[Table]:
     """One table if it fits across a page; otherwise one for each metric and handful of solvers."""
-    metrics = [m for m in chosen_metrics(runs, options.metrics) if options.metrics or m != "cg_iterations"] or [
-        "cg_iterations"
-    ]
-    solvers = list(runs["solver"].unique())
+    metrics, solvers = _shown_metrics(runs, options), list(runs["solver"].unique())
     if len(metrics) * len(solvers) <= _MOST_COLUMNS:
         return [_problem_table(runs, metrics, solvers)]
     size = math.ceil(len(solvers) / math.ceil(len(solvers) / 6))
@@ -56,7 +64,7 @@ def _problem_table(runs: pd.DataFrame, metrics: list[str], solvers: list[str]) -
         ):
             text = (number(value) if math.isfinite(value) else "ok") + mark if solved else reason
             cells[problem, solver, metric] = Best(text) if best else text
-    sizes = ["n"] * ("n" in runs) + ["m"] * ("m" in runs and bool((runs["m"] > 0).any()))
+    sizes = [name for name in ("n", "m") if name in runs and (name == "n" or (runs[name] > 0).any())]
     problems = runs.groupby("problem", sort=False)[sizes].first()
     problems = problems.loc[sorted(problems.index, key=natural_key)]
     rows = [
@@ -71,19 +79,25 @@ def _problem_table(runs: pd.DataFrame, metrics: list[str], solvers: list[str]) -
     legend = [
         f"{short}: {status}" for status, short in _SHORT_STATUSES.items() if (runs["status"][shown] == status).any()
     ]
-    legend += ["ok: solved, and this cost is not reported"] * bool(
-        runs.loc[shown & runs["solved"], metrics].isna().any(axis=None)
-    )
+    if runs.loc[shown & runs["solved"], metrics].isna().any(axis=None):
+        legend.append("ok: solved, and this cost is not reported")
     legend += [
         text
         for text in ("†: ended at a higher f than another solver or the known optimum", "‡: ended at a saddle")
         if marks[shown].str.contains(text[0]).any()
     ]
-    notes = ["; ".join(legend) + "."] * bool(legend)
+    notes = ["; ".join(legend) + "."] if legend else []
+    values = {metric: by_pair(runs, runs[metric].where(runs["solved"])).reindex(problems.index) for metric in metrics}
+    costs_by = {(solver, metric): values[metric][solver] for solver in solvers for metric in metrics}
+    numbers = pd.concat([problems, *costs_by.values()], axis=1).rename_axis("problem")
     if len(metrics) == 1:
-        return Table(f"Per problem: {metric_name(metrics[0])}", ["problem", *sizes, *solvers], rows, notes)
+        numbers = numbers.set_axis([*sizes, *solvers], axis=1)
+        return Table(
+            f"Per problem: {metric_name(metrics[0])}", ["problem", *sizes, *solvers], rows, notes, numbers=numbers
+        )
+    numbers = numbers.set_axis(pd.MultiIndex.from_tuples([*((name, "") for name in sizes), *costs_by]), axis=1)
     groups = [("", 1 + len(sizes)), *((solver, len(metrics)) for solver in solvers)]
-    return Table("Per problem", ["problem", *sizes, *metrics * len(solvers)], rows, notes, groups)
+    return Table("Per problem", ["problem", *sizes, *metrics * len(solvers)], rows, notes, groups, numbers=numbers)
 
 
 def frame_csv(frame: pd.DataFrame) -> str:
@@ -92,7 +106,7 @@ def frame_csv(frame: pd.DataFrame) -> str:
 
 def runs_csv(runs: pd.DataFrame, options: Options) -> str:
     """Every run at full precision, in a form that `profile` reads back."""
-    seed = ["seed"] * (UNSEEDED in runs)
+    seed = ["seed"] if UNSEEDED in runs else []
     described = [name for name in ("problem", "solver", *seed, "solved", "status", "n", "m") if name in runs]
     results = [name for name in ("f", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue") if name in runs]
     frame = runs[[*described, *chosen_metrics(runs, options.metrics), *results]].assign(

@@ -8,11 +8,14 @@ from dataclasses import replace
 import pandas as pd
 
 from cutebench.analysis import ranking, summaries
-from cutebench.analysis.costs import Costs, caveats, costs, metric_name
+from cutebench.analysis.costs import caveats, costs, metric_name
 from cutebench.analysis.flags import ends_at_saddle, ends_higher, same_value_only
+from cutebench.notes import Kind
 from cutebench.report.options import Options
 from cutebench.report.standings import Standings, all_standings, shifted_by
-from cutebench.report.tables.table import Best, Table, number
+from cutebench.report.tables.cells import Best, number, ratio_text
+from cutebench.report.tables.table import Table
+from cutebench.store.result_set import ResultSet
 
 _MOST_FOR_PAIRS = 4  # solvers; more get a matrix
 
@@ -38,9 +41,10 @@ def outcome_table(runs: pd.DataFrame, title: str = "Outcomes") -> Table:
         extras["CPU s"] = runs["cpu_time"]
     for name, values in extras.items():
         columns.append(name)
-        for cells, value in zip(rows, values.groupby(runs["solver"]).sum()[counts.index], strict=True):
+        counts[name] = values.groupby(runs["solver"]).sum()
+        for cells, value in zip(rows, counts[name], strict=True):
             cells.append(number(value))
-    return Table(title, columns, rows, notes)
+    return Table(title, columns, rows, notes, numbers=counts.rename_axis(index="solver", columns=None))
 
 
 MEAN_COLUMNS = ["mean", "ratio", "95% interval", "standing"]
@@ -49,21 +53,23 @@ MEAN_COLUMNS = ["mean", "ratio", "95% interval", "standing"]
 def _mean_cells(row: pd.Series, problems: int, shown: Callable[[float], str] = number) -> list[str]:
     if math.isnan(row["mean"]):
         return ["–"] * len(MEAN_COLUMNS)
-    interval = f"{number(row['low'])} to {number(row['high'])}" if problems > 1 else "–"
+    interval = f"{ratio_text(row['low'])} to {ratio_text(row['high'])}" if problems > 1 else "–"
     mean = (Best if row["standing"] == ranking.BEST else str)(shown(row["mean"]))
-    return [mean, number(row["ratio"]), interval, row["standing"]]
+    return [mean, ratio_text(row["ratio"]), interval, row["standing"]]
 
 
 def ranking_table(runs: pd.DataFrame, standings: Standings) -> Table:
     """It has no rows if the cost ranks nothing."""
     found, solved = standings.costs, runs.groupby("solver")["solved"].sum()
-    problems, shown = found.instances["name"].nunique(), _to_a_tenth if standings.failure_cost else number
+    problems, shown = found.instances["original"].nunique(), _to_a_tenth if standings.failure_cost else number
     rows = [
         [str(solver), f"{solved[solver]}/{len(found.raw)}", *_mean_cells(row, problems, shown)]
         for solver, row in (() if standings.overall is None else standings.overall.iterrows())
     ]
     title = f"Ranking by {metric_name(found.metric)}"
-    return Table(title, ["solver", "solved", *MEAN_COLUMNS], rows, [standings.method, *found.notes])
+    means = standings.common.iloc[:0] if standings.overall is None else standings.overall
+    numbers = pd.concat([solved[means.index], means], axis=1).rename_axis("solver")
+    return Table(title, ["solver", "solved", *MEAN_COLUMNS], rows, [standings.method, *found.notes], numbers=numbers)
 
 
 def _to_a_tenth(mean: float) -> str:
@@ -73,13 +79,14 @@ def _to_a_tenth(mean: float) -> str:
 def common_table(standings: Standings, options: Options) -> Table:
     found, common = standings.costs, standings.common_problems
     names = found.instances["name"]
-    count = names[common].nunique()
+    count = found.instances["original"][common].nunique()
     rows = [[str(solver), *_mean_cells(row, count)] for solver, row in standings.common.iterrows()]
     note = f"The geometric mean{shifted_by(options.shift)}. It ignores failures."
-    note += " These are too few to name a winner." * (count < ranking.FEWEST_COMMON)
+    if count < ranking.FEWEST_COMMON:
+        note += " These are too few to name a winner."
     what = "problems" if names.is_unique else "instances"
     title = f"Mean {metric_name(found.metric)} on the {len(common)} of {len(found.table)} {what} that all solve"
-    return Table(title, ["solver", *MEAN_COLUMNS], rows, [note])
+    return Table(title, ["solver", *MEAN_COLUMNS], rows, [note], numbers=standings.common.rename_axis("solver"))
 
 
 def common_tables(standings: list[Standings], options: Options) -> list[Table]:
@@ -87,26 +94,40 @@ def common_tables(standings: list[Standings], options: Options) -> list[Table]:
     return [common_table(each, options) for each in telling]
 
 
-def _scores(runs: pd.DataFrame, found: Costs, options: Options) -> dict[tuple[str, str], summaries.Score]:
-    scores = {}
+def _scores(results: ResultSet, metric: str, options: Options) -> dict[tuple[str, str], summaries.Score]:
+    runs = results.runs if results.before_same_value is None else results.before_same_value
+    found, scores = costs(runs, metric, options.floor), {}
     for first, second in itertools.combinations(found.raw.columns, 2):
         kept = found.raw
-        if options.same_value:  # pair by pair, so that a third solver's value excludes nothing
+        if results.before_same_value is not None:  # pair by pair, so that a third solver's value excludes nothing
             kept = kept.loc[same_value_only(runs[runs["solver"].isin([first, second])])["problem"].unique()]
         scores[first, second] = summaries.score(kept[first], kept[second], options.tie_band)
     return scores
 
 
-def win_tables(runs: pd.DataFrame, metrics: list[str], options: Options) -> list[Table]:
-    scores = {metric: _scores(runs, costs(runs, metric, options.floor), options) for metric in metrics}
+def win_tables(results: ResultSet, metrics: list[str], options: Options) -> list[Table]:
+    runs, scores = results.runs, {metric: _scores(results, metric, options) for metric in metrics}
     scores = {metric: by_pair for metric, by_pair in scores.items() if by_pair}
-    note = f"Costs within {options.tie_band:.0%} tie. Solving beats failing; problems that both fail are not counted."
+    at_which_f = "at any f" if results.before_same_value is None else "unless both do so at different values of f"
+    note = (
+        f"This counts every problem that either of the two solves, {at_which_f}. "
+        f"Solving beats failing, and costs within "
+        f"{options.tie_band:.0%} tie."
+    )
     if runs["solver"].nunique() > _MOST_FOR_PAIRS:
         return [_win_matrix(metric, by_pair, note, _caveats(runs, [metric])) for metric, by_pair in scores.items()]
     pairs = dict.fromkeys(pair for by_pair in scores.values() for pair in by_pair)
     rows = [[*pair, *("/".join(map(str, by_pair.get(pair, "–"))) for by_pair in scores.values())] for pair in pairs]
     notes = [note, *_caveats(runs, scores)]
-    return [Table("Wins/ties/losses", ["solver", "against", *scores], rows, notes, text_columns=2)] * bool(rows)
+    columns = ["solver", "against", *scores]
+    return (
+        [Table("Wins/ties/losses", columns, rows, notes, text_columns=2, numbers=_score_frame(scores))] if rows else []
+    )
+
+
+def _score_frame(scores: dict[str, dict[tuple[str, str], summaries.Score]]) -> pd.DataFrame:
+    rows = [(*pair, metric, *score) for metric, by_pair in scores.items() for pair, score in by_pair.items()]
+    return pd.DataFrame(rows, columns=["solver", "against", "metric", *summaries.Score._fields])
 
 
 def _caveats(runs: pd.DataFrame, metrics: Iterable[str]) -> list[str]:
@@ -122,21 +143,26 @@ def _win_matrix(metric: str, scores: dict[tuple[str, str], summaries.Score], not
 
     rows = [[f"{k}. {a}", *(cell(a, b) for b in solvers)] for k, a in enumerate(solvers, 1)]
     notes = [f"The row's wins over the column; its losses are in the mirrored cell. {note}", *caveats]
-    return Table(f"Wins in {metric_name(metric)}", ["solver", *map(str, range(1, len(solvers) + 1))], rows, notes)
+    columns = ["solver", *map(str, range(1, len(solvers) + 1))]
+    return Table(f"Wins in {metric_name(metric)}", columns, rows, notes, numbers=_score_frame({metric: scores}))
 
 
-def summary_tables(runs: pd.DataFrame, options: Options, standings: list[Standings] | None = None) -> list[Table]:
-    standings = standings or all_standings(runs, options)
-    kept = same_value_only(runs) if options.same_value else runs
-    outcomes = outcome_table(kept)
+def summary_tables(results: ResultSet, options: Options, standings: list[Standings] | None = None) -> list[Table]:
+    runs = results.runs
+    standings, outcomes = standings or all_standings(runs, options), outcome_table(runs)
     unranked = [
         f"No ranking by {metric_name(found.metric)}, in which no two solvers differ. {' '.join(found.notes)}".strip()
         for found in (each.costs for each in standings if each.overall is None)
-        if kept["solver"].nunique() > 1
+        if runs["solver"].nunique() > 1
     ]
     return [
-        replace(outcomes, notes=[*outcomes.notes, *unranked]),
-        *(ranking_table(kept, each) for each in standings if each.overall is not None),
+        replace(outcomes, notes=[*outcomes.notes, *unranked, *meaning_of_solved(results)]),
+        *(ranking_table(runs, each) for each in standings if each.overall is not None),
         *common_tables(standings, options),
-        *win_tables(runs, [each.costs.metric for each in standings], options),
+        *win_tables(results, [each.costs.metric for each in standings], options),
     ]
+
+
+def meaning_of_solved(results: ResultSet) -> list[str]:
+    """A table that is pasted elsewhere must still say it, where it is not the first-order test."""
+    return [note for note in results.notes if note.kind is Kind.TEST_ON_F]

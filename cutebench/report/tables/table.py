@@ -1,135 +1,81 @@
-"""A table of text, and its forms as Markdown, LaTeX and CSV. Users' text stays text in each."""
+"""A table of results, as Python gets it."""
 
-import csv
-import io
-import math
-import re
-import unicodedata
-from collections.abc import Iterable
+import html
 from dataclasses import dataclass, field
 
-from cutebench.terminal import printable
+import pandas as pd
+
+from cutebench.report.tables import markup
+from cutebench.report.tables.cells import Best, Cells
+from cutebench.report.tables.text import as_text
 
 
-class Best(str):
-    """A cell to set in bold."""
+@dataclass(repr=False)
+class Table(Cells):
+    """A table of results, with its title and its notes.
 
+    `Results.ranking`, `Results.table` and their relatives return one. Print it, let a notebook show it, or convert it.
 
-@dataclass
-class Table:
-    """`groups` are headings above the columns, each with the number of columns that it spans."""
+    Attributes
+    ----------
+    title : str
+    notes : list of str
+        The method, and anything to beware of. LaTeX puts them into the caption.
+    """
 
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
-    notes: list[str] = field(default_factory=list)
-    groups: list[tuple[str, int]] = field(default_factory=list)
-    text_columns: int = 1  # those after them hold numbers, and are set to the right
+    numbers: pd.DataFrame | None = field(default=None, compare=False)
 
-    @property
-    def full_headings(self) -> list[str]:
-        above = [name for name, span in self.groups for _ in range(span)] or [""] * len(self.columns)
-        return [f"{group} {column}".strip() for group, column in zip(above, self.columns, strict=True)]
+    def to_frame(self) -> pd.DataFrame:
+        """Return the numbers at full precision, with NaN for a failure."""
+        if self.numbers is None:
+            return pd.DataFrame([list(map(str, row)) for row in self.rows], columns=self.full_headings)
+        return self.numbers.copy()
 
+    def to_latex(self, label: str = "", standalone: bool = False) -> str:
+        """Return a `longtable`, which needs the packages booktabs and longtable.
 
-def number(value: float) -> str:
-    if not math.isfinite(value):
-        return "–"
-    return f"{value:.0f}" if (value == round(value) or abs(value) >= 999.5) and abs(value) < 1e9 else f"{value:.3g}"
+        Parameters
+        ----------
+        label
+            A key by which the text can refer to the table.
+        standalone
+            Whether to make it a whole document.
+        """
+        text = markup.as_latex(self, label)
+        return markup.latex_document(text) if standalone else text
 
+    def to_markdown(self) -> str:
+        """Return the table in Markdown, with its title as a heading."""
+        return markup.as_markdown(self)
 
-def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
+    def __repr__(self) -> str:
+        return as_text(self)
 
+    def _repr_html_(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            sides = ("left" if place < self.text_columns else "right" for place in range(len(cells)))
+            parts = (
+                f'<{tag} style="text-align: {side}">{as_html(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
 
-def markdown_paragraph(text: str) -> str:
-    """A label such as `# 1` or `2. mine` at its start would make it a heading or a list."""
-    return re.sub(r"^(\d*)([#+.)-])", r"\1\\\2", markdown_text(text).lstrip())
-
-
-def as_markdown(table: Table) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return (
-            "| "
-            + " | ".join(f"**{markdown_text(c)}**" if isinstance(c, Best) else markdown_text(c) for c in cells)
-            + " |"
+        groups = "".join(
+            f'<th colspan="{span}" style="text-align: center">{as_html(name)}</th>' for name, span in self.groups
+        )
+        head = (f"<tr>{groups}</tr>" if groups else "") + line(self.columns, "th")
+        body = "".join(line(row, "td") for row in self.rows)
+        notes = "".join(f"<p><small>{as_html(note)}</small></p>" for note in self.notes)
+        return in_a_notebook(
+            f"<p><b>{as_html(self.title)}</b></p><table><thead>{head}</thead><tbody>{body}</tbody></table>{notes}"
         )
 
-    rule = "|" + "|".join("---" if i < table.text_columns else "--:" for i in range(len(table.columns))) + "|"
-    body = "\n".join([line(table.full_headings), rule, *map(line, table.rows)])
-    return "\n\n".join([f"### {markdown_text(table.title)}", body, *map(markdown_text, table.notes)]) + "\n"
+
+def as_html(text: str) -> str:
+    # Jupyter would set what stands between two dollar signs as mathematics, unless an element parts them.
+    escaped = html.escape(text).replace("$", "<span>$</span>")
+    return f"<b>{escaped}</b>" if isinstance(text, Best) else escaped
 
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "†": r"\dag{}", "‡": r"\ddag{}", "–": "--", "—": "---"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "∞": r"$\infty$", "→": r"$\to$", "−": "$-$"},
-}
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX or character.isascii():
-        return _LATEX.get(character, character)
-    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", name):
-        if greek[1] == "SMALL" and greek[2] != "OMICRON":
-            return f"$\\{greek[2].lower()}$"
-        if character in "ΓΔΘΛΞΠΣΥΦΨΩ":
-            return f"$\\{greek[2].title()}$"
-    if name.startswith("SUBSCRIPT") and character.isdigit():
-        return f"$_{unicodedata.digit(character)}$"
-    return character
-
-
-def latex_text(text: str) -> str:
-    escaped = "".join(map(_latex_character, re.sub(r"-(?=-)", "-\0", printable(text)))).replace("\0", "{}")
-    return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
-
-
-def as_latex(table: Table) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(map(latex_text, cells)) + r" \\"
-
-    head, rules, first = [r"\toprule"], "", 1
-    if table.groups:
-        head.append(
-            " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(name)}}}" for name, span in table.groups) + r" \\"
-        )
-        for name, span in table.groups:
-            rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}" * bool(name)
-            first += span
-        head.append(rules)
-    head += [line(table.columns), r"\midrule"]
-    alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
-    caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,longtable}",
-            r"{\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\begin{{longtable}}{{{alignment}}}",
-            rf"\caption{{{caption}}} \\",
-            *(*head, r"\endfirsthead", *head, r"\endhead", r"\bottomrule", r"\endfoot"),
-            *map(line, table.rows),
-            "\\end{longtable}}\n",
-        ]
-    )
-
-
-def latex_document(body: str) -> str:
-    preamble = "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{booktabs,longtable}\n"
-    return f"{preamble}\\setlength{{\\LTcapwidth}}{{\\textwidth}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
-
-
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
-
-    def cell(value: object) -> object:
-        if isinstance(value, str):
-            return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-        return "" if value is None or value != value else value
-
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
-    return stream.getvalue()
+def in_a_notebook(content: str) -> str:
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

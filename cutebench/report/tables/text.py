@@ -6,20 +6,20 @@ from dataclasses import replace
 from rich.cells import cell_len, chop_cells
 
 from cutebench import terminal
-from cutebench.report.tables.table import Table
+from cutebench.report.tables.cells import Cells
 from cutebench.terminal import printable, wrapped
 
 _GAP = 2
 
 
-def as_text(table: Table, width: int | None = None) -> str:
+def as_text(table: Cells, width: int | None = None) -> str:
     width = width or terminal.width()
     body = "\n\n".join("\n".join(_lines(block, width)) for block in _blocks(table, width))
     parts = [wrapped(table.title, width), body, *(wrapped(note, width, hanging="") for note in table.notes)]
     return "\n".join(filter(None, parts)) + "\n"
 
 
-def _widths(table: Table, width: int) -> list[int]:
+def _widths(table: Cells, width: int) -> list[int]:
     """A long heading of numbers is broken at its gaps, and very long text is cut into several lines."""
     headings = [_heading(table, index, name) for index, name in enumerate(table.columns)]
     widths = [
@@ -33,7 +33,7 @@ def _widths(table: Table, width: int) -> list[int]:
     return widths
 
 
-def _heading(table: Table, index: int, name: str) -> list[str]:
+def _heading(table: Cells, index: int, name: str) -> list[str]:
     is_crowded = len(table.columns) > 7 and index >= table.text_columns and not table.groups
     return name.replace("_", "_\0", 1).split("\0") if is_crowded and len(name) > 10 else [name]
 
@@ -42,7 +42,7 @@ def _room(widths: list[int]) -> int:
     return sum(widths) + _GAP * (len(widths) - 1)
 
 
-def _blocks(table: Table, width: int) -> list[Table]:
+def _blocks(table: Cells, width: int) -> list[Cells]:
     """Each has the columns of text, and as many of the others as fit. A group is kept together if it can be."""
     widths, fixed = _widths(table, width), table.text_columns
     if _room(widths) <= width or fixed == len(widths):
@@ -71,7 +71,7 @@ def _blocks(table: Table, width: int) -> list[Table]:
     ]
 
 
-def _lines(table: Table, width: int) -> list[str]:
+def _lines(table: Cells, width: int) -> list[str]:
     widths, last = _widths(table, width), len(table.columns) - 1
     is_prose = table.text_columns > last > 0  # then the last column takes what is left, or a line of its own
     if is_prose:

@@ -26,7 +26,7 @@ from cutebench.runner.execution.rest import Rest
 from cutebench.runner.execution.verdict import Tolerances
 from cutebench.runner.task import Record, Task
 from cutebench.solvers.stop import Hooks, Outcome, Solve, Stop
-from cutebench.store.schema import EVALUATION_COUNTS
+from cutebench.store.columns import EVALUATION_COUNTS
 from cutebench.usercode.events import Role
 
 _LIBC = ctypes.CDLL(None)

@@ -10,7 +10,8 @@ from cutebench.conditions import StopTest
 from cutebench.optimality import UNBOUNDED_BELOW, is_locally_infeasible, measure
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.stop import Outcome
-from cutebench.store.schema import LARGEST_X_IN_RUNS, RUN_COLUMNS, SOLVER_COUNTS
+from cutebench.store.columns import SOLVER_COUNTS
+from cutebench.store.schema import LARGEST_X_IN_RUNS, RUN_COLUMNS
 
 LARGEST_EIGENPROBLEM = 1000
 _MOST_EXTRA_COLUMNS = 100

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from cutebench import identity
 from cutebench.conditions import TESTS_TOOK_TOO_LONG, Limits
-from cutebench.store.schema import EVALUATION_COUNTS, SOLVER_COUNTS, STATUSES, Row
+from cutebench.store.columns import EVALUATION_COUNTS, SOLVER_COUNTS
+from cutebench.store.schema import STATUSES, Row
 
 _BUDGETED = ("nfev", "ngev", "ncev")
 

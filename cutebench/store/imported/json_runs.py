@@ -9,22 +9,21 @@ from typing import Any
 import pandas as pd
 
 from cutebench.errors import InputError
-from cutebench.store.imported.layout import Reading, tidy
-from cutebench.store.imported.runs import normalised
+from cutebench.store.imported.cells import tidy
 
 
 def is_json(path: Path, text: str) -> bool:
     return path.suffix.lower() in (".json", ".jsonl", ".ndjson") or bool(re.match(r'\s*(\[\s*)?\{\s*"', text))
 
 
-def read_json(path: Path, text: str, reading: Reading, used: set[str]) -> pd.DataFrame:
+def json_table(path: Path, text: str) -> pd.DataFrame:
     runs = list(_documents(path, text))
     if len(runs) == 1:
         runs = _list_within(runs[0])
     if not runs or not all(isinstance(run, dict) for run in runs):
         raise InputError(f'{path} holds no list of runs, such as [{{"problem": "BARD", "solver": "A", "time": 1.5}}]')
     table = pd.DataFrame([dict(_cells(run)) for run in runs], range(1, len(runs) + 1), dtype=object)
-    return normalised(table.fillna(""), path, reading, used, "run")
+    return table.fillna("")
 
 
 def _documents(path: Path, text: str) -> Iterator[Any]:

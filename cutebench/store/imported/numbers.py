@@ -21,7 +21,7 @@ _OTHER = {".": ",", ",": "."}
 
 
 def _bare(cell: str) -> str:
-    text = cell.translate(_SPACING).replace("\uff0e", ".").lower()
+    text = cell.rstrip("†‡").translate(_SPACING).replace("\uff0e", ".").lower()
     return f"-{text[:-1]}" if text[-1:] == "-" and text[:1].isdigit() else text
 
 

@@ -1,7 +1,6 @@
 """perprof-py's format: one file a solver, a YAML header, then `problem flag cost`, and perhaps f, on each line."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +8,16 @@ import pandas as pd
 import yaml
 
 from cutebench.errors import InputError
-from cutebench.store.imported.layout import Reading
-from cutebench.store.imported.runs import normalised
+from cutebench.store.imported.reading import Reading
 from cutebench.writing import safe_name
 
 
-def read_perprof(path: Path, text: str, reading: Reading, used: set[str]) -> pd.DataFrame:
+def is_perprof(text: str) -> bool:
+    """By a header of its own. A file without one is taken for perprof's only if it is nothing else."""
+    return bool(re.search(r"\A\s*---\s*\n(.*\n)*?---\s*\n(?!\s*[|#\\])|^#Name ", text[:10_000], re.MULTILINE))
+
+
+def perprof_table(path: Path, text: str, reading: Reading) -> pd.DataFrame:
     header: list[str] = []
     lines, in_header, options = {}, False, {"algname": path.stem}
     for number, line in enumerate(text.split("\n"), start=1):
@@ -44,8 +47,7 @@ def read_perprof(path: Path, text: str, reading: Reading, used: set[str]) -> pd.
             problem, flag, cost = words[columns[0]], words[columns[1]], float(words[columns[2]])
         except (IndexError, ValueError):
             raise InputError(
-                f"{path}, line {number}: expected perprof's `problem flag cost`, "
-                "or a CSV header with `problem` and `solver`"
+                f"{path}, line {number}: expected perprof's `problem flag cost`, or a table with a column `problem`"
             ) from None
         if flag not in flags and flag != "d" and not settings.get("free_format"):
             raise InputError(
@@ -58,7 +60,7 @@ def read_perprof(path: Path, text: str, reading: Reading, used: set[str]) -> pd.
         table["f"] = pd.to_numeric(
             [" ".join(words[f_column : f_column + 1]) for words in lines.values()], errors="coerce"
         )
-    return normalised(table, path, replace(reading, success=()), used, "line")
+    return table
 
 
 def write_perprof(costs: pd.DataFrame, folder: Path) -> list[Path]:

@@ -42,11 +42,21 @@ async function showProfile(data) {
   if (!isFirst || !element.on) return;
   makeScalable(element);
   element.on("plotly_afterplot", () => makeScalable(element));
-  element.on("plotly_unhover", () => pointAt(null));
+  let isTouched = false;
+  element.addEventListener("pointerover", (event) => (isTouched = event.pointerType !== "mouse"), true);
+  element.on("plotly_unhover", () => isTouched || pointAt(null));
   element.on("plotly_hover", ({ points: [point], event }) => {
+    if (isTouched) return;
     pointAt(point.data.meta);
     showTip(`${data.solvers[point.data.meta]}\n${shareAt(point)}`, event);
   });
+  element.addEventListener("pointerup", (event) => {  // a finger does not hover
+    if (event.pointerType === "mouse") return;
+    const point = nearestPoint(element, event);
+    pointAt(point?.solver ?? null);
+    if (point) showTip(`${data.solvers[point.solver]}\n${shareAt(point)}`, event);
+  }, true);
+  addEventListener("scroll", () => pointAt(null));
 }
 
 function showCost(data) {

@@ -57,6 +57,22 @@ async function drawProfile(element, profile, hiddenSolvers) {
   await Plotly.react(element, curves.reverse().flatMap(tracesOf), layout, PLOT_CONFIG);
 }
 
+// The point of any curve that is nearest to a tap, if one is within a finger's width.
+function nearestPoint(element, { clientX, clientY }) {
+  const box = element.querySelector(".nsewdrag").getBoundingClientRect();
+  const [left, right] = element.layout.xaxis.range, [bottom, top] = element.layout.yaxis.range;
+  let nearest = null, least = 40;
+  for (const trace of element.data.filter((each) => each.meta !== undefined)) {
+    trace.x.forEach((x, i) => {
+      const across = box.left + (box.width * (Math.log10(x) - left)) / (right - left);
+      const down = box.bottom - (box.height * (trace.y[i] - bottom)) / (top - bottom);
+      const distance = Math.hypot(across - clientX, down - clientY);
+      if (distance < least) [nearest, least] = [{ solver: trace.meta, x, y: trace.y[i] }, distance];
+    });
+  }
+  return nearest;
+}
+
 function makeScalable(element) {
   for (const svg of element.querySelectorAll(".main-svg")) {
     svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);

@@ -25,9 +25,12 @@ function drawHistory(history) {
   layout.grid = { rows: 1, columns: panels.length, pattern: "independent", xgap: 0.25 };
   const traces = panels.map(([name, text], index) => {
     const y = history[name], known = y.filter((value) => value !== null), suffix = index ? index + 1 : "";
-    const isLog = name !== "f" || (Math.min(...known) >= 0 && Math.max(...known) > 100 * Math.min(...known));
+    const positive = known.filter((value) => value > 0), decades = Math.log10(Math.max(...positive) / Math.min(...positive));
+    const isLog = Math.min(...known) >= 0 && decades > 2;
+    // Plotly would put ticks at 2 and 5 between the powers of ten, and label them with that digit alone.
+    const ticks = isLog ? { type: "log", dtick: Math.ceil(decades / 5) } : { nticks: 6 };
     layout[`xaxis${suffix}`] = { ...AXIS, title };
-    layout[`yaxis${suffix}`] = { ...AXIS, type: isLog ? "log" : "linear", exponentformat: "e", nticks: 6 };
+    layout[`yaxis${suffix}`] = { ...AXIS, ...ticks, exponentformat: "e" };
     layout.annotations.push({ text, showarrow: false, xref: `x${suffix} domain`, yref: "paper", x: 0.5, y: 1, yanchor: "bottom" });
     const line = { color: "#0b5cad", width: 1.6, shape: history.iteration ? "linear" : "hv" };
     return { x, y, xaxis: `x${suffix}`, yaxis: `y${suffix}`, mode: x.length < 40 ? "lines+markers" : "lines", line, hoverinfo: "x+y" };
@@ -36,19 +39,29 @@ function drawHistory(history) {
   return Plotly.newPlot("run-history", traces, layout, PLOT_CONFIG);
 }
 
+function labelOf(data, run, column) {
+  if (data.rows[run][2] !== "solved") return column;
+  if (data.untilPassing.includes(column)) return `${column} when it passed`;
+  return data.atTheEnd.includes(column) ? `final ${column}` : column;
+}
+
 function openRun(data, run, cost) {
   [byId("run-title").textContent, byId("run-verdict").textContent] = headline(data, run, cost);
   byId("run-counts").replaceChildren();
   data.rows[run].forEach((value, index) => {
     if (index < 3 || value === null || value === "") return;
-    byId("run-counts").appendChild(document.createElement("div")).append(withText("dt", data.columns[index]), withText("dd", format(value)));
+    byId("run-counts").appendChild(document.createElement("div")).append(withText("dt", labelOf(data, run, data.columns[index])), withText("dd", format(value)));
   });
   for (const [id, text] of [["run-message", data.messages[run]], ["run-log", data.logs[run]], ["run-command", data.commands[run]]]) {
     byId(id).textContent = text;
-    byId(id).closest("dialog > *").hidden = !text;
+    byId(id).hidden = !text;
   }
-  const history = window.Plotly && data.histories[run];
-  byId("run-history").parentNode.hidden = !history;
+  const history = window.Plotly && data.histories[run], isOurs = Boolean(data.commands[run]);
+  for (const section of byId("run").querySelectorAll("section")) section.hidden = !isOurs;  // imported runs have none of these
+  byId("run-where").textContent = data.whereToRun;
+  byId("run-no-log").hidden = Boolean(data.logs[run]);
+  byId("run-no-history").hidden = Boolean(data.histories[run]);
+  byId("run-history").hidden = byId("run-thinned").hidden = !history;
   byId("run").showModal();
   byId("run-log").scrollTop = byId("run-log").scrollHeight;
   if (history) drawHistory(history);

@@ -1,13 +1,15 @@
 // The table of all runs, which can be filtered and sorted.
 function setUpRunTable({ columns, rows }) {
-  const PAGE = 500, STATUS = columns.indexOf("status"), table = byId("run-table"), order = [...rows.keys()];
+  const PAGE = 500, STATUS = columns.indexOf("status"), SOLVER = columns.indexOf("solver");
+  const table = byId("run-table"), order = [...rows.keys()];
   let shown = PAGE;
 
   function draw() {
-    const words = byId("filter").value.toLowerCase().split(/\s+/), status = byId("status").value;
+    const words = byId("filter").value.toLowerCase().split(/\s+/), status = byId("status").value, solver = byId("solver").value;
     const matching = order.filter((run) => {
       const text = rows[run].filter((cell) => typeof cell === "string").join(" ").toLowerCase();
-      return (!status || rows[run][STATUS] === status) && words.every((word) => text.includes(word));
+      const isChosen = (!status || rows[run][STATUS] === status) && (!solver || rows[run][SOLVER] === solver);
+      return isChosen && words.every((word) => text.includes(word));
     });
     const body = document.createElement("tbody");
     for (const run of matching.slice(0, shown)) {
@@ -41,9 +43,11 @@ function setUpRunTable({ columns, rows }) {
     if (rows.some((row) => typeof row[index] === "number")) heading.className = "number";
     heading.addEventListener("click", () => sortBy(index, heading));
   });
-  for (const status of new Set(rows.map((row) => row[STATUS]))) byId("status").add(new Option(status, status));
+  for (const [id, column] of [["status", STATUS], ["solver", SOLVER]]) {
+    for (const value of new Set(rows.map((row) => row[column]))) byId(id).add(new Option(value, value));
+    byId(id).addEventListener("change", draw);
+  }
   byId("filter").addEventListener("input", draw);
-  byId("status").addEventListener("change", draw);
   byId("show-more").addEventListener("click", () => { shown += PAGE; draw(); });
   draw();
 }

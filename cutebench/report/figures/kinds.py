@@ -1,0 +1,107 @@
+"""The one table of figures: how each kind is made, and when `profile` and the report show it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from cutebench.analysis.summaries import outcomes
+from cutebench.report.figures import gallery
+from cutebench.report.figures.gallery import Drawing
+from cutebench.report.options import Options
+from cutebench.store.result_set import ResultSet
+
+_MOST_PAIRED_SOLVERS = 4
+_MOST_FILTER_PROBLEMS = 30  # in a report; more would widen the figure, which the page then shrinks
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked for, beyond the options that tables have too."""
+
+    options: Options = field(default_factory=Options)
+    pairwise: bool = False
+    log_ratio: bool = False
+    histories: Sequence[str] = ()  # problems
+    data_tolerances: Sequence[float] = ()
+    free_derivatives: bool = False
+    names_taus: bool = False
+    every_name: bool = False  # even where two names stand for one figure
+    leading_metric: str = ""  # in a report, which shows a few of each kind
+
+    @property
+    def is_open(self) -> bool:
+        """Naming metrics asks for those profiles alone."""
+        return not self.options.metrics
+
+    @property
+    def for_one_cost(self) -> Options:
+        return replace(self.options, metrics=[self.leading_metric]) if self.leading_metric else self.options
+
+
+@dataclass(frozen=True)
+class FigureKind:
+    fold: str  # its heading in the report; empty if the first screen has it
+    draw: Callable[[ResultSet, Request], Iterator[Drawing]]
+    is_saved: Callable[[ResultSet, Request], bool] = lambda results, request: True
+    is_reported: Callable[[ResultSet], bool] = lambda results: True
+
+
+def _solver_count(results: ResultSet) -> int:
+    return results.runs["solver"].nunique()
+
+
+def _pairwise(results: ResultSet, request: Request) -> Iterator[Drawing]:
+    leaders = outcomes(results.runs)["solved"].nlargest(_MOST_PAIRED_SOLVERS).index.tolist()
+    return gallery.pairwise_profiles(results, request.for_one_cost, leaders if request.leading_metric else ())
+
+
+def _filters(results: ResultSet, request: Request) -> Iterator[Drawing]:
+    most = _MOST_FILTER_PROBLEMS if request.leading_metric else request.options.look.most_names
+    return gallery.filter_use(results, most)
+
+
+KINDS = {
+    "performance": FigureKind("", lambda results, request: gallery.performance_profiles(results, request.options)),
+    "tolerances": FigureKind(
+        "Profiles at other tolerances",
+        lambda results, request: gallery.profiles_at_other_tolerances(
+            results, request.for_one_cost, request.every_name
+        ),
+    ),
+    "pairwise": FigureKind(
+        "Pairwise profiles of the solvers that solve most",
+        _pairwise,
+        is_saved=lambda results, request: request.pairwise,
+        is_reported=lambda results: _solver_count(results) > 2,
+    ),
+    "log_ratio": FigureKind(
+        "Log-ratio profiles",
+        lambda results, request: gallery.log_ratio_profiles(results, request.options),
+        is_saved=lambda results, request: request.log_ratio or _solver_count(results) == 2,
+        is_reported=lambda results: _solver_count(results) == 2,
+    ),
+    "data": FigureKind(
+        "Data profiles",
+        lambda results, request: gallery.data_profiles(
+            results, request.options.look, request.data_tolerances, not request.free_derivatives
+        ),
+        is_saved=lambda results, request: bool(request.data_tolerances) or request.names_taus or request.is_open,
+    ),
+    "history": FigureKind(
+        "Histories",
+        lambda results, request: gallery.histories(results, request.histories),
+        is_saved=lambda results, request: bool(request.histories) or request.is_open,
+    ),
+    "filter": FigureKind("Filters", _filters, is_saved=lambda results, request: request.is_open),
+}
+
+
+def saved_drawings(results: ResultSet, request: Request) -> Iterator[Drawing]:
+    for kind in KINDS.values():
+        if kind.is_saved(results, request):
+            yield from kind.draw(results, request)
+
+
+def reported_drawings(results: ResultSet, request: Request) -> dict[str, list[Drawing]]:
+    """By the heading of their fold."""
+    kinds = [kind for kind in KINDS.values() if kind.fold and kind.is_reported(results)]
+    return {kind.fold: list(kind.draw(results, request)) for kind in kinds}

@@ -1,0 +1,93 @@
+"""Result sets with all that has been asked of them: what to leave out, what to rename, and how to judge."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cutebench import terminal
+from cutebench.errors import InputError, unknown
+from cutebench.notes import Kind
+from cutebench.report import narrowing
+from cutebench.report.judging import Judging, at_tolerances, shown
+from cutebench.store.imported.reading import Reading
+from cutebench.store.merging import merged
+from cutebench.store.result_set import ResultSet
+from cutebench.store.sources import Need, Source, read_sources
+from cutebench.store.where import conditions_of, filtered
+
+
+def as_texts(given: Any) -> tuple[str, ...]:
+    """One text, several, or a mapping that stands for texts of the form KEY=VALUE."""
+    if given is None:
+        return ()
+    if isinstance(given, Mapping):
+        return tuple(f"{key}={text}" for key, value in given.items() for text in as_texts(value))
+    if isinstance(given, str | os.PathLike) or not isinstance(given, Iterable):
+        return (str(given),)
+    return tuple(map(str, given))
+
+
+def as_numbers(given: Any, name: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, as_texts(given)))
+    except ValueError:
+        raise InputError(f"{name} takes numbers, not {given!r}") from None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One narrowing. Its solvers have the names that earlier steps gave them."""
+
+    solvers: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    rename: tuple[str, ...] = ()
+
+    def applied_to(self, sets: list[ResultSet]) -> list[ResultSet]:
+        conditions, used = conditions_of(self.where), set[str]()
+        sets = [results.keeping(filtered(results.runs, conditions, results.name, used)) for results in sets]
+        for condition in (condition for condition in conditions if condition.column not in used):
+            raise InputError(unknown("column", condition.column, sorted({name for each in sets for name in each.runs})))
+        sets = narrowing.on_problems(narrowing.of_solvers(sets, self.solvers), self.problems)
+        return narrowing.renamed(sets, self.rename)
+
+
+@dataclass(frozen=True)
+class Selection:
+    stored: tuple[ResultSet, ...]
+    is_merged: bool
+    steps: tuple[Step, ...] = ()
+    judging: Judging = field(default_factory=Judging)
+    # After so many steps, only the set of this folder and name is kept. Earlier ones may name what it lacks.
+    only: tuple[int, tuple[Path, str]] | None = None
+
+    @classmethod
+    def read(cls, sources: Sequence[Source], reading: Reading, need: Need, merge: bool) -> "Selection":
+        """Says in one line how each file of another person's was read."""
+        if not sources:
+            raise InputError("no results were named")
+        sets = read_sources(sources, reading, need, merge)
+        for note in (note for results in sets for note in results.notes if note.kind is Kind.READING):
+            print(terminal.complaint(terminal.printable(note)), file=sys.stderr)
+        quiet = (replace(each, notes=tuple(n for n in each.notes if n.kind is not Kind.READING)) for each in sets)
+        return cls(tuple(quiet), merge)
+
+    def of_one(self, results: ResultSet) -> "Selection":
+        return self if self.only else replace(self, only=(len(self.steps), (results.folder, results.name)))
+
+    @cached_property
+    def sets(self) -> list[ResultSet]:
+        """As they are shown."""
+        sets = [at_tolerances(results, self.judging) for results in self.stored]
+        sets = [merged(sets)] if self.is_merged else sets
+        count, wanted = self.only or (0, None)
+        for step in self.steps[:count]:
+            sets = step.applied_to(sets)
+        sets = [results for results in sets if wanted in (None, (results.folder, results.name))]
+        for step in self.steps[count:]:
+            sets = step.applied_to(sets)
+        return [shown(results, self.judging) for results in sets]

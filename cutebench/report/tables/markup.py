@@ -1,0 +1,115 @@
+"""Tables and text as Markdown, LaTeX and CSV. Users' text stays text in each."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from cutebench.errors import InputError
+from cutebench.report.tables.cells import Best, Cells
+from cutebench.terminal import printable
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
+
+
+def markdown_paragraph(text: str) -> str:
+    """A label such as `# 1` or `2. mine` at its start would make it a heading or a list."""
+    return re.sub(r"^(\d*)([#+.)-])", r"\1\\\2", markdown_text(text).lstrip())
+
+
+def as_markdown(table: Cells) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return (
+            "| "
+            + " | ".join(f"**{markdown_text(c)}**" if isinstance(c, Best) else markdown_text(c) for c in cells)
+            + " |"
+        )
+
+    rule = "|" + "|".join("---" if i < table.text_columns else "--:" for i in range(len(table.columns))) + "|"
+    body = "\n".join([line(table.full_headings), rule, *map(line, table.rows)])
+    return "\n\n".join([f"### {markdown_text(table.title)}", body, *map(markdown_text, table.notes)]) + "\n"
+
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}", "†": r"\dag{}", "‡": r"\ddag{}", "–": "--", "—": "---"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "∞": r"$\infty$", "→": r"$\to$", "−": "$-$"},
+}
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", name):
+        if greek[1] == "SMALL" and greek[2] != "OMICRON":
+            return f"$\\{greek[2].lower()}$"
+        if character in "ΓΔΘΛΞΠΣΥΦΨΩ":
+            return f"$\\{greek[2].title()}$"
+    if name.startswith("SUBSCRIPT") and character.isdigit():
+        return f"$_{unicodedata.digit(character)}$"
+    return character
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(map(_latex_character, re.sub(r"-(?=-)", "-\0", printable(text)))).replace("\0", "{}")
+    return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
+
+
+def as_latex(table: Cells, label: str = "") -> str:
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(map(latex_text, cells)) + r" \\"
+
+    head, rules, first = [r"\toprule"], "", 1
+    if table.groups:
+        head.append(
+            " & ".join(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(name)}}}" for name, span in table.groups) + r" \\"
+        )
+        for name, span in table.groups:
+            if name:
+                rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}"
+            first += span
+        head.append(rules)
+    head += [line(table.columns), r"\midrule"]
+    alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
+    caption = latex_text(" ".join([f"{table.title}.", *table.notes]))
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,longtable}",
+            r"{\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\begin{{longtable}}{{{alignment}}}",
+            rf"\caption{{{caption}}}{_label(label)} \\",
+            *(*head, r"\endfirsthead", *head, r"\endhead", r"\bottomrule", r"\endfoot"),
+            *map(line, table.rows),
+            "\\end{longtable}}\n",
+        ]
+    )
+
+
+def _label(key: str) -> str:
+    if key and not re.fullmatch(r"[A-Za-z0-9:._+/-]+", key):
+        raise InputError(f"a LaTeX label may hold letters, digits and any of :._+/-, unlike {key!r}")
+    return rf"\label{{{key}}}" if key else ""
+
+
+def latex_document(body: str) -> str:
+    preamble = "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{booktabs,longtable}\n"
+    return f"{preamble}\\setlength{{\\LTcapwidth}}{{\\textwidth}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return "" if value is None or value != value else value
+
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+    return stream.getvalue()

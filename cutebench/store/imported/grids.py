@@ -1,0 +1,166 @@
+"""Tables as rows of text, from CSV, Markdown, text in aligned columns and workbooks."""
+
+import csv
+import io
+import re
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cutebench.errors import InputError
+from cutebench.store.imported import numbers
+from cutebench.store.imported.cells import tidy, word
+from cutebench.store.imported.reading import Reading
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_RULE = re.compile(r"[\s|+:]*[-=_─━]{2,}[-=_─━|+:\s]*")
+_MARKDOWN_RULE = re.compile(r"^ *\|? *:?-+:? *(\| *:?-+:? *)+\|? *$", re.MULTILINE)
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+Line = tuple[int, list[str]]  # its number, and its cells
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One table, with any title above it. Blank rows are left out."""
+
+    name: str
+    rows: list[Line]
+    unit: str = "line"
+    separator: str = ","
+
+
+def csv_separator(text: str, reading: Reading, is_table: bool = False) -> tuple[int, str] | None:
+    """The number of lines above the header, and the separator. `is_table` says that there must be a header."""
+    problem, solver = (word(reading.mapping.get(name, name)) for name in ("problem", "solver"))
+    lines = [
+        (
+            [word(cell) for cell in next(csv.reader([line[:10_000]], delimiter=mark, skipinitialspace=True), [])],
+            at,
+            mark,
+        )
+        for at, line in enumerate(text.split("\n", 100)[:100])
+        for mark in ",;\t|"
+    ]
+    marked = [line for line in lines if len(line[0]) > 1 and any(line[0])]
+    filled = [line for line in marked if sum(map(bool, line[0])) > 1]
+    found = [
+        *(line for line in filled if "problem" in line[0] and {"solver", solver} & set(line[0])),
+        *(line for line in marked if {"problem", problem} & set(line[0]) and (line in filled or is_table)),
+        *(sorted(filled, key=lambda line: -len(line[0]))[:1] if is_table else ()),
+    ]
+    return found[0][1:] if found else None
+
+
+def csv_grid(path: Path, text: str, header_line: int, separator: str) -> Grid:
+    """Lines above the header are read one by one, since a title may hold a stray quote."""
+    *above, rest = text.split("\n", header_line)
+    try:
+        rows = [(at, next(csv.reader([line], delimiter=separator), [])) for at, line in enumerate(above, 1)]
+        reader = csv.reader(io.StringIO(rest), delimiter=separator, skipinitialspace=True)
+        rows += [(header_line + reader.line_num, row) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path} is not valid CSV: {error}") from None
+    return Grid(path.stem, _tidied([row for row in rows if not _is_rule(row[1])]), separator=separator)
+
+
+def _is_rule(cells: list[str]) -> bool:
+    """Dashes in every cell. A row in which all fail has at least a problem's name."""
+    return bool(_RULE.fullmatch("".join(cells)))
+
+
+def _tidied(rows: list[Line]) -> list[Line]:
+    tidied = ((line, [tidy(cell) for cell in row]) for line, row in rows)
+    return [(line, row) for line, row in tidied if any(row)]
+
+
+def markdown_grids(text: str) -> list[Grid]:
+    """Each is named by the heading above it."""
+    if not _MARKDOWN_RULE.search(text):
+        return []
+    from markdown_it import MarkdownIt
+
+    grids: list[Grid] = []
+    title, previous = "", ""
+    for token in MarkdownIt("commonmark").enable("table").parse(text):
+        if token.type == "table_open":
+            grids.append(Grid(title, []))
+        elif token.type == "tr_open" and token.map:
+            grids[-1].rows.append((token.map[0] + 1, []))
+        elif token.type == "inline":
+            plain = "".join(part.content for part in token.children or () if part.type in ("text", "code_inline"))
+            if previous in ("th_open", "td_open"):
+                grids[-1].rows[-1][1].append(plain)
+            elif previous == "heading_open":
+                title = plain
+        previous = token.type
+    return [Grid(grid.name, _tidied(grid.rows)) for grid in grids]
+
+
+def aligned_grid(path: Path, text: str) -> Grid | None:
+    """Columns with spaces between them. None unless a line of headings stands above lines with numbers."""
+    lines = [(at, line.expandtabs().rstrip()) for at, line in enumerate(text.split("\n"), 1)]
+    lines = [(at, line) for at, line in lines if line and not _RULE.fullmatch(line) and not line.startswith("```")]
+    words = [_words(line.lstrip("#%")) for _, line in lines]
+    headers = [k for k, own in enumerate(words[:100]) if len(own) > 1 and not any(map(numbers.looks_numeric, own))]
+    headers = [k for k in headers if k + 1 < len(words) and any(map(numbers.looks_numeric, words[k + 1]))]
+    named = [k for k, own in enumerate(words[:100]) if "problem" in map(word, own[:2]) and len(own) > 1]
+    if not (headers or named):
+        return None
+    first = min(headers[:1] + [k for k in named if not headers or k == headers[0] - 1])
+    numbered = [at for at, _ in lines[first:]]
+    texts = [line for _, line in lines[first:]]
+    texts[0] = re.sub("^[#%](?= *[Pp]roblem)", " ", texts[0])
+    for cells in ([re.split(r" {2,}", line.strip().replace('"', "")) for line in texts], list(map(_words, texts))):
+        if len(set(map(len, cells))) == 1 and len(cells[0]) > 1:
+            return Grid(path.stem, _tidied(list(zip(numbered, cells, strict=True))))
+    return Grid(path.stem, _tidied(list(zip(numbered, _by_position(path, texts, numbered), strict=True))))
+
+
+def _words(line: str) -> list[str]:
+    """Quotes keep a name together, as R writes them."""
+    return [each.strip('"') for each in re.findall(r'"[^"]*"|\S+', line)]
+
+
+def _by_position(path: Path, texts: list[str], numbered: list[int]) -> list[list[str]]:
+    """Where some cells are blank, a column ends at a gap that runs through all the lines."""
+    width = max(map(len, texts))
+    inked = "".join("x" if any(line[k : k + 1].strip() for line in texts) else " " for k in range(width))
+    spans = [found.span() for found in re.finditer(r"x+( x+)*", inked)]
+    rows = [[line[start:end].strip() for start, end in spans] for line in texts]
+    for line, row in zip(numbered, rows, strict=True):
+        if len(spans) < 2 or any(sum(map(numbers.looks_numeric, cell.split())) > 1 or "  " in cell for cell in row):
+            raise InputError(f"{path}, line {line}: the columns do not line up. Put commas between the cells")
+    return rows
+
+
+def workbook_grids(path: Path) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+    except (CalamineError, OSError) as error:
+        raise InputError(f"{path} is not a workbook that can be read: {error}") from None
+    _require_calculated(path)
+    grids = [
+        Grid(name, _tidied([(at, list(map(_cell_text, row))) for at, row in enumerate(rows, 1)]), "row")
+        for name, rows in sheets.items()
+    ]
+    return [grid for grid in grids if any(sum(map(bool, row)) > 1 for _, row in grid.rows[1:])]
+
+
+def _cell_text(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _require_calculated(path: Path) -> None:
+    """A program that writes formulas leaves their values out, and those cells would pass for failures."""
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            if found := _UNCALCULATED.search(archive.read(name)):
+                raise InputError(
+                    f"{path}: the formula in cell {found[1].decode()} has no value. Open the workbook and save it"
+                )

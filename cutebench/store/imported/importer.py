@@ -1,0 +1,147 @@
+"""From a file or a DataFrame of another person's to a result set."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pandas as pd
+
+from cutebench.errors import InputError, unknown
+from cutebench.notes import Kind, Note
+from cutebench.store import reader
+from cutebench.store.imported import grids, headings
+from cutebench.store.imported.cells import option, word
+from cutebench.store.imported.grids import Grid
+from cutebench.store.imported.header import table_of
+from cutebench.store.imported.json_runs import is_json, json_table
+from cutebench.store.imported.latex import latex_grids
+from cutebench.store.imported.perprof import is_perprof, perprof_table
+from cutebench.store.imported.reading import LAYOUTS, Reading
+from cutebench.store.imported.runs import as_runs
+from cutebench.store.imported.shapes import in_our_shape
+from cutebench.store.merging import merged
+from cutebench.store.result_set import ResultSet
+from cutebench.textfile import read_text
+from cutebench.wording import listed
+
+
+class Importer:
+    """Reads all the files of one command, since an option need only apply to some of them."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading, self.used = reading, set[str]()
+        self._unsure: Counter[tuple[str, ...]] = Counter()
+
+    def from_file(self, path: Path) -> tuple[ResultSet, bool]:
+        """With whether it is a file of perprof-py's, which holds one solver of a set."""
+        if path.suffix.lower() in (".parquet", ".pq"):
+            return self.from_frame(reader.read_parquet(path).to_pandas(), path), False
+        if path.suffix.lower() in grids.WORKBOOKS or _is_archive(path):
+            return self._from_grids(grids.workbook_grids(path), path), False
+        text = read_text(path, encoding=self.reading.encoding)
+        if is_json(path, text):
+            return self._from_table(json_table(path, text), path, "run"), False
+        if is_perprof(text):
+            return self.from_perprof(path), True
+        if found := self._grids_in(path, text):
+            return self._from_grids(found, path), False
+        if path.suffix.lower() in (".csv", ".tsv", ".md", ".tex"):
+            raise InputError(
+                f"{path}: no header row was found. It needs a column `problem`, and separators such as commas"
+            )
+        return self.from_perprof(path), True
+
+    def _grids_in(self, path: Path, text: str) -> list[Grid]:
+        if found := latex_grids(text) or grids.markdown_grids(text):
+            return found
+        is_csv = path.suffix.lower() in (".csv", ".tsv")
+        if separated := grids.csv_separator(text, self.reading, is_table=is_csv):
+            return [grids.csv_grid(path, text, *separated)]
+        if aligned := grids.aligned_grid(path, text):
+            return [aligned]
+        separated = grids.csv_separator(text, self.reading, is_table=True)
+        return [grids.csv_grid(path, text, *separated)] if separated else []
+
+    def from_perprof(self, path: Path) -> ResultSet:
+        table = perprof_table(path, read_text(path, encoding=self.reading.encoding), self.reading)
+        return self._from_table(table, path, "line", reading=replace(self.reading, success=()))
+
+    def from_frame(self, frame: pd.DataFrame, path: Path) -> ResultSet:
+        """`path` names it in messages."""
+        names = [
+            headings.stacked(*map(str, name)) if isinstance(name, tuple) and len(name) == 2 else name for name in frame
+        ]
+        table = frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
+        if (
+            not any(table.index.names)
+            and "problem" not in map(word, names)
+            and pd.api.types.is_string_dtype(table.index)
+        ):
+            table = table.rename_axis("problem")
+        table = table.reset_index(drop=not any(table.index.names) or bool(set(table.index.names) & set(names)))
+        return self._from_table(table.set_axis(range(1, len(table) + 1)), path, "row")
+
+    def _from_grids(self, found: list[Grid], path: Path) -> ResultSet:
+        if not found:
+            raise InputError(f"{path} holds no table")
+        sets = []
+        for label, grid in self._chosen(found, path).items():
+            # Among several, a table of one solver's runs gives the solver its name.
+            name = label if len(found) > 1 and grid.name else path.stem
+            sets.append(self._from_table(table_of(grid, path, self.reading), path, grid.unit, grid.separator, name))
+        return replace(merged(sets), name=path.stem, folder=path.parent)
+
+    def _chosen(self, found: list[Grid], path: Path) -> dict[str, Grid]:
+        uses = Counter(grid.name for grid in found)
+        by_label = {g.name if g.name and uses[g.name] == 1 else str(k): g for k, g in enumerate(found, 1)}
+        if len(found) == 1:
+            return by_label
+        chosen = {
+            label: grid
+            for number, (label, grid) in enumerate(by_label.items(), 1)
+            if any(
+                text in (label, str(number)) or fnmatchcase(label.lower(), text.lower()) for text in self.reading.tables
+            )
+        }
+        if not chosen:
+            choices = ", or ".join(option("--table", label) for label in list(by_label)[:8])
+            raise InputError(f"{path} holds {len(found)} tables. Choose with {choices}, or merge all with --table '*'")
+        return chosen
+
+    def _from_table(
+        self,
+        table: pd.DataFrame,
+        path: Path,
+        unit: str,
+        separator: str = ",",
+        name: str = "",
+        reading: Reading | None = None,
+    ) -> ResultSet:
+        reading, name = reading or self.reading, name or path.stem
+        shaped = in_our_shape(table, path, name, reading, self.used)
+        runs, account = as_runs(shaped.table, path, reading, unit, separator)
+        self._unsure[shaped.unsure_solvers] += 1
+        line = Note(f"Read {path} as {shaped.layout}: {account}", Kind.READING)
+        return ResultSet(name, path.parent, runs, notes=(line,))
+
+    def finish(self, columns: set[str], will_merge: bool) -> None:
+        """`columns` are those of all that was read."""
+        wanted = [condition.column for condition in self.reading.conditions]
+        for name in [*wanted, *filter(None, map(word, self.reading.mapping.values()))]:
+            if name not in self.used:
+                raise InputError(unknown("column", name, sorted(columns)))
+        for solvers, count in self._unsure.items():
+            if will_merge and solvers and count > 1:
+                choices = ", or ".join(f"--layout {layout} if {LAYOUTS[layout]}" for layout in ("costs", "solvers"))
+                raise InputError(f"{count} of the tables have the same columns, {listed(solvers)}. Give {choices}")
+
+
+def _is_archive(path: Path) -> bool:
+    """A workbook may have been given another ending."""
+    try:
+        with path.open("rb") as stream:
+            return bool(re.match(rb"PK\x03\x04|\xd0\xcf\x11\xe0", stream.read(4)))
+    except OSError:
+        return False

@@ -1,0 +1,258 @@
+"""Bring another's table into our shape: one row a run, with our names for its columns.
+
+What each column is follows from evidence: its heading, its cells, and the pattern that the headings make together.
+Where two readings remain, the table is refused with the option for each.
+"""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+import pandas as pd
+
+from cutebench.errors import InputError
+from cutebench.store.columns import COLUMNS
+from cutebench.store.imported import headings, numbers
+from cutebench.store.imported.cells import option, tidy, word
+from cutebench.store.imported.headings import COST_MEANINGS, Compound, Meaning, meaning_of
+from cutebench.store.imported.outcome_words import FALSE, SUCCESS, TRUE, reads_as_failure
+from cutebench.store.imported.reading import LAYOUTS, Reading
+from cutebench.store.where import filtered
+from cutebench.wording import listed
+
+LIKE_A_PROBLEM = re.compile("prob|instance|name|model|case|test|bench|func")
+_OUR_SIZES = {Meaning.VARIABLES: "n", Meaning.CONSTRAINTS: "m"}
+_OF_THE_PROBLEM = (*_OUR_SIZES, Meaning.OTHER)
+_OUTCOMES = (Meaning.STATUS, Meaning.SUCCESS)
+_log = logging.getLogger("cutebench")
+
+
+@dataclass(frozen=True)
+class Shaped:
+    table: pd.DataFrame
+    layout: str  # in words
+    unsure_solvers: tuple[str, ...] = ()  # headings that were taken for solvers only because they name no cost
+
+
+def in_our_shape(table: pd.DataFrame, path: Path, lone_solver: str, reading: Reading, used: set[str]) -> Shaped:
+    """`lone_solver` is the name to use if the table is one solver's. `used` gains the columns that options name."""
+    typed = {word(name): tidy(str(name)) for name in table.columns}
+    table = table.rename(columns=word)
+    if table.columns.duplicated().any():
+        raise InputError(f"{path}: the column {table.columns[table.columns.duplicated()][0]!r} appears twice")
+    table = filtered(table, reading.conditions, path, used)
+    before, table = set(table.columns), _mapped(table, reading.mapping, used)
+    typed = {name: typed.get(name, name) for name in table}
+    table = _with_our_sizes(table, typed)
+    if "problem" not in table:
+        shaped = _transposed(table, typed, path)
+    elif "solver" in table:
+        shaped = Shaped(table, "a row for each run")
+    else:
+        shaped = _Columns(table, typed, path, lone_solver).shaped(reading.layout)
+    later = {ours: theirs for ours, theirs in reading.mapping.items() if word(theirs) not in before}
+    conditions = [condition for condition in reading.conditions if condition.column not in before]
+    return replace(shaped, table=filtered(_mapped(shaped.table, later, used), conditions, path, used))
+
+
+def _mapped(table: pd.DataFrame, mapping: dict[str, str], used: set[str]) -> pd.DataFrame:
+    """THEIRS may be several columns joined by +, which makes labels of them."""
+    new, sources = {}, set()
+    for ours, theirs in mapping.items():
+        parts = [word(theirs)] if word(theirs) in table else [word(part) for part in theirs.split("+")]
+        if theirs and set(parts) <= set(table):
+            used.add(word(theirs))
+            sources.update(parts)
+            new[ours] = table[parts[0]] if len(parts) == 1 else table[parts].astype(str).agg(" ".join, axis=1)
+    return table.drop(columns=list(sources)).assign(**new)
+
+
+def _with_our_sizes(table: pd.DataFrame, typed: dict[str, str]) -> pd.DataFrame:
+    for name in table:
+        meaning = meaning_of(typed[name])
+        if meaning in _OUR_SIZES and (ours := _OUR_SIZES[meaning]) not in table and numbers.holds_costs(table[name]):
+            table, typed[ours] = table.rename(columns={name: ours}), ours
+    return table
+
+
+def _transposed(table: pd.DataFrame, typed: dict[str, str], path: Path) -> Shaped:
+    """Without a column of problems, only a table with a column for each problem can be read."""
+    others = [name for name in table if name != "solver"]
+    are_problems = all(meaning_of(typed[name]) is None and _holds_costs_or_failures(table[name]) for name in others)
+    if "solver" in table and table["solver"].is_unique and len(others) > 1 and are_problems:
+        parts = [table[["solver"]].assign(problem=typed[name], cost=table[name]) for name in others]
+        return Shaped(pd.concat(parts), "a row for each solver and a column for each problem")
+    hint = option("--column", f"problem={typed.get(_likeliest_problems(table), 'NAME')}")
+    raise InputError(
+        f"{path} has no column `problem`, only {', '.join(map(headings.shown, typed.values()))}. Try {hint}"
+    )
+
+
+def _likeliest_problems(table: pd.DataFrame) -> str:
+    """The column that seems to name the problems: by its heading, then by holding the most different names."""
+
+    def likeness(name: str) -> tuple[bool, bool, int]:
+        cells = table[name].astype(str)
+        is_text = not numbers.holds_costs(cells) and not numbers.holds_dates(cells)
+        return is_text, bool(LIKE_A_PROBLEM.search(name)) and "solver" not in name, cells.nunique() * is_text
+
+    candidates = (name for name in table if name != "solver" and meaning_of(name) not in (*COST_MEANINGS, *_OUTCOMES))
+    return max(candidates, key=likeness, default="")
+
+
+def _holds_costs_or_failures(cells: pd.Series) -> bool:
+    """A solver that solved nothing has only words of failure, unlike a remark such as the machine's name."""
+    texts = cells.dropna().astype(str).unique()
+    return numbers.holds_costs(cells) or all(numbers.is_missing(text) or reads_as_failure(word(text)) for text in texts)
+
+
+class _Columns:
+    """Of a table that has problems, but no column of solvers."""
+
+    def __init__(self, table: pd.DataFrame, typed: dict[str, str], path: Path, lone_solver: str) -> None:
+        self._table, self._typed, self._path, self._lone_solver = table, typed, path, lone_solver
+        self._meanings = {name: meaning_of(typed[name]) for name in table if name != "problem"}
+        costs = [name for name, meaning in self._meanings.items() if meaning in COST_MEANINGS]
+        if costs == ["t"] and any(len(name) == 1 and not meaning for name, meaning in self._meanings.items()):
+            self._meanings["t"] = None  # among other letters it is a solver, and not the time
+        about_problems = [name for name, meaning in self._meanings.items() if meaning in _OF_THE_PROBLEM]
+        self._shared = ["problem", *(name for name in about_problems if name in COLUMNS)]
+        self._others = [name for name in self._meanings if name not in about_problems]
+        self._unnamed = [name for name in self._others if self._meanings[name] is None]
+
+    def shaped(self, layout: str | None) -> Shaped:
+        words = [name for name in self._unnamed if not numbers.holds_costs(self._table[name])]
+        if words and self._table.duplicated([name for name in ("problem", "seed") if name in self._table]).any():
+            hint = option("--column", f"solver={self._typed[words[0]]}")
+            raise InputError(f"{self._path} has no column `solver`, and a problem has several rows. Try {hint}")
+        if layout == "costs":
+            return self._one_solver()
+        if layout == "solvers":
+            return self._column_a_solver([name for name in self._meanings if name not in self._shared], is_sure=True)
+        if layout:
+            return self._by_compounds(self._cut(measure_first=layout == "cost_solver"))
+        return self._by_evidence()
+
+    def _by_evidence(self) -> Shaped:
+        both_ways = [self._compounds(measure_first) for measure_first in (False, True)]
+        compounds = max(both_ways, key=len)
+        solvers, measures = (
+            {each.solver for each in compounds.values()},
+            {word(each.measure) for each in compounds.values()},
+        )
+        own = [name for name in self._others if self._meanings[name] in (*COST_MEANINGS, *_OUTCOMES)]
+        loose = [n for n in self._unnamed if n not in compounds and _holds_costs_or_failures(self._table[n])]
+        # In `newton, newton_status` the plain heading holds that solver's cost.
+        compounds |= {name: Compound(self._typed[name], "cost") for name in loose if self._typed[name] in solvers}
+        loose = [name for name in loose if name not in compounds]
+        is_grid = len(solvers) > 1 and len(compounds) > len(solvers)
+        if own:
+            named = [name for name in (*loose, *compounds) if headings.names_a_solver(self._typed[name])]
+            lacks_a_cost = all(self._meanings[name] in _OUTCOMES for name in own) and len(loose) + len(solvers) > 1
+            if is_grid or lacks_a_cost or len(named) > 1:
+                self._refuse([*own, *compounds, *loose], "costs", "solver_cost" if is_grid else "solvers")
+            return self._one_solver()
+        if any(map(headings.is_stacked, map(self._typed.__getitem__, loose))):
+            return self._stacked(both_ways, loose)
+        if compounds and not loose:
+            return self._by_compounds(compounds)
+        if is_grid and (recut := self._grid_with(compounds, loose)):
+            return self._by_compounds(recut)
+        if is_grid or len(measures) > 1:
+            self._refuse([*compounds, *loose], "solvers", "solver_cost" if compounds is both_ways[0] else "cost_solver")
+        if self._is_a_grid_of_words(loose):
+            self._refuse(loose, "solvers", "solver_cost", "cost_solver")
+        return self._column_a_solver(self._unnamed, is_sure=any(map(headings.names_a_solver, loose)))
+
+    def _compounds(self, measure_first: bool) -> dict[str, Compound]:
+        found = {name: headings.compound_of(self._typed[name], measure_first) for name in self._unnamed}
+        compounds = {name: each for name, each in found.items() if each}
+        # In `A_cg_iter` beside `A_iter`, the solver is A.
+        return {name: self._of_a_solver(name, compounds, measure_first) or each for name, each in compounds.items()}
+
+    def _of_a_solver(self, name: str, compounds: dict[str, Compound], measure_first: bool) -> Compound | None:
+        """Its cut at a solver that has more columns than its own cut would give it."""
+        uses = Counter(each.solver for each in compounds.values())
+        least = uses[compounds[name].solver] if name in compounds else 0
+        if least > 1:
+            return None
+        cuts = headings.splits(self._typed[name], measure_first)
+        return next((each for each in cuts if uses[each.solver] > max(least, 1)), None)
+
+    def _grid_with(self, compounds: dict[str, Compound], loose: list[str]) -> dict[str, Compound] | None:
+        """With the other headings too, if each of them also begins or ends with one of the solvers."""
+        for measure_first in (False, True):
+            cuts = {name: self._of_a_solver(name, compounds, measure_first) for name in loose}
+            if all(cuts.values()):
+                return compounds | {name: each for name, each in cuts.items() if each}
+        return None
+
+    def _stacked(self, both_ways: list[dict[str, Compound]], loose: list[str]) -> Shaped:
+        """Two rows of headings. The row that names a usual cost anywhere is that of the costs."""
+        if len(both_ways[0]) == len(both_ways[1]):
+            self._refuse(loose, "solver_cost", "cost_solver", "solvers")
+        return self._by_compounds(self._cut(measure_first=len(both_ways[1]) > len(both_ways[0])))
+
+    def _is_a_grid_of_words(self, names: list[str]) -> bool:
+        """As `a_x, a_y, b_x, b_y`, which may be four solvers or two. A number, as in `lbfgs_5`, is a setting."""
+        cuts = [self._last_cut(name, measure_first=False) for name in names]
+        if not all(each and each.measure[0].isalpha() and each.solver[0].isalpha() for each in cuts):
+            return False
+        firsts, seconds = ({each[side] for each in cuts if each} for side in (0, 1))
+        return min(len(firsts), len(seconds)) > 1 and len(firsts) * len(seconds) == len(names)
+
+    def _last_cut(self, name: str, measure_first: bool) -> Compound | None:
+        return next(reversed(list(headings.splits(self._typed[name], measure_first))), None)
+
+    def _cut(self, measure_first: bool) -> dict[str, Compound]:
+        known = self._compounds(measure_first)
+        cuts = {
+            name: known.get(name)
+            or self._of_a_solver(name, known, measure_first)
+            or self._last_cut(name, measure_first)
+            for name in self._others
+        }
+        return {name: each for name, each in cuts.items() if each}
+
+    def _one_solver(self) -> Shaped:
+        return Shaped(self._table.assign(solver=self._lone_solver), "one solver, with a column for each cost")
+
+    def _column_a_solver(self, names: list[str], is_sure: bool) -> Shaped:
+        names = [name for name in names if _holds_costs_or_failures(self._table[name])]
+        labels = {name: headings.shown(self._typed[name]) for name in names}
+        table = self._stacked_runs({name: Compound(label, "cost") for name, label in labels.items()})
+        return Shaped(table, "a column for each solver", () if is_sure else tuple(labels.values()))
+
+    def _by_compounds(self, compounds: dict[str, Compound]) -> Shaped:
+        return Shaped(self._stacked_runs(compounds), "a column for each solver and cost")
+
+    def _stacked_runs(self, compounds: dict[str, Compound]) -> pd.DataFrame:
+        if not compounds:
+            raise InputError(f"{self._path} has neither a column `solver` nor a column of costs for each solver")
+        if ignored := [name for name in self._meanings if name not in compounds and name not in self._shared]:
+            names = ", ".join(headings.shown(self._typed[name]) or name for name in ignored)
+            _log.warning("%s: left out, as holding no costs: %s", self._path, names)
+        spellings = {word(each.solver): each.solver for each in reversed(compounds.values())}
+        by_solver: dict[str, dict[str, pd.Series]] = {}
+        for name, each in compounds.items():
+            own, measure = by_solver.setdefault(spellings[word(each.solver)], {}), self._name_for(each.measure, name)
+            if measure in own:
+                raise InputError(f"{self._path}: {each.solver} has two columns for {measure}")
+            own[measure] = self._table[name]
+        shared = self._table[self._shared]
+        return pd.concat([shared.assign(solver=solver, **own) for solver, own in by_solver.items()])
+
+    def _name_for(self, measure: str, column: str) -> str:
+        meaning = meaning_of(measure.lower())
+        if meaning not in _OUTCOMES:
+            return word(measure)
+        words = set(map(word, self._table[column].dropna().astype(str).unique())) - {""}
+        return "solved" if meaning is Meaning.SUCCESS and words <= TRUE | FALSE | SUCCESS else "status"
+
+    def _refuse(self, names: list[str], *layouts: str) -> NoReturn:
+        shown = listed(headings.shown(self._typed[name]) for name in self._table if name in names)
+        choices = ", or ".join(f"--layout {layout} if {LAYOUTS[layout]}" for layout in layouts)
+        raise InputError(f"{self._path}: the columns {shown} can be read in more than one way. Give {choices}")

@@ -1,0 +1,80 @@
+"""Make one result set of several, and say where they differ."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from cutebench.known.names import loose_key
+from cutebench.notes import Note, warning
+from cutebench.store.description import Description
+from cutebench.store.result_set import ResultSet, distinct_names
+from cutebench.wording import listed
+
+_MOST_SHOWN = 10
+_SETTINGS = {"stop": "stopping tests", "limits": "limits", "perturb": "perturbations", "machine": "machines"}
+
+
+def merged(sets: Sequence[ResultSet]) -> ResultSet:
+    """A solver that has the same problem in several sets is labelled with each set's name."""
+    if len(sets) == 1:
+        return sets[0]
+    sets, matches = _with_names_matched([results.with_cutest_names() for results in sets])
+    pairs = pd.concat([results.runs[["problem", "solver"]] for results in sets])
+    clashing = pairs.loc[pairs.duplicated(), "solver"].unique()
+    sets = [
+        results.relabelled({label: f"{label} ({name})" for label in clashing})
+        for results, name in zip(sets, distinct_names(sets), strict=True)
+    ]
+    runs, history, evaluations = (
+        pd.concat([getattr(results, name) for results in sets], ignore_index=True)
+        for name in ("runs", "history", "evaluations")
+    )
+    descriptions = tuple(description for results in sets for description in results.descriptions)
+    notes = [note for results in sets for note in results.notes]
+    if matches:
+        notes.append(Note(f"Problems were matched across spellings: {listed(matches, _MOST_SHOWN)}."))
+    notes += _differences(sets, runs, descriptions)
+    if len(clashing):
+        notes.append(Note(f"Some pairs appear twice, so these solvers carry their set's name: {', '.join(clashing)}."))
+    return ResultSet(
+        "merged",
+        sets[0].folder.parent / "merged" if sets[0].descriptions else sets[0].folder,
+        runs,
+        history,
+        evaluations,
+        descriptions,
+        tuple(notes),
+        tuple(dict.fromkeys(label for results in sets for label in results.order)),
+        origins=tuple(folder for results in sets for folder in results.origins),
+        tests=tuple(test for results in sets for test in results.own_tests),
+    )
+
+
+def _with_names_matched(sets: list[ResultSet]) -> tuple[list[ResultSet], list[str]]:
+    """One spelling for each problem, ours if there is one, and the changes. A set's own distinctions are kept."""
+    labels = [{label: loose_key(label) for label in results.runs["problem"].unique()} for results in sets]
+    ambiguous = {key for keys in labels for key, count in Counter(keys.values()).items() if count > 1}
+    spelling: dict[str, str] = {}
+    for _, keys in sorted(zip(sets, labels, strict=True), key=lambda pair: not pair[0].descriptions):
+        spelling = {key: label for label, key in keys.items() if key not in ambiguous} | spelling
+    changes = [{old: new for old, key in keys.items() if (new := spelling.get(key, old)) != old} for keys in labels]
+    matched = list(dict.fromkeys(f"{old} as {new}" for change in changes for old, new in change.items()))
+    return [results.with_problems_renamed(change) for results, change in zip(sets, changes, strict=True)], matched
+
+
+def _differences(sets: Sequence[ResultSet], runs: pd.DataFrame, descriptions: Sequence[Description]) -> Iterator[Note]:
+    if "n" in runs and len(resized := (sizes := runs.groupby("problem")["n"].nunique())[sizes > 1]):
+        gist = "the sizes (n) differ between the merged sets"
+        yield warning(f"{gist} for {listed(resized.index, _MOST_SHOWN)}.", gist)
+    if len({frozenset(results.runs["problem"]) for results in sets}) > 1:
+        gist = "the merged sets cover different problems"
+        yield warning(f"{gist}; a missing run counts as a failure.", gist)
+    settings = [each.conditions | {"machine": each.machine} for each in descriptions]
+    for key, what in _SETTINGS.items():
+        if len(variants := dict.fromkeys(str(each.get(key)) for each in settings)) > 1:
+            gist = f"the {what} of the merged sets differ"
+            yield warning(f"{gist}: {' against '.join(variants)}.", gist)
+    if len({description.derivatives for description in descriptions}) > 1:
+        gist = "only some of the merged sets were run with `derivatives: false`"
+        yield warning(f"{gist}.", gist)

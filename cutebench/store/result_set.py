@@ -1,0 +1,89 @@
+"""The runs that are analysed together, with their histories and what is known of their experiments."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from cutebench.conditions import StopTest
+from cutebench.known.names import cutest_name
+from cutebench.notes import Note
+from cutebench.store.columns import UNSEEDED
+from cutebench.store.description import Description
+
+
+@dataclass(frozen=True)
+class ResultSet:
+    name: str
+    folder: Path  # where its figures and report go
+    runs: pd.DataFrame
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    evaluations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    descriptions: tuple[Description, ...] = ()  # one for each experiment.json behind it
+    notes: tuple[Note, ...] = ()
+    all_solvers: tuple[str, ...] = ()  # before any were left out
+    by_tau: dict[float, pd.DataFrame] = field(default_factory=dict)  # under the test on f, the runs at each τ
+    origins: tuple[Path, ...] = ()  # the folder of each description
+    tests: tuple[StopTest | None, ...] = ()  # of the sets that were merged; None for another person's
+    # Where problems with different final values are left out: the runs before that, since each pair decides for itself.
+    before_same_value: pd.DataFrame | None = None
+
+    @property
+    def description(self) -> Description | None:
+        """That of the first experiment behind it. Other people's results have none."""
+        return self.descriptions[0] if self.descriptions else None
+
+    @property
+    def own_tests(self) -> tuple[StopTest | None, ...]:
+        return self.tests or (self.description.stop if self.description else None,)
+
+    @property
+    def order(self) -> list[str]:
+        """A solver's place here fixes its look in every figure."""
+        return list(self.all_solvers or self.runs["solver"].unique())
+
+    def noting(self, *notes: Note) -> "ResultSet":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def keeping(self, runs: pd.DataFrame) -> "ResultSet":
+        """Some of its runs, with their histories."""
+        if len(runs) == len(self.runs):
+            return self
+        pairs = pd.MultiIndex.from_frame(runs[["problem", "solver"]])
+        kept = self.changed(lambda table: table[pd.MultiIndex.from_frame(table[["problem", "solver"]]).isin(pairs)])
+        return replace(kept, all_solvers=tuple(self.order))
+
+    def only(self, solvers: Sequence[str]) -> "ResultSet":
+        return self.keeping(self.runs[self.runs["solver"].isin(solvers)])
+
+    def relabelled(self, labels: dict[str, str]) -> "ResultSet":
+        renamed = self.changed(lambda table: table.assign(solver=table["solver"].replace(labels)))
+        return replace(renamed, all_solvers=tuple(labels.get(label, label) for label in self.order))
+
+    def with_cutest_names(self) -> "ResultSet":
+        """So that a problem has one name whichever spelling each source used, unless this set tells the two apart."""
+        names = {label: cutest_name(label) for label in self.runs["problem"].unique()}
+        uses = Counter(names.values())
+        renamed = {label: name for label, name in names.items() if name != label and uses[name] == 1}
+        return self.with_problems_renamed(renamed)
+
+    def with_problems_renamed(self, names: dict[str, str]) -> "ResultSet":
+        return self.changed(lambda table: table.assign(problem=table["problem"].replace(names))) if names else self
+
+    def changed(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "ResultSet":
+        """With the same change to each of its tables."""
+        tables = {name: getattr(self, name) for name in ("runs", "history", "evaluations")}
+        by_tau = {tau: change(runs) for tau, runs in self.by_tau.items()}
+        return replace(self, by_tau=by_tau, **{name: change(table) for name, table in tables.items() if len(table)})
+
+
+def with_seeds_apart(table: pd.DataFrame) -> pd.DataFrame:
+    """For analysis, each seed of a problem is a problem with a label of its own."""
+    return table.assign(**{UNSEEDED: table["problem"]}, problem=table["problem"] + " #" + table["seed"].astype(str))
+
+
+def distinct_names(sets: Sequence[ResultSet]) -> list[str]:
+    counts = Counter(results.name for results in sets)
+    return [f"{each.name} {index}" if counts[each.name] > 1 else each.name for index, each in enumerate(sets, 1)]

@@ -1,0 +1,90 @@
+"""Conditions on the rows of a table, such as `n>=1000` or `settings=default`."""
+
+import operator
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import pandas as pd
+
+from cutebench.errors import InputError
+from cutebench.store.columns import UNSEEDED, Role, names_with
+from cutebench.store.imported.cells import word
+
+_FORM = re.compile(r"\s*(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.*?)\s*", re.DOTALL)
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    sign: str
+    values: tuple[str, ...]  # under = any of them will do
+
+    def __str__(self) -> str:
+        return f"{self.column}{self.sign}{' or '.join(self.values)}"
+
+
+def conditions_of(texts: Sequence[str]) -> list[Condition]:
+    equalities: dict[str, tuple[str, ...]] = {}
+    others = []
+    for text in texts:
+        if not (found := _FORM.fullmatch(text)) or text.lstrip()[0] in "<>=":
+            raise InputError(f"--where takes COLUMN=VALUE, or a comparison such as n>=1000, not {text!r}")
+        column, sign, value = word(found[1]), found[2], found[3]
+        if sign in _ORDERINGS and pd.isna(pd.to_numeric(value, errors="coerce")):
+            raise InputError(f"--where {text!r} must compare with one number. Give each condition by itself")
+        if sign in ("=", "=="):
+            equalities[column] = (*equalities.get(column, ()), value)
+        else:
+            others.append(Condition(column, sign, (value,)))
+    return [Condition(column, "=", values) for column, values in equalities.items()] + others
+
+
+def matching(cells: pd.Series, values: Sequence[str]) -> pd.Series:
+    """In any case, with wildcards, and with 1e-6 the same as 0.000001."""
+
+    def matches(cell: object) -> bool:
+        text = "" if pd.isna(cell) else str(cell).lower()
+        return any(
+            text == value.lower()
+            or fnmatchcase(text, value.lower())
+            or pd.to_numeric(text, errors="coerce") == pd.to_numeric(value, errors="coerce")
+            for value in values
+        )
+
+    return cells.isin([cell for cell in cells.unique() if matches(cell)])
+
+
+def filtered(table: pd.DataFrame, conditions: Sequence[Condition], place: object, used: set[str]) -> pd.DataFrame:
+    """Adds to `used` the columns that it has. With several files, each may lack some."""
+    names = {word(name): name for name in table.columns}
+    for condition in (condition for condition in conditions if condition.column in names):
+        used.add(condition.column)
+        cells = _cells(table, names[condition.column], condition, place)
+        if condition.sign in _ORDERINGS:
+            keep = _ORDERINGS[condition.sign](cells, float(condition.values[0]))
+        else:
+            keep = matching(cells, condition.values) == (condition.sign == "=")
+            if condition.column == "problem" and UNSEEDED in table:
+                holds = matching(cells, condition.values) | matching(table[UNSEEDED], condition.values)
+                keep = holds == (condition.sign == "=")
+        if len(table) and not keep.any():
+            raise InputError(f"{place}: no row has {condition}. It has {', '.join(map(str, cells.unique()[:12]))}")
+        table = table[keep.to_numpy()]
+    return table
+
+
+def _cells(table: pd.DataFrame, name: str, condition: Condition, place: object) -> pd.Series:
+    cells = table[name]
+    if name == "x":
+        raise InputError("--where cannot compare points")
+    if name in names_with(Role.SIZE) and "run_id" in table:  # a run that failed early has no size of its own
+        cells = cells.groupby(table["problem"]).transform("first")
+    if condition.sign not in _ORDERINGS:
+        return cells
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+    if len(unread := cells[numbers.isna() & cells.astype(str).str.contains(r"\d")]):
+        raise InputError(f"{place}: {condition} needs plain numbers, but {name} has {unread.iloc[0]!r}")
+    return numbers
