@@ -36,6 +36,7 @@ def _unpasted(text: str) -> str:
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.objects: dict[Location, Any] = {}  # solvers and problems that are no text, which a file cannot hold
         self._lines: dict[Location, int] = {}
         self._constructor = yaml.SafeLoader("")
         text = _unpasted(read_text(path, MAX_BYTES))

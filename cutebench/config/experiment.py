@@ -18,6 +18,7 @@ from cutebench.known.names import choose_problem
 from cutebench.problems.catalogue import Catalogue
 from cutebench.solvers.registry import SolverSpec, specify
 from cutebench.usercode.code import Code
+from cutebench.usercode.objects.code import capture_object, name_of
 
 MAX_RUNS = 1_000_000
 MAX_SOLVERS = 50_000
@@ -70,8 +71,11 @@ class Experiment:
 
 def read_experiment(config: str | Path, backend: str | None = None, cpu_seconds: float | None = None) -> Experiment:
     """`config` is a path or a shipped name. The other arguments override the file."""
-    path = locate(config)
-    document = Document(path)
+    return experiment_in(Document(locate(config)), backend, cpu_seconds)
+
+
+def experiment_in(document: Document, backend: str | None, cpu_seconds: float | None) -> Experiment:
+    path = document.path
     if not isinstance(document.data, dict):
         raise InputError(f"{path}, line 1: an experiment needs the keys `problems` and `solvers`")
     file = document.validated(ExperimentFile, document.data)
@@ -126,14 +130,16 @@ def _swept(document: Document, item: SolverItem, index: int) -> Iterator[ListedS
     with document.blame("solvers", index):
         if both := item.params.keys() & item.sweep.keys():
             raise InputError(f"{min(both)} is in both `params` and `sweep`. Keep one of the two")
-        spec = None
+        spec, stem = None, item.label
+        if (thing := document.objects.get(("solvers", index))) is not None:
+            spec, stem = SolverSpec(item.name, {}, capture_object(thing, item.watch)), stem or name_of(thing)
         for values in itertools.product(*item.sweep.values()):
             point = dict(zip(item.sweep, values, strict=True))
             if spec and spec.code:  # which need not be read again
                 spec = replace(spec, params=item.params | point)
             else:
                 spec = specify(item.name, item.params | point, document.path.parent, item.watch)
-            label = " ".join([item.label or public_name(spec.name), *(f"{k}={v}" for k, v in point.items())])
+            label = " ".join([stem or public_name(spec.name), *(f"{k}={v}" for k, v in point.items())])
             yield ListedSolver(label, spec, document.place(("solvers", index)))
 
 

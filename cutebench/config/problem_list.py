@@ -13,6 +13,7 @@ from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.sources.sif.sif_file import is_sif_path
 from cutebench.problems.spec import ProblemSpec, require_n, specify, specify_entry
 from cutebench.textfile import read_text
+from cutebench.usercode.objects.code import capture_object, name_of
 from cutebench.validation import Location
 
 MAX_PROBLEMS = 100_000
@@ -69,7 +70,11 @@ def _expand(
             raise InputError(f"{place}: a problem needs exactly one of `name`, `select` and `file`")
         if item.name is None and (item.label or item.x0 or item.n or item.watch):
             raise InputError(f"{place}: `label`, `x0`, `n` and `watch` belong to a single problem, given by `name`")
-        if item.file is None:
+        if (thing := document.objects.get(location)) is not None:
+            with document.blame(*location):
+                listed = _of_object(item, thing, place)
+            yield listed
+        elif item.file is None:
             with document.blame(*location):
                 found = _selected(item, catalogue, place) if item.select else [_single(item, catalogue, folder, place)]
             yield from found
@@ -92,6 +97,14 @@ def _single(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) -
     return ListedProblem(
         item.label or public_name(spec.label), spec, place, item.n, False, item.size, is_sif_path(item.name)
     )
+
+
+def _of_object(item: ProblemItem, thing: Any, place: str) -> ListedProblem:
+    if item.size is not None:
+        raise InputError(f"{name_of(thing)} lists no sizes for `size` to choose from. Give `params`")
+    start, code = None if item.x0 is None else tuple(item.x0), capture_object(thing, item.watch)
+    spec = ProblemSpec(str(item.name), "embedded", item.params, start, item.ignore_bounds, code, form=item.form)
+    return ListedProblem(item.label or name_of(thing), spec, place, item.n)
 
 
 def _selected(item: ProblemItem, catalogue: Catalogue, place: str) -> list[ListedProblem]:

@@ -1,24 +1,29 @@
 """Run an experiment from start to end."""
 
 import logging
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cutebench import __version__, machine
-from cutebench.config.experiment import Experiment, read_experiment
+from cutebench.config.experiment import Experiment, experiment_in, read_experiment
+from cutebench.config.mapping import MappingDocument
 from cutebench.config.stored import StoredExperiment, is_stored
 from cutebench.errors import InputError, WorkError
 from cutebench.kernels import are_portable
+from cutebench.runner.notebook import NotebookProgress, is_in_a_notebook
 from cutebench.runner.planning.describing import describe
 from cutebench.runner.planning.plan import Plan
 from cutebench.runner.planning.probing import probe
 from cutebench.runner.planning.review import Review
 from cutebench.runner.pools import Pool
 from cutebench.runner.pools.local import LocalPool
+from cutebench.runner.progress import Observer, ProgressDisplay
 from cutebench.runner.task import Record, Task
 from cutebench.store.reader import read_table
 from cutebench.store.schema import Row
@@ -53,21 +58,8 @@ class Means:
         return DaskPool(self.scheduler, self.portable, self.wait)
 
 
-class Observer:
-    """Hears how a run is going. This one stays silent."""
-
-    def starting(self, plan: Plan, total: int, to_do: int, workers: str) -> None:
-        pass
-
-    def noting(self, text: str) -> None:
-        pass
-
-    def finished(self, row: Row) -> None:
-        pass
-
-
 def run(
-    config: str | Path,
+    config: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
     backend: str | None = None,
@@ -79,16 +71,61 @@ def run(
     scheduler: str | None = None,
     portable: bool = False,
     wait: float = Means.wait,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Do the runs of `config` that `out` (by default results/<name>) lacks, and return all its rows."""
+    """Do the runs of an experiment that its results folder lacks, and return a row for each of the folder's runs.
+
+    Parameters
+    ----------
+    config
+        An experiment file, the name of a shipped one, a results folder to repeat, or a mapping with the keys of the
+        file. In a mapping a solver or a problem may be a Python object, and paths are from the working directory.
+    out
+        The results folder. By default it is `results/` followed by the file's name, or `results/experiment`.
+    backend
+        "auto", "embedded", "sif" or "pycutest", in place of the experiment's.
+    jobs
+        How many runs are made at once. By default there is one for each core.
+    problems, solvers
+        Labels. If any are given, only their runs are made.
+    cpu_seconds
+        The limit for each run, in place of the experiment's.
+    fresh
+        Whether to make the stored runs again.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the runs.
+    portable
+        Whether to use the kernels that give the same counts on every x86-64 machine with AVX2.
+    wait
+        For how many seconds a Dask cluster may be without workers.
+    progress
+        Whether to show how far the runs are. By default only a notebook shows it.
+
+    Examples
+    --------
+    >>> runs = run({"problems": ["ROSENBR"], "solvers": [{"name": solve, "label": "mine"}, "als"]}, "results/mine")
+    """
+    means = Means(jobs, fresh, scheduler, portable, wait)
     plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)
-    return carry_out(plan, results_folder(plan, out), Means(jobs, fresh, scheduler, portable, wait), Observer())
+    with closing(_observer(progress)) as observer:
+        return carry_out(plan, results_folder(plan, out), means, observer)
+
+
+def _observer(progress: bool | None) -> Observer:
+    if progress is not False and is_in_a_notebook():
+        return NotebookProgress()
+    return ProgressDisplay() if progress else Observer()
 
 
 def experiment_of(
-    config: str | Path, out: str | Path | None, backend: str | None, cpu_seconds: float | None
+    config: str | Path | Mapping[str, Any], out: str | Path | None, backend: str | None, cpu_seconds: float | None
 ) -> Experiment:
-    """From a file, or from a results folder that is to be repeated."""
+    """From a mapping, from a file, or from a results folder that is to be repeated."""
+    if isinstance(config, Mapping):
+        name = "experiment" if out is None else Path(out).resolve().name
+        return experiment_in(MappingDocument(config, name), backend, cpu_seconds)
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"an experiment is a path or a mapping, not a {type(config).__name__}")
     if not is_stored(config):
         return read_experiment(config, backend, cpu_seconds)
     if out is None or Path(out).resolve() == Path(config).resolve():

@@ -12,10 +12,25 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.sources.sif.sif_file import default_folders
-from cutebench.runner.experiment import Observer
 from cutebench.runner.planning.plan import Plan
 from cutebench.store.schema import RETRIED, Row
 from cutebench.terminal import for_stream, printable, say
+
+
+class Observer:
+    """Hears how a run is going. This one stays silent."""
+
+    def starting(self, plan: Plan, total: int, to_do: int, workers: str) -> None:
+        pass
+
+    def noting(self, text: str) -> None:
+        pass
+
+    def finished(self, row: Row) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
 
 
 def describe_plan(plan: Plan, total: int, to_do: int) -> None:

@@ -4,6 +4,7 @@
 reads it.
 """
 
+import hashlib
 import json
 import os
 import shutil
@@ -17,6 +18,7 @@ from cutebench.errors import InputError
 from cutebench.store.schema import INPUTS_FOLDER
 from cutebench.usercode.code import Code, Member
 from cutebench.usercode.digests import digest_of
+from cutebench.usercode.objects.code import ObjectCode
 from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.places import is_code, is_hidden, is_under
 from cutebench.usercode.python import PythonCode
@@ -24,6 +26,8 @@ from cutebench.usercode.shipping import MOST_BYTES, content_of, within_limit
 from cutebench.writing import replacing
 
 INDEX = "index.json"
+PICKLE, TEXT = "object.pickle", "object.txt"  # of a code that was given as an object
+Contents = dict[str, Member | bytes]  # by name, a file to copy or the bytes to write
 
 
 @dataclass
@@ -69,8 +73,8 @@ def keep_inputs(folder: Path, inputs: Inputs) -> list[str]:
     return warnings
 
 
-def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Member | str], list[str]]:
-    """Its entry of the index; what to write, as a file to copy or as text; and the names that are beyond the limit."""
+def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], Contents, list[str]]:
+    """Its entry of the index; what to write; and the names that are beyond the limit."""
     further = {name: Member(name, code.path_of(name), digest) for name, digest in observed.items() if digest}
     further |= {member.name: member for member in code.extras if member.name not in further}
     members = [*code.own_members, *further.values()]
@@ -90,9 +94,12 @@ def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], 
     }
     if further or code.watched:
         entry |= _layout(code)
-    contents: dict[str, Member | str] = {os.path.normpath(home + name): member for name, member in copies.items()}
+    contents: Contents = {os.path.normpath(home + name): member for name, member in copies.items()}
     if isinstance(code, PythonCode):
-        contents |= {f"{home}{stem}.py": text for stem, text in code.sources.items()}
+        contents |= {f"{home}{stem}.py": text.encode() for stem, text in code.sources.items()}
+    if isinstance(code, ObjectCode):
+        contents |= {PICKLE: code.pickled, TEXT: code.text.encode()}
+        entry["object"] = {"python": code.python, "digest": hashlib.sha256(code.pickled).hexdigest()}
     too_large = [member.name for member in allowed if member not in copied and os.path.isfile(member.path)]
     return entry, contents, too_large
 
@@ -154,7 +161,7 @@ def _other_language(code: Code) -> dict[str, Any]:
     return {"language": code.language, "function": code.function, "members": [member.name for member in code.files]}
 
 
-def _mirror(place: Path, contents: Mapping[str, Member | str]) -> None:
+def _mirror(place: Path, contents: Contents) -> None:
     """A file that has changed since its runs keeps the copy that it has."""
     for path in [path for path in place.rglob("*") if path.is_file() and str(path.relative_to(place)) not in contents]:
         path.unlink()
@@ -163,8 +170,8 @@ def _mirror(place: Path, contents: Mapping[str, Member | str]) -> None:
             folder.rmdir()
     for name, given in contents.items():
         path = place / name
-        if isinstance(given, str):
-            content = None if path.is_file() and path.read_bytes() == given.encode() else given.encode()
+        if isinstance(given, bytes):
+            content = None if path.is_file() and path.read_bytes() == given else given
         else:
             content = None if digest_of(path) == given.digest else content_of(given)
         if content is not None:

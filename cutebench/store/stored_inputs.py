@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from cutebench.errors import InputError
-from cutebench.store.inputs import read_index
+from cutebench.store.inputs import PICKLE, TEXT, read_index
 from cutebench.store.schema import INPUTS_FOLDER
 from cutebench.usercode.code import Code, Member, Package
 from cutebench.usercode.digests import digest_of
 from cutebench.usercode.listed import locations, survey
+from cutebench.usercode.objects.code import ObjectCode
 from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.python import PythonCode
 
@@ -57,6 +58,8 @@ class StoredInputs:
             os.stat(member.path)
         if any(digest_of(member.path) != member.digest for member in copies):
             raise AlteredInputs(label)
+        if "object" in entry and digest_of(self._place / digest / PICKLE) != entry["object"]["digest"]:
+            raise AlteredInputs(label)
         if code.digest != digest:
             if "roots" in entry and any(not (Path(code.folder) / file).exists() for _, file in entry["roots"]):
                 raise InputError(f"the folder holds no copy of a package of {label}, and that version is not installed")
@@ -92,7 +95,15 @@ def _code(root: Path, entry: dict[str, Any]) -> Code:
         ]
     else:
         listed = list(_packages_before_0_4(home, entry))
-    return PythonCode(
+    kind: type[PythonCode] = PythonCode
+    if "object" in entry:
+        kind = ObjectCode
+        shared |= {
+            "pickled": (root / PICKLE).read_bytes(),
+            "text": (root / TEXT).read_text(encoding="utf-8"),
+            "python": entry["object"]["python"],
+        }
+    return kind(
         module=entry["module"],
         attribute=entry["attribute"],
         sources={stem: Path(home, f"{stem}.py").read_bytes().decode() for stem in entry["sources"]},

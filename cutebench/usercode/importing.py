@@ -18,6 +18,7 @@ from cutebench.errors import InputError, unknown
 from cutebench.usercode import observer
 from cutebench.usercode.digests import digest_of
 from cutebench.usercode.listed import package_in
+from cutebench.usercode.objects.code import ObjectCode
 from cutebench.usercode.places import is_in_site_packages
 from cutebench.usercode.python import PythonCode, imported_names
 
@@ -26,6 +27,8 @@ def load_python(code: PythonCode) -> Any:
     """What the code names. A captured file is executed anew, so that no state survives from an earlier run."""
     _extend_path(code)
     with observer.loading():
+        if isinstance(code, ObjectCode):
+            return code.rebuilt()
         if code.sources:
             _IMPORTER.serve(code)
             _IMPORTER.write_stand_ins()

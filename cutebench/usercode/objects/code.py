@@ -1,0 +1,125 @@
+"""An object as a code: its pickle, its fingerprint, and the user's packages that it imports."""
+
+import functools
+import linecache
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cutebench import identity
+from cutebench.errors import InputError
+from cutebench.usercode.listed import gather_packages, watched_files
+from cutebench.usercode.objects.changed_modules import changed_names
+from cutebench.usercode.python import PythonCode
+from cutebench.usercode.shipping import MOST_BYTES
+from cutebench.wording import listed
+
+PREFIX = "python:"  # of the stored name of an object
+_THIS_PYTHON = "{}.{}".format(*sys.version_info)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObjectCode(PythonCode):
+    """`module_digest` is the object's fingerprint, and `attribute` is its name."""
+
+    pickled: bytes = field(compare=False, repr=False)
+    text: str = field(default="", compare=False, repr=False)  # of its functions, for a reader of the results
+    python: str = _THIS_PYTHON  # the pickle holds bytecode, which no other version can run
+
+    @property
+    def main(self) -> str:
+        return self.attribute
+
+    @property
+    def stays_loaded(self) -> bool:
+        return bool(self.packages)
+
+    def _digest_for(self, entry: str) -> str:
+        return identity.python_digest("", "", {}, self.module_digest, self._files_digest)
+
+    def imports(self) -> set[str]:
+        return set(self.imported_by_packages) - sys.stdlib_module_names
+
+    def rebuilt(self) -> Any:
+        """Anew each time, so that no run sees what an earlier one left in it."""
+        if self.python != _THIS_PYTHON:
+            raise InputError(f"{self.main} is an object of Python {self.python}, and this is Python {_THIS_PYTHON}")
+        try:
+            thing, definitions, lines = pickle.loads(self.pickled)
+        except Exception as error:
+            raise InputError(f"a worker cannot rebuild {self.main}: {type(error).__name__}: {error}") from None
+        for file, by_number in lines.items():
+            whole = [by_number.get(number, "\n") for number in range(1, max(by_number, default=0) + 1)]
+            linecache.cache[file] = (0, None, whole, file)
+        # A pool of processes that the code starts sends a function by its name in `__main__`.
+        _DEFINITIONS.update(definitions)
+        vars(sys.modules["__main__"]).setdefault("__getattr__", _definition)
+        return thing
+
+
+_DEFINITIONS: dict[str, Any] = {}
+
+
+def _definition(name: str) -> Any:
+    if name not in _DEFINITIONS:
+        raise AttributeError(f"module '__main__' has no attribute {name!r}")
+    return _DEFINITIONS[name]
+
+
+def name_of(thing: Any) -> str:
+    """A label for it, where the user gives none."""
+    if isinstance(thing, functools.partial):
+        return name_of(thing.func)
+    if not callable(thing) and callable(objective := getattr(thing, "fun", None)):
+        return name_of(objective)
+    return str(getattr(thing, "__name__", type(thing).__name__)).strip("<>")
+
+
+def capture_object(thing: Any, watch: Sequence[str] = ()) -> ObjectCode:
+    """Take it as it is now. Relative paths are from the working directory."""
+    from cutebench.usercode.objects.fingerprint import Fingerprint, Unsendable
+    from cutebench.usercode.objects.sending import pickled
+
+    name, here = name_of(thing), Path.cwd()
+    try:
+        found = Fingerprint(thing)
+        content = pickled((thing, found.definitions, found.lines), found.whole_modules.values())
+    except Unsendable as cause:
+        advice = "Create that inside the function, or leave it out"
+        raise InputError(f"{name} cannot be sent to a worker: {cause}. {advice}") from None
+    except Exception as error:
+        raise InputError(f"{name} cannot be sent to a worker: {type(error).__name__}: {error}") from None
+    if len(content) > MOST_BYTES:
+        raise InputError(
+            f"{name} and the values that it uses take {len(content) / 2**20:.0f} MB, and at most "
+            f"{MOST_BYTES // 2**20} MB are sent to a worker. Let it read its data from a file"
+        )
+    modules = {module.partition(".")[0] for module in found.imported} - {"", "__main__"}
+    packages, imported = gather_packages(None, modules, here)
+    if changed := changed_names(packages):
+        logging.getLogger("cutebench").warning(
+            "this process has other values of %s than the files give, and the runs of %s use those of the files. "
+            "Pass a setting in `params`, or edit the file and reload it",
+            *(listed(changed), name),
+        )
+    watched, linked = watched_files(watch, here, here)
+    return ObjectCode(
+        module="",
+        attribute=name,
+        module_digest=found.digest,
+        pickled=content,
+        text="\n".join("".join(line for _, line in sorted(lines.items())) for lines in found.lines.values()),
+        folder=str(here),
+        project=str(here),
+        working=os.getcwd(),
+        way=str(here),
+        packages=packages,
+        watched=watched,
+        extras=linked,
+        imported_by_packages=tuple(sorted(modules | imported)),
+    )
