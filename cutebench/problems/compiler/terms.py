@@ -129,7 +129,7 @@ class _Rows:
 class _Sorter:
     def __init__(self, structure: Structure, is_free: np.ndarray, groups: Indices, targets: Indices) -> None:
         self._structure, self._groups, count = structure, groups, len(structure.constants)
-        numbers = np.argsort(np.argsort(~is_free, kind="stable"))
+        numbers = np.argsort(np.argsort(~is_free, kind="stable"), kind="stable")
         blocks = [replace(block, variables=numbers[_variables(block)]) for block in structure.element_blocks]
         self.batches = Batches(blocks, int(is_free.sum()), structure.lower[~is_free])
         self._targets = np.full(count, -1)
