@@ -3,10 +3,11 @@
 import re
 import shlex
 import shutil
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from pathlib import Path
 
 import pytest
-from helpers import HOSTILE_LABEL, ROOT, cli, runs, write
+from helpers import HOSTILE_LABEL, ROOT, cli, run_on_one_core, runs, write
 from playwright.sync_api import expect, sync_playwright
 
 import cutebench
@@ -18,6 +19,7 @@ from cutebench.store.sources import read_folder
 
 CHROMIUM = shutil.which("chromium")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
 
 
@@ -26,10 +28,10 @@ def opened(here):
     """Opens a file offline, and fails if it asks for another or a script breaks."""
 
     @contextmanager
-    def open_page(path, scripts=True):
+    def open_page(path, scripts=True, **device):
         address, faults = (here / path).absolute().as_uri(), []
-        size = {"width": 1300, "height": 900}
-        page = browser.new_page(viewport=size, offline=True, java_script_enabled=scripts)
+        device.setdefault("viewport", {"width": 1300, "height": 900})
+        page = browser.new_page(offline=True, java_script_enabled=scripts, **device)
         page.on("pageerror", faults.append)
         page.on("request", lambda asked: asked.url.startswith((address, "data:", "blob:")) or faults.append(asked.url))
         page.goto(address)
@@ -170,10 +172,102 @@ def test_a_cell_opens_its_run_with_a_command_that_repeats_it(here, opened):
         expect(page.locator("#run-history .js-line").first).to_be_visible()
         log = page.locator("#run-log").inner_text()
         assert log.strip().endswith("<i>the last words</i>") and len(log) <= details._LOG_CHARACTERS[0] + 1
-        shown = dict(zip(*(page.locator(f"#run-counts {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+        shown = counts_shown(page)
         command = page.locator("#run-command").inner_text()
     stored = cutebench.load_results("my results").query("problem == 'ROSENBR' and seed == 2").iloc[0]
     assert int(shown["nfev"]) == stored["nfev"] and float(shown["f"]) == pytest.approx(stored["f"])
     assert command == shlex.join(["cutebench", "debug", ".", "ROSENBR", "it's $mine", "--seed", "2"])
-    numbers = re.findall(r"\d+\.\d+(?:e[-+]\d+)?", cli(*shlex.split(command)[1:]))
+    with chdir("my results"):
+        numbers = re.findall(r"\d+\.\d+(?:e[-+]\d+)?", cli(*shlex.split(command)[1:]))
     assert pytest.approx(stored["f"], rel=1e-5) in map(float, numbers)
+
+
+def test_a_menu_chooses_one_solver_of_all_runs(here, opened):
+    results = cutebench.Results(ROOT / "results" / "reference" / "large_all")
+    with opened(results.report("r.html").paths[0]) as page:
+        page.locator("details:has(#run-table) > summary").click()
+        page.select_option("#solver", "als")
+        page.select_option("#status", "solved")
+        expected = results.runs.query("solver == 'als' and solved")
+        expect(page.locator("#run-table tbody tr")).to_have_count(len(expected))
+        assert set(page.locator("#run-table tbody td:nth-child(2)").all_inner_texts()) == {"als"}
+
+
+def counts_shown(page):
+    return dict(zip(*(page.locator(f"#run-counts {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+
+
+def test_a_run_under_the_test_on_f(here, opened):
+    def idle(problem, stop):
+        print("\x1b[31mred\x1b[0m")
+        while True:
+            problem.fun(problem.x0)
+
+    experiment = {"problems": ["ROSENBR"], "solvers": ["scipy:Nelder-Mead", idle], "stop": {"test": "decrease"}}
+    stored = run_on_one_core(experiment | {"derivatives": False, "limits": {"evaluations": 500}}, "r")
+    with opened(cutebench.Results("r").report().paths[0]) as page:
+        columns = page.locator("#matrix thead th").all_inner_texts()
+        cell(page, "ROSENBR", columns.index("idle")).click()
+        message = page.locator("#run-message").inner_text()
+        assert "gradient" not in message and "τ" in message
+        expect(page.locator("#run-log")).to_have_text("red")
+        page.keyboard.press("Escape")
+        cell(page, "ROSENBR", 1 - columns.index("idle")).click()
+        shown = counts_shown(page)
+    assert int(shown["nfev when it passed"]) < stored["nfev"][0]
+    assert float(shown["final f"]) == pytest.approx(stored["f"][0], rel=1e-6)
+
+
+def test_a_sweep_without_histories_in_a_folder_of_reports(here, opened):
+    sweep = {"sufficient_decrease": [1e-4, 0.1], "backtracking": [0.3, 0.5]}
+    run_on_one_core({"problems": ["ROSENBR"], "solvers": [{"name": "als", "sweep": sweep}]}, "all/sweep")
+    run_on_one_core({"problems": ["BROWNBS"], "solvers": ["als"], "history": True}, "all/recorded")
+    cli("report", "all")
+    with opened("all/sweep/report.html") as page:
+        headings = page.locator("#matrix thead th span")
+        assert len(set(headings.all_inner_texts())) == 4
+        assert headings.evaluate_all("all => all.every(e => e.scrollHeight <= e.clientHeight + 1)")
+        cell(page, "ROSENBR", 0).click()
+        expect(page.locator("#run-no-history")).to_contain_text("history: true", use_inner_text=True)
+        expect(page.locator("#run-no-log")).to_be_visible()
+        expect(page.locator("#run-where")).to_contain_text("folder that holds this report")
+        command = shlex.split(page.locator("#run-command").inner_text())
+        assert (here / "all/sweep" / page.locator("#back").get_attribute("href")).samefile("all/index.html")
+    with chdir("all/sweep"):
+        assert "solved" in cli(*command[1:])
+    with opened("all/recorded/report.html") as page:
+        cell(page, "BROWNBS", 0).click()
+        expect(page.locator("#run-history .ytick text").first).to_be_visible()
+        ticks = [float(text.replace("−", "-")) for text in page.locator("#run-history .ytick text").all_text_contents()]
+        assert len(ticks) > 2 and ticks == sorted(set(ticks))
+
+
+def test_claims_say_what_they_count_and_whether_noise_was_tested(here, opened):
+    shutil.copytree(ROOT / "results" / "reference" / "table1", "table1")
+    with opened(cutebench.Results("table1").report().paths[0]) as page:
+        text = page.locator("body").text_content()
+        assert re.search(r"on the \d+ problems that both solve at the same f", text)
+        assert "counts every problem that either of the two solves" in text and "Noise was not tested" not in text
+    for path in Path("table1").glob("moved_starts*"):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    with opened(cutebench.Results("table1").report().paths[0]) as page:
+        expect(page.get_by_text("cutebench reproduce table1 --seeds 5")).to_be_visible()
+
+
+def test_an_interval_shows_why_a_close_solver_is_behind(here, opened):
+    table = runs({"A": [1000] * 12, "B": list(range(1002, 1014))})
+    with opened(cutebench.Results(table).report("r.html").paths[0]) as page:
+        row = page.locator("#ranking tr:visible", has_text="behind").inner_text()
+    assert float(re.search(r"([\d.]+) to", row)[1]) > 1
+
+
+def test_a_phone_can_tap_a_curve_and_read_a_message(here, opened):
+    table = runs({"A": [1, 1, 1, 1], "B": [2, 4, 8, None]}, message="a long message about what went wrong " * 4)
+    with opened(cutebench.Results(table).report("r.html").paths[0], **PHONE) as page:
+        (area := page.locator("#profile .nsewdrag")).scroll_into_view_if_needed()
+        box = page.locator("#profile .js-line").last.bounding_box()
+        page.touchscreen.tap(area.bounding_box()["x"] + area.bounding_box()["width"] / 3, box["y"] + 3)
+        expect(page.locator("#tip")).to_be_visible()
+        expect(page.locator("#tip")).to_contain_text("%")
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        assert page.locator("#failures tbody td:last-child").first.bounding_box()["width"] > 300

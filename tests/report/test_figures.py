@@ -111,3 +111,11 @@ def test_every_kind_of_pgfplots_figure_compiles(three):
     write("all.tex", f"{preamble}\\begin{{document}}\n{inputs}\\end{{document}}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], stdin=subprocess.DEVNULL, capture_output=True)
     assert done.returncode == 0 and "all.pdf" in os.listdir(), done.stdout.decode(errors="replace")[-1500:]
+
+
+def test_the_legend_of_a_narrow_history_covers_no_curve():
+    results = cutebench.Results(ROOT / "results" / "reference" / "table1")
+    figure = next(each for name, each in results.figures(size="one-column").items() if name.startswith("history"))
+    figure.draw_without_rendering()
+    legend = figure.axes[0].get_legend() or figure.legends[0]
+    assert not legend.get_window_extent().overlaps(figure.axes[0].get_window_extent())

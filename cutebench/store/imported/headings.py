@@ -32,9 +32,9 @@ _QUALIFIER = (
     r"successful|exit|return|termination|peak|stats|factor|factorization|factorisation|linear)"
 )
 _WORDS = {
-    Meaning.TIME: r"t|\w*time|times|timing|cpu|cpus|wall|elapsed|duration|secs?|seconds|ms",
+    Meaning.TIME: r"t|[a-z]*time|times|timing|cpu|cpus|wall|elapsed|duration|secs?|seconds|ms",
     Meaning.COUNT: r"it|its|n?iters?|itr|nit|ni|iterations?|steps?|[nk]?[fghcj]?_?evals?|evaluations?|calls|"
-    r"n[fghcj]|n[fghcj]ev?|[fghcj]ev?|nfg|nfun|nfunc|ngrad|nhess|funcs|grads|\w{1,4}count|neval_\w+|hv|nhv|hprod|matvecs?|"
+    r"n[fghcj]|n[fghcj]ev?|[fghcj]ev?|nfg|nfun|nfunc|ngrad|nhess|funcs|grads|[a-z]{1,4}_?count|neval_\w+|hv|nhv|hprod|matvecs?|"
     r"products|cost|work|flops|mem|memory|nodes|restarts|factorizations|factorisations",
     Meaning.STATUS: r"status|stat|flag|exit|exitflag|exitcode|code|inform|info|result|outcome|termination",
     Meaning.SUCCESS: r"solved|success|succeeded|converged|conv|found|ok",
@@ -74,6 +74,19 @@ def is_stacked(heading: str) -> bool:
 
 def shown(heading: str) -> str:
     return heading.replace(_LEVELS, " ")
+
+
+def slashed(heading: str) -> list[str]:
+    """`newton iter/time` stands for `newton iter` and `newton time`."""
+    first, *others = (part.strip(" ()") for part in heading.split("/"))
+    if not others:
+        return [heading]
+    found = None if meaning_of(first.lower()) else next(splits(first, measure_first=False), None)
+    if is_stacked(first):
+        found = Compound(*first.split(_LEVELS, 1))
+    if found is None:
+        return [first, *others]
+    return [stacked(found.solver, measure) for measure in (found.measure.strip(" ("), *others)]
 
 
 def _plain(heading: str) -> str:

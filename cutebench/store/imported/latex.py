@@ -21,6 +21,7 @@ _DECORATION = re.compile(
 _SPAN = re.compile(rf"\s*\\multicolumn\s*\{{(\d+)\}}\s*{_GROUP}\s*({_GROUP})\s*", re.DOTALL)
 _WRAPPER = re.compile(
     rf"\\multirow{_OPTIONAL}\s*{_GROUP}\s*(?:{_GROUP}|\*)|\\(?:text)?color{_OPTIONAL}{_GROUP}|\\num\b"
+    r"|\\(?:(?:text|math)(?:tt|sc|sf|rm|bf|it|up|normal)|boldsymbol|mbox)\b"  # the converter drops some with their text
 )
 _POWER = re.compile(r"(?:(\d)\}?\s*\\(?:times|cdot)\s*)?10\^\s*(?:\{\s*([-+]?\d+)\s*\}|(\d))")
 _MOST_SPANNED = 1000

@@ -39,6 +39,7 @@ class Shaped:
 
 def in_our_shape(table: pd.DataFrame, path: Path, lone_solver: str, reading: Reading, used: set[str]) -> Shaped:
     """`lone_solver` is the name to use if the table is one solver's. `used` gains the columns that options name."""
+    table = _slashes_apart(table)
     typed = {word(name): tidy(str(name)) for name in table.columns}
     table = table.rename(columns=word)
     if table.columns.duplicated().any():
@@ -56,6 +57,20 @@ def in_our_shape(table: pd.DataFrame, path: Path, lone_solver: str, reading: Rea
     later = {ours: theirs for ours, theirs in reading.mapping.items() if word(theirs) not in before}
     conditions = [condition for condition in reading.conditions if condition.column not in before]
     return replace(shaped, table=filtered(_mapped(shaped.table, later, used), conditions, path, used))
+
+
+def _slashes_apart(table: pd.DataFrame) -> pd.DataFrame:
+    """Papers print `5/9/0.1` under `iter/nf/time`. A cell without slashes, such as `F`, holds for each part."""
+    columns = []
+    for name, cells in table.items():
+        parts = headings.slashed(str(name))
+        pieces = cells.astype("string").str.split("/") if len(parts) > 1 else None
+        if pieces is None or set(pieces.dropna().map(len)) - {1} != {len(parts)}:
+            columns.append(cells)
+            continue
+        for place, part in enumerate(parts):
+            columns.append(pieces.str.get(place).fillna(pieces.str.get(0)).str.strip().rename(part))
+    return pd.concat(columns, axis=1) if len(columns) > table.shape[1] else table
 
 
 def _mapped(table: pd.DataFrame, mapping: dict[str, str], used: set[str]) -> pd.DataFrame:
@@ -148,6 +163,11 @@ class _Columns:
         # In `newton, newton_status` the plain heading holds that solver's cost.
         compounds |= {name: Compound(self._typed[name], "cost") for name in loose if self._typed[name] in solvers}
         loose = [name for name in loose if name not in compounds]
+        # A column of words, as `status_newton` beside `newton_time`, may have its solver at the other end.
+        for name in (name for name in self._unnamed if name not in compounds and name not in loose):
+            cuts = (each for first in (False, True) for each in headings.splits(self._typed[name], first))
+            if cut := next((each for each in cuts if each.solver in solvers), None):
+                compounds[name] = cut
         is_grid = len(solvers) > 1 and len(compounds) > len(solvers)
         if own:
             named = [name for name in (*loose, *compounds) if headings.names_a_solver(self._typed[name])]
@@ -233,6 +253,7 @@ class _Columns:
         if not compounds:
             raise InputError(f"{self._path} has neither a column `solver` nor a column of costs for each solver")
         if ignored := [name for name in self._meanings if name not in compounds and name not in self._shared]:
+            self._require_no_outcomes(ignored)
             names = ", ".join(headings.shown(self._typed[name]) or name for name in ignored)
             _log.warning("%s: left out, as holding no costs: %s", self._path, names)
         spellings = {word(each.solver): each.solver for each in reversed(compounds.values())}
@@ -244,6 +265,16 @@ class _Columns:
             own[measure] = self._table[name]
         shared = self._table[self._shared]
         return pd.concat([shared.assign(solver=solver, **own) for solver, own in by_solver.items()])
+
+    def _require_no_outcomes(self, names: list[str]) -> None:
+        """If a column that says who failed were left out, a solver that crashed at once would be the cheapest."""
+        for name in names:
+            words = set(map(word, self._table[name].dropna().astype(str).unique()))
+            if words & (SUCCESS | TRUE - {"1"}) and any(map(reads_as_failure, words)):
+                raise InputError(
+                    f"{self._path}: {headings.shown(self._typed[name])} seems to say which runs failed, but not whose. "
+                    "Give it the name of its solver, as in newton_status, or delete it"
+                )
 
     def _name_for(self, measure: str, column: str) -> str:
         meaning = meaning_of(measure.lower())
