@@ -47,8 +47,21 @@ class HessianParts(NamedTuple):
 class Problem:
     """Minimise fun(x) subject to lower ≤ x ≤ upper and cons_lower ≤ cons(x) ≤ cons_upper.
 
-    Fixed variables are removed and absent bounds are ±inf. Every array handed out belongs to the
-    caller. An instance must not be shared between threads.
+    `load_problem` returns one, and a solver is given one. Fixed variables are removed and absent bounds are ±inf. Every
+    array handed out belongs to the caller. An instance from `load_problem` must not be shared between threads.
+
+    Attributes
+    ----------
+    name
+        Its name.
+    n
+        The number of free variables.
+    m
+        The number of constraints, without the bounds.
+    backend
+        What evaluates it.
+    provides
+        The names of the functions that it has, such as "grad" and "hess".
     """
 
     backend = ""
@@ -75,22 +88,27 @@ class Problem:
 
     @property
     def x0(self) -> Vector:
+        """The starting point."""
         return self._x0.copy()
 
     @property
     def lower(self) -> Vector:
+        """The lower bounds of the variables."""
         return self._lower.copy()
 
     @property
     def upper(self) -> Vector:
+        """The upper bounds of the variables."""
         return self._upper.copy()
 
     @property
     def cons_lower(self) -> Vector:
+        """The lower bounds of the constraints."""
         return self._cons_lower.copy()
 
     @property
     def cons_upper(self) -> Vector:
+        """The upper bounds of the constraints. They equal the lower ones for an equality."""
         return self._cons_upper.copy()
 
     @property
@@ -100,35 +118,92 @@ class Problem:
 
     @property
     def has_bounds(self) -> bool:
+        """Whether any variable has a finite bound."""
         return bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
 
     def fun(self, x: Vector) -> float:
+        """Return the value of the objective, f(x).
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise NotImplementedError
 
     def grad(self, x: Vector) -> Vector:
+        """Return the gradient of the objective.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise NotImplementedError
 
     def fun_grad(self, x: Vector) -> tuple[float, Vector]:
+        """Return f and its gradient, which is quicker than two calls.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return self.fun(x), self.grad(x)
 
     def hess(self, x: Vector) -> csr_array:
-        """The Hessian of the objective."""
+        """Return the Hessian of the objective, as a sparse matrix.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise NotImplementedError
 
     def hess_dense(self, x: Vector) -> Vector:
+        """Return the Hessian of the objective, as a dense array.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return self.hess(x).toarray()
 
     def hess_parts(self, x: Vector) -> HessianParts:
-        """The same with its wide groups left as factors, where those are known, so that a dense one costs n."""
+        """Return the Hessian with its wide groups left as factors, where those are known, so that a dense one costs n.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         from scipy import sparse
 
         lower = sparse.csr_array(sparse.tril(self.hess(x)), dtype=float)
         return HessianParts(lower, sparse.csr_array((0, self.n)), np.empty(0))
 
     def hessp(self, x: Vector, v: Vector) -> Vector:
+        """Return the product of the objective's Hessian with a vector.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The vector.
+        """
         return self._hessian_product(self._vector(x).tobytes(), v)
 
     def hess_operator(self, x: Vector) -> HessianOperator:
+        """Return the Hessian at one point as an operator, for many products `hessian @ v`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return HessianOperator(self.n, partial(self._hessian_product, self._vector(x).tobytes()))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
@@ -136,19 +211,46 @@ class Problem:
         raise NotImplementedError
 
     def residuals(self, x: Vector) -> Vector:
-        """Where "residuals" is in `provides`: f = Σ rᵢ²."""
+        """Return the residuals r, with f = Σ rᵢ². The problem has them if "residuals" is in `provides`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise Unsupported("the problem has no residuals, since its objective is no sum of squares")
 
     def residual_jac(self, x: Vector) -> csr_array:
+        """Return the Jacobian of the residuals, as a sparse matrix.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise Unsupported("the problem has no Jacobian of residuals")
 
     def prepare_residuals(self) -> None:
         """Compile them now, if they need it. Otherwise their first call does."""
 
     def cons(self, x: Vector) -> Vector:
+        """Return the values of the constraints.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise NotImplementedError
 
     def jac(self, x: Vector) -> csr_array:
+        """Return the Jacobian of the constraints, as a sparse matrix.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         raise NotImplementedError
 
     def jac_structure(self) -> tuple[Indices, Indices]:
@@ -156,13 +258,41 @@ class Problem:
         return self._jac_pattern.coordinates()
 
     def jac_values(self, x: Vector) -> Vector:
+        """Return the entries of the Jacobian, in the order of `jac_structure`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return self._jac_pattern.values_of(self.jac(x))
 
     def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> csr_array:
-        """σ∇²f + Σ yᵢ∇²cᵢ, where σ is `objective_weight`."""
+        """Return σ∇²f + Σ yᵢ∇²cᵢ, as a sparse matrix.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        y
+            A multiplier for each constraint.
+        objective_weight
+            σ, the factor of the objective.
+        """
         return self._hess_pattern.symmetric(self.hess_values(x, y, objective_weight))
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        """Return `lagrangian_hess` as an operator, for many products.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        y
+            A multiplier for each constraint.
+        objective_weight
+            σ, the factor of the objective.
+        """
         raise NotImplementedError
 
     def hess_structure(self) -> tuple[Indices, Indices]:
@@ -170,6 +300,17 @@ class Problem:
         return self._hess_pattern.coordinates()
 
     def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        """Return the entries of `lagrangian_hess`, in the order of `hess_structure`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        y
+            A multiplier for each constraint.
+        objective_weight
+            σ, the factor of the objective.
+        """
         raise NotImplementedError
 
     @cached_property
@@ -184,7 +325,15 @@ class Problem:
         """Drop what earlier calls have left, so that the rounding and the time of later ones do not depend on it."""
 
     def adjust(self, x0: ArrayLike | None, ignore_bounds: bool) -> None:
-        """Apply an experiment's own start, and drop the bounds if it asks."""
+        """Apply an experiment's own start, and drop the bounds if it asks.
+
+        Parameters
+        ----------
+        x0
+            The new start, or None to keep it.
+        ignore_bounds
+            Whether to drop the bounds of the variables.
+        """
         if x0 is not None:
             start = np.array(x0, dtype=float)
             if start.shape != (self.n,):

@@ -68,7 +68,27 @@ def load_problem(
     sif_folder: str | Path | Sequence[str | Path] = (),
     form: str | None = None,
 ) -> Problem:
-    """A CUTEst problem by name, a SIF file, a user's as `file.py:name`, or a Formula or Callables as it stands."""
+    """Load a problem, to evaluate it outside an experiment.
+
+    Parameters
+    ----------
+    name
+        A CUTEst name, the path of a SIF file, your own as "file.py:name", or a `Formula` or `Callables`.
+    params
+        Its size and other parameters, by their SIF names.
+    backend
+        "auto", "embedded", "sif" or "pycutest".
+    x0
+        Another start, for the free variables.
+    ignore_bounds
+        Whether to drop the bounds. Fixed variables stay fixed.
+    size
+        Choose the listed size whose n is nearest to this.
+    sif_folder
+        A folder of SIF files, or several. By default it is that of the variable MASTSIF.
+    form
+        "least_squares" turns a system of equations into the sum of their squares.
+    """
     if isinstance(name, str | os.PathLike):
         catalogue = Catalogue(backend, [sif_folder] if isinstance(sif_folder, str | Path) else sif_folder or ())
         return _in_form(load(specify(os.fspath(name), params, catalogue, x0, ignore_bounds, size=size)), form)

@@ -45,7 +45,13 @@ def _meaning(
 
 
 def problem_properties(problemName: str) -> dict[str, Any]:
-    """Its objective, constraints, regular, degree, origin, internal, n and m. A size may be "variable"."""
+    """Return a problem's objective, constraints, regular, degree, origin, internal, n and m. A size may be "variable".
+
+    Parameters
+    ----------
+    problemName
+        The problem's name.
+    """
     try:
         found = _properties(collection.find(problemName))
     except (collection.NoSuchProblem, InputError):
@@ -67,7 +73,19 @@ def find_problems(
     m: Sequence[int] | None = None,
     userM: bool | None = None,
 ) -> list[str]:
-    """The names that meet all that is given. A text lists kinds, and a pair is a range that any variable size is in."""
+    """Return the names of the problems that meet all the conditions that are given.
+
+    Parameters
+    ----------
+    objective, constraints, origin
+        A text that lists the kinds to accept, such as "quadratic sum of squares".
+    regular, internal
+        Whether the problem is smooth, and whether it has internal variables.
+    degree, n, m
+        A pair, the least and the greatest value. A variable size is in every range.
+    userN, userM
+        Whether n and m can be chosen.
+    """
     kinds = {"objective": objective, "constraints": constraints, "origin": origin}
     flags, ranges, settable = (
         {"regular": regular, "internal": internal},

@@ -39,9 +39,24 @@ def import_problem(
     quiet: bool = True,
     drop_fixed_variables: bool = True,
 ) -> CUTEstProblem:
-    """`efirst`, `lfirst` and `nvfirst` put equalities, linear constraints and nonlinear variables first.
+    """Load a problem, and return it as a `CUTEstProblem`.
 
-    `destination` is its name in the cache. Of `sifOptions` only -force has a meaning: any size is then allowed.
+    Parameters
+    ----------
+    problemName
+        The problem's name.
+    destination
+        Its name in the cache.
+    sifParams
+        The values of its parameters, by their SIF names.
+    sifOptions
+        Only "-force" has a meaning: any size is then allowed.
+    efirst, lfirst, nvfirst
+        Whether to put equalities, linear constraints and nonlinear variables first.
+    quiet
+        Whether to load it without printing anything.
+    drop_fixed_variables
+        Whether to hide the fixed variables.
     """
     began, entry = time.process_time(), collection.find(problemName)
     choices = Choices(*map(bool, (efirst, lfirst, nvfirst, drop_fixed_variables)))
@@ -100,18 +115,32 @@ def _differences(entry: Entry, spec: ProblemSpec, given: Params) -> list[str]:
 
 
 def clear_cache(problemName: str, sifParams: Params | None = None) -> None:
-    """Delete what was compiled under this name and these parameters."""
+    """Delete what was compiled under this name and these parameters.
+
+    Parameters
+    ----------
+    problemName
+        The problem's name.
+    sifParams
+        The values of its parameters, by their SIF names.
+    """
     shutil.rmtree(cache_folder() / _place(problemName, sifParams), ignore_errors=True)
 
 
 def all_cached_problems() -> list[tuple[str, Params | None]]:
-    """The name and the parameters of each."""
+    """Return the name and the parameters of each problem in the cache."""
     folders = {file.parent.name for file in (cache_folder() / _SHELF).glob("*/*.bin")}
     return [tuple(json.loads(unquote(name))) for name in sorted(folders)]
 
 
 def print_available_sif_params(problemName: str) -> None:
-    """Each value that the problem's file lists, in the file's order."""
+    """Print each value of a parameter that the problem's file lists, in the file's order.
+
+    Parameters
+    ----------
+    problemName
+        The problem's name.
+    """
     print(f"Parameters available for problem {problemName}:")
     for line in parameter_lines(collection.text_of(collection.find(problemName))):
         about = ", ".join(filter(None, [type(line.value).__name__, line.remark]))

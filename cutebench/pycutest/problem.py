@@ -89,7 +89,9 @@ class CUTEstProblem:
 
     @cached_property
     def nnzh(self) -> int:
-        """Worked out when asked for, since a dense group makes it cost n²."""
+        """The number of entries in a triangle of the Hessian. It is worked out on demand, since a dense group makes it
+        cost n².
+        """
         return self._arrangement.hessian_entries()
 
     def __str__(self) -> str:
@@ -97,24 +99,55 @@ class CUTEstProblem:
         return f"CUTEst problem {self.name} ({params}) with {self.n} variables and {self.m} constraints"
 
     def varnames(self) -> list[str]:
-        """Fixed variables included."""
+        """Return the names of the variables, with the fixed ones."""
         return list(self._arrangement.annotations.variable_names)
 
     def connames(self) -> list[str]:
+        """Return the names of the constraints."""
         return list(self._arrangement.annotations.constraint_names)
 
     def all_to_free(self, x: Vector) -> Vector:
+        """Return the free variables of a point.
+
+        Parameters
+        ----------
+        x
+            A point with all the variables.
+        """
         return x[self.idx_free]
 
     def free_to_all(self, x: Vector, use_zeros: bool = False) -> Vector:
+        """Return a point with the fixed variables put in.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        use_zeros
+            Whether to put in zeros, and not their values.
+        """
         whole = np.zeros(self.n_full) if use_zeros else self.bl_full.copy()
         whole[self.idx_free] = x
         return whole
 
     def check_input_x(self, x: Any) -> Vector:
+        """Return a point as an array, or raise if its shape is wrong.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return x if type(x) is np.ndarray and x.shape == (self.n,) and x.dtype == float else _checked(x, self.n, "x")
 
     def check_input_v(self, v: Any) -> Vector:
+        """Return multipliers as an array, or raise if their shape is wrong.
+
+        Parameters
+        ----------
+        v
+            The multipliers, one for each constraint.
+        """
         if not self.m and v is not None:
             raise RuntimeError("Lagrange multipliers should not be specified for unconstrained problems")
         return _checked(v, self.m, "v") if self.m else np.empty(0)
@@ -138,7 +171,15 @@ class CUTEstProblem:
     # Values and first derivatives
 
     def obj(self, x: Vector, gradient: bool = False) -> Any:
-        """f, or f and its gradient."""
+        """f, or f and its gradient.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        gradient
+            Whether to return the gradient too.
+        """
         x = self.check_input_x(x)
         self._counts["f"] += 1
         if not gradient:
@@ -147,6 +188,15 @@ class CUTEstProblem:
         return self._inner.fun_grad(x)
 
     def sobj(self, x: Vector, gradient: bool = False) -> Any:
+        """The sparse form of `obj`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        gradient
+            Whether to return the gradient too.
+        """
         if not gradient:
             return self.obj(x)
         f, g = self.obj(x, gradient=True)
@@ -161,7 +211,15 @@ class CUTEstProblem:
         return _as_row(jacobian.data[own].copy(), jacobian.indices[own].copy(), self.n)
 
     def grad(self, x: Vector, index: int | None = None) -> Vector:
-        """Of the objective, or of one constraint."""
+        """The gradient of the objective, or of one constraint.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        index
+            The number of one constraint, from 0.
+        """
         if index is not None:
             return self.sgrad(x, index).toarray()[0]
         x = self.check_input_x(x)
@@ -169,6 +227,15 @@ class CUTEstProblem:
         return self._inner.grad(x)
 
     def sgrad(self, x: Vector, index: int | None = None) -> coo_matrix:
+        """The sparse form of `grad`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        index
+            The number of one constraint, from 0.
+        """
         if index is None:
             return self._objective_row(self.grad(x))
         x = self.check_input_x(x)
@@ -177,6 +244,13 @@ class CUTEstProblem:
         return self._constraint_row(x, index)
 
     def objcons(self, x: Vector) -> tuple[float, Vector | None]:
+        """f and the values of the constraints.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        """
         return self.obj(x), self.cons(x)
 
     def _whole_jacobian(self, x: Vector) -> csr_array:
@@ -194,13 +268,34 @@ class CUTEstProblem:
         return self._values(x)[int(index)], self._constraint_row(x, index) if gradient else None
 
     def cons(self, x: Vector, index: int | None = None, gradient: bool = False) -> Any:
-        """All constraints or one, and on request their Jacobian or its gradient. None if there are none."""
+        """All constraints or one, and on request their Jacobian or its gradient. None if there are none.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        index
+            The number of one constraint, from 0.
+        gradient
+            Whether to return the derivatives too.
+        """
         if not self.m:
             return None
         values, derivative = self._constraints(x, index, gradient)
         return (values, derivative.toarray()[slice(None) if index is None else 0]) if gradient else values
 
     def scons(self, x: Vector, index: int | None = None, gradient: bool = False) -> Any:
+        """The sparse form of `cons`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        index
+            The number of one constraint, from 0.
+        gradient
+            Whether to return the derivatives too.
+        """
         if not self.m:
             return None
         if gradient:
@@ -213,7 +308,17 @@ class CUTEstProblem:
         return values
 
     def lag(self, x: Vector, v: Vector, gradient: bool = False) -> Any:
-        """The Lagrangian, and on request its gradient. None without constraints."""
+        """The Lagrangian, and on request its gradient. None without constraints.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        gradient
+            Whether to return the gradient too.
+        """
         if not self.m:
             return None
         x, v = self.check_input_x(x), self.check_input_v(v)
@@ -226,18 +331,45 @@ class CUTEstProblem:
         return g if v is None or jacobian is None else g + v @ jacobian, jacobian
 
     def lagjac(self, x: Vector, v: Vector | None = None) -> tuple[Vector, Vector | None]:
-        """The gradient of the objective, or with v of the Lagrangian, and the Jacobian."""
+        """The gradient of the objective, or with v of the Lagrangian, and the Jacobian.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        """
         g, jacobian = self._gradient_and_jacobian(x, v)
         return g, None if jacobian is None else jacobian.toarray()
 
     def slagjac(self, x: Vector, v: Vector | None = None) -> tuple[coo_matrix, coo_matrix | None]:
+        """The sparse form of `lagjac`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        """
         g, jacobian = self._gradient_and_jacobian(x, v)
         if jacobian is None:
             return coo_matrix(g[None]), None
         return _as_row(g, np.arange(self.n), self.n), coo_matrix(jacobian, copy=True)
 
     def jprod(self, p: Vector, transpose: bool = False, x: Vector | None = None) -> Vector | None:
-        """Jp or Jᵀp, at x or else where the Jacobian was last computed."""
+        """Jp or Jᵀp, at x or else where the Jacobian was last computed.
+
+        Parameters
+        ----------
+        p
+            The vector.
+        transpose
+            Whether to multiply by Jᵀ.
+        x
+            The point, a vector of n numbers.
+        """
         if not self.m:
             return None
         p = self.check_input_v(p) if transpose else self.check_input_x(p)
@@ -260,21 +392,54 @@ class CUTEstProblem:
             raise AssertionError(f"CUTEstProblem.{method}: v must be None for unconstrained problems")
 
     def hess(self, x: Vector, v: Vector | None = None) -> Vector:
-        """Of the objective, or under constraints of the Lagrangian."""
+        """The Hessian of the objective, or under constraints of the Lagrangian.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        """
         self._require_multipliers(v, "hess")
         x, v = self._move_hessian(x, v)
         return self._inner.lagrangian_hess(x, v).toarray() if self.m else self._inner.hess_dense(x)
 
     def sphess(self, x: Vector, v: Vector | None = None) -> coo_matrix:
-        """It lists the same entries at every point, zeros included."""
+        """The sparse form of `hess`. It lists the same entries at every point, zeros included.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        """
         self._require_multipliers(v, "sphess")
         return coo_matrix(self._inner.lagrangian_hess(*self._move_hessian(x, v)))
 
     def ihess(self, x: Vector, cons_index: int | None = None) -> Vector:
-        """Of the objective, or of one constraint."""
+        """The Hessian of the objective, or of one constraint.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        cons_index
+            The number of one constraint, from 0.
+        """
         return self.isphess(x, cons_index).toarray() if self.m or cons_index is not None else self.hess(x)
 
     def isphess(self, x: Vector, cons_index: int | None = None) -> coo_matrix:
+        """The sparse form of `ihess`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        cons_index
+            The number of one constraint, from 0.
+        """
         if not self.m and cons_index is None:
             return self.sphess(x)
         x = self.check_input_x(x)
@@ -289,7 +454,17 @@ class CUTEstProblem:
         return coo_matrix((whole.data[own], (whole.row[own], whole.col[own])), whole.shape)
 
     def hprod(self, p: Vector, x: Vector | None = None, v: Vector | None = None) -> Vector:
-        """The product with what `hess` gives, at x and v or else where that was last computed."""
+        """The product with what `hess` gives, at x and v or else where that was last computed.
+
+        Parameters
+        ----------
+        p
+            The vector.
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        """
         p = self.check_input_x(p)
         if x is not None:
             self._move_hessian(x, v)
@@ -302,7 +477,17 @@ class CUTEstProblem:
         return self._inner.lagrangian_operator(x, v) if self.m else self._inner.hess_operator(x)
 
     def gradhess(self, x: Vector, v: Vector | None = None, gradient_of_lagrangian: bool = True) -> tuple[Vector, ...]:
-        """The gradient and the Hessian, with the Jacobian between them if there are constraints."""
+        """The gradient and the Hessian, with the Jacobian between them if there are constraints.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        gradient_of_lagrangian
+            Whether the gradient is the Lagrangian's, and not the objective's.
+        """
         self.check_input_v(v)
         g, jacobian = self.lagjac(x, v if gradient_of_lagrangian else None)
         return (g, self.hess(x)) if jacobian is None else (g, jacobian, self.hess(x, v))
@@ -310,6 +495,17 @@ class CUTEstProblem:
     def gradsphess(
         self, x: Vector, v: Vector | None = None, gradient_of_lagrangian: bool = True
     ) -> tuple[coo_matrix, ...]:
+        """The sparse form of `gradhess`.
+
+        Parameters
+        ----------
+        x
+            The point, a vector of n numbers.
+        v
+            The multipliers, one for each constraint.
+        gradient_of_lagrangian
+            Whether the gradient is the Lagrangian's, and not the objective's.
+        """
         self.check_input_v(v)
         g, jacobian = self.slagjac(x, v if gradient_of_lagrangian else None)
         return (g, self.sphess(x)) if jacobian is None else (g, jacobian, self.sphess(x, v))

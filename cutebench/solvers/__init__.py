@@ -1,4 +1,7 @@
-"""The built-in methods. Each can be passed to `scipy.optimize.minimize` as `method=`."""
+"""The built-in methods. Each can be passed to `scipy.optimize.minimize` as `method=`.
+
+`cutebench solvers NAME` lists the parameters of each, which SciPy takes as `options`.
+"""
 
 from cutebench.solvers import settings
 from cutebench.solvers.method import Method

@@ -14,7 +14,25 @@ from cutebench.solvers.support import require_support
 
 @dataclass(frozen=True)
 class Method:
-    """`dense_matrices` is how many square matrices the method holds at once."""
+    """A built-in method. Name it in an experiment, or pass it to `scipy.optimize.minimize` as `method=`.
+
+    Parameters
+    ----------
+    name
+        Its name in an experiment.
+    summary
+        One line on what it is.
+    implementation
+        Its function, as "module:name" under `solvers/methods/`.
+    settings
+        The class that lists its parameters.
+    needs
+        The functions of a problem that it calls.
+    dense_matrices
+        How many square matrices it holds at once.
+    handles
+        Which of "bounds" and "constraints" it can handle.
+    """
 
     name: str
     summary: str
@@ -25,7 +43,14 @@ class Method:
     handles: frozenset[str] = frozenset()
 
     def prepare(self, settings: Settings) -> Solve:
-        """Import and compile now, so that none of it is timed."""
+        """Return the method as a function of a problem and a `Stop`. It imports and compiles now, so that none of that
+        is timed.
+
+        Parameters
+        ----------
+        settings
+            Its parameters, as an instance of its class `settings`.
+        """
         module, _, name = self.implementation.partition(":")
         function = getattr(import_module(f"cutebench.solvers.methods.{module}"), name)
         for needed in settings.modules:

@@ -34,7 +34,31 @@ class Hooks:
 
 @dataclass
 class Stop:
-    """`gtol` is already scaled. `out_of_time` turns true shortly before the harness interrupts the run."""
+    """What a solver is told about when to stop. The harness passes one as the second argument of `solve`.
+
+    Parameters
+    ----------
+    gtol
+        The tolerance for the norm of the gradient, already scaled.
+    max_iterations
+        The limit on iterations.
+    norm
+        The norm of the test, 2 or inf.
+    cpu_seconds, memory_mb
+        The limits that the harness enforces.
+    out_of_time
+        It turns true shortly before the harness interrupts the run.
+    ctol
+        The largest violation allowed. By default it is `gtol`.
+    max_evaluations
+        The budget, or None.
+    seed
+        The seed of this run, or 0.
+    verbose
+        Whether the solver's own log is wanted, as it is under `cutebench debug`.
+    hooks
+        The harness's side of `passes` and `report`. A solver has no need of it.
+    """
 
     gtol: float
     max_iterations: int
@@ -42,10 +66,10 @@ class Stop:
     cpu_seconds: float = math.inf
     memory_mb: float = math.inf
     out_of_time: bool = False
-    ctol: float = math.nan  # gtol unless given
+    ctol: float = math.nan
     max_evaluations: int | None = None
     seed: int = 0
-    verbose: bool = False  # under `cutebench debug`, where a solver's own log is wanted
+    verbose: bool = False
     hooks: Hooks = field(default=Hooks(), repr=False)
 
     def __post_init__(self) -> None:
@@ -53,22 +77,62 @@ class Stop:
             self.ctol = self.gtol
 
     def passes(self, x: ArrayLike, multipliers: ArrayLike | None = None) -> bool:
-        """The harness's own test of a point, which is neither counted nor timed."""
+        """Apply the harness's own test to a point. This is neither counted nor timed.
+
+        Parameters
+        ----------
+        x
+            The point.
+        multipliers
+            One for each constraint, if the solver has them.
+        """
         return self.hooks.passes(x, multipliers)
 
     def is_unbounded(self, x: Vector, f: float) -> bool:
-        """A very low f shows nothing at a point that is not feasible."""
+        """Whether f is so low, at a feasible point, that the problem counts as unbounded.
+
+        Parameters
+        ----------
+        x, f
+            The point, and the value of the objective there.
+        """
         return f < UNBOUNDED_BELOW and self.hooks.is_feasible(x)
 
     def converged(self, gradient: Vector) -> bool:
+        """Whether a gradient passes the test.
+
+        Parameters
+        ----------
+        gradient
+            The gradient at the current point.
+        """
         return vector_norm(gradient, self.norm) <= self.gtol
 
     def report(self, x: Vector, f: float | None = None, step: str = "") -> None:
-        """Announce a new iterate, for the history and for callbacks. `step` says what kind led to it."""
+        """Announce a new iterate, for the history and for callbacks.
+
+        Parameters
+        ----------
+        x
+            The iterate.
+        f
+            The value there, if the solver has it.
+        step
+            A word for the kind of step that led to it.
+        """
         if self.hooks.report is not None:
             self.hooks.report(x, f, step)
 
     def limit_reached(self, iterations: int, f: float = 0.0) -> str | None:
+        """Return the status to end with, such as "iteration_limit", or None if the solver should go on.
+
+        Parameters
+        ----------
+        iterations
+            How many it has done.
+        f
+            The current value of the objective.
+        """
         if f < UNBOUNDED_BELOW:
             return "unbounded"
         if iterations >= self.max_iterations:
@@ -80,7 +144,25 @@ class Stop:
 
 @dataclass
 class Outcome:
-    """`status` is the solver's own view; the harness decides whether it holds."""
+    """What a solver may return. A point alone, a mapping or SciPy's `OptimizeResult` will also do.
+
+    Parameters
+    ----------
+    x
+        The final point.
+    status
+        The solver's own view, such as "solved" or "stalled". The harness decides whether it holds.
+    iterations
+        How many it did, or None.
+    message
+        Why it stopped.
+    counts
+        Further numbers, each of which becomes a column.
+    f, gradient
+        Their values at x, if the solver has them.
+    multipliers
+        One for each constraint.
+    """
 
     x: Vector
     status: str

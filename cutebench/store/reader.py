@@ -179,5 +179,13 @@ def folder_of(path: str | Path) -> Path:
 
 
 def load_history(path: str | Path, evaluations: bool = False) -> pd.DataFrame:
-    """The recorded iterations, or with `evaluations` each evaluation that improved on f."""
+    """Return the recorded iterations of a results folder, one in each row.
+
+    Parameters
+    ----------
+    path
+        The results folder.
+    evaluations
+        Whether to return each evaluation that improved on f instead.
+    """
     return read_table(folder_of(path), "evaluations" if evaluations else "history")

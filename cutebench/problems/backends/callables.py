@@ -28,10 +28,34 @@ if TYPE_CHECKING:
 
 @dataclass
 class Callables:
-    """f and whichever derivatives there are. `fun=None` with `grad` is a symmetric system g(x) = 0.
+    """A problem given by functions that are called as they are. Give whichever derivatives you have.
 
-    `lagrangian_hess(x, y, objective_weight)` returns the whole matrix. A structure is a pair of rows and columns;
-    without one the matrix is taken to be dense. `residuals` and `residual_jac` imply f = Σ rᵢ² and its gradient.
+    Parameters
+    ----------
+    fun
+        f(x). With None and a `grad`, the problem is a symmetric system g(x) = 0.
+    x0
+        The starting point.
+    grad, hess
+        The gradient and the Hessian of f, as functions of x.
+    hessp
+        The product of that Hessian with a vector, as a function of x and v.
+    lower, upper
+        The bounds of the variables: one number for all, or one for each. Equal bounds fix a variable.
+    cons
+        A function of x that returns the values of the constraints.
+    cons_lower, cons_upper
+        Their bounds. Without both, the constraints are cons(x) ≤ 0.
+    jac
+        The Jacobian of the constraints, as a function of x.
+    lagrangian_hess
+        A function of x, y and the objective's weight σ that returns the whole matrix σ∇²f + Σ yᵢ∇²cᵢ.
+    jac_structure, hess_structure
+        The rows and the columns of the entries that may be other than zero. Without them a matrix is taken to be dense.
+    is_linear
+        Whether the constraints are linear: one value for all, or one for each.
+    residuals, residual_jac
+        The residuals r(x) and their Jacobian. They imply f = Σ rᵢ² and its gradient.
     """
 
     fun: Callable[[Vector], Any] | None

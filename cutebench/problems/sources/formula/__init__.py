@@ -18,9 +18,20 @@ if TYPE_CHECKING:
 
 @dataclass
 class Formula:
-    """`fun(x)` returns f, or the terms that add up to f. `cons(x)` returns the constraints' values.
+    """A problem written as a formula in Python, which cutebench differentiates and compiles.
 
-    Without `cons_lower` and `cons_upper` the constraints are cons(x) ≤ 0.
+    Parameters
+    ----------
+    fun
+        A function of x that returns f, or the terms that add up to f.
+    x0
+        The starting point.
+    lower, upper
+        The bounds of the variables: one number for all, or one for each. Equal bounds fix a variable.
+    cons
+        A function of x that returns the values of the constraints.
+    cons_lower, cons_upper
+        Their bounds. Without both, the constraints are cons(x) ≤ 0.
     """
 
     fun: Callable[[Any], Any]
@@ -32,6 +43,7 @@ class Formula:
     cons_upper: ArrayLike | None = None
 
     def structure(self) -> Structure:
+        """Run the formula on symbols, and return its groups and elements for the compiler."""
         from cutebench.problems.sources.formula.separate import separate
         from cutebench.problems.symbolic.expr import Graph, NotTraceable
         from cutebench.problems.symbolic.trace import SymbolArray, symbolic_names, trace
