@@ -13,12 +13,11 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/papers/*.md", "docs/*.ipynb"]
 root_doc = "README"
 default_role = "code"
-smartquotes = False  # they would turn --fresh into a dash
+highlight_language = "none"
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebook is stored with its output, and a test executes it
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 html_theme = "furo"
 html_show_copyright = html_copy_source = False

@@ -103,7 +103,8 @@ def run(
 
     Examples
     --------
-    >>> runs = run({"problems": ["ROSENBR"], "solvers": [{"name": solve, "label": "mine"}, "als"]}, "results/mine")
+    >>> solvers = [{"name": solve, "label": "mine"}, "als"]
+    >>> runs = run({"problems": ["ROSENBR"], "solvers": solvers}, "results/mine")
     """
     means = Means(jobs, fresh, scheduler, portable, wait)
     plan = Plan(experiment_of(config, out, backend, cpu_seconds), problems, solvers)

@@ -55,7 +55,7 @@ class Table(Cells):
         def line(cells: list[str], tag: str) -> str:
             sides = ("left" if place < self.text_columns else "right" for place in range(len(cells)))
             parts = (
-                f'<{tag} style="text-align: {side}">{as_html(cell)}</{tag}>'
+                f'<{tag} style="text-align: {side}; padding: 0.2em 0.6em">{as_html(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=True)
             )
             return f"<tr>{''.join(parts)}</tr>"
