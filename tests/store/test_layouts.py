@@ -59,6 +59,13 @@ TWO_COSTS = {
         B,7,.7,1,1,.001,0
         C,1,.001,0,40,.2,1
     """,
+    "failed.csv": """
+        problem,newton_iter,newton_time,newton_failed,bfgs_iter,bfgs_time,bfgs_failed
+        A,5,.5,0,20,.1,0
+        B,7,.7,0,1,.001,1
+        C,1,.001,1,40,.2,0
+    """,
+    "units.csv": "problem,newton iter,newton time,bfgs iter,bfgs time\nA,5,0.5 s,20,100 ms\nB,7,1min,,\nC,,,40,.2s",
     "two_rows.csv": ",newton,,bfgs,\nproblem,iter,time,iter,time\nA,5,.5,20,.1\nB,7,.7,,\nC,,,40,.2",
     "repeated.csv": "problem,newton,newton,bfgs,bfgs\n,iter,time,iter,time\nA,5,.5,20,.1\nB,7,.7,,\nC,,,40,.2",
     "pandas.csv": ",newton,newton,bfgs,bfgs\n,iter,time,iter,time\nproblem,,,,\nA,5,.5,20,.1\nB,7,.7,,\nC,,,40,.2",
@@ -145,6 +152,19 @@ def test_two_readings_are_refused_with_an_option_for_each_that_works(here):
 def test_a_status_that_belongs_to_no_solver_is_not_dropped(here):
     write("r.csv", "problem,newton_time,bfgs_time,remark\nA,1,2,converged\nB,0.001,2,crashed")
     assert "seems to say which runs failed" in cli("table", "r.csv", status=2)
+
+
+def test_numbered_headings_and_unknown_costs_still_belong_to_their_solvers(here):
+    write("numbered.csv", "problem,iter1,time1,iter2,time2\nA,5,.1,7,.3")
+    assert solved_costs(Results("numbered.csv"), "iter") == {"1": {"A": 5}, "2": {"A": 7}}
+    write("unknown.csv", "problem,newton_iter,newton_pivots,bfgs_iter,bfgs_pivots\nA,5,1,7,2")
+    assert solved_costs(Results("unknown.csv"), "pivots") == {"newton": {"A": 1}, "bfgs": {"A": 2}}
+
+
+@pytest.mark.parametrize("cell", ["1.5*", "120 ms", "<0.01"])
+def test_a_number_with_a_mark_is_not_taken_for_a_failure(here, cell):
+    with pytest.raises(InputError, match="line 2"):
+        Results(write("r.csv", f"problem,newton,bfgs\nA,{cell},2\nB,3,4"))
 
 
 def test_exit_codes_are_not_guessed(here):

@@ -14,6 +14,7 @@ class Meaning(Enum):
     COUNT = auto()  # any other cost
     STATUS = auto()  # words or codes
     SUCCESS = auto()  # true or false
+    FAILURE = auto()  # true where a run failed
     VALUE = auto()  # of the result, and no cost
     VARIABLES = auto()
     CONSTRAINTS = auto()
@@ -21,7 +22,7 @@ class Meaning(Enum):
 
 
 COST_MEANINGS = (Meaning.TIME, Meaning.COUNT)
-_OF_A_RUN = (*COST_MEANINGS, Meaning.STATUS, Meaning.SUCCESS, Meaning.VALUE)
+_OF_A_RUN = (*COST_MEANINGS, Meaning.STATUS, Meaning.SUCCESS, Meaning.FAILURE, Meaning.VALUE)
 _LEVELS = "\x1f"  # between the parts of a heading that stood in two rows
 _UNIT = r"(?:s|secs?|seconds?|ms|msec|min|mins|minutes|h|hours|mb|gb|kb|count|avg|mean|median)"
 # Words that narrow a measure, where a solver's name might stand.
@@ -35,9 +36,10 @@ _WORDS = {
     Meaning.TIME: r"t|[a-z]*time|times|timing|cpu|cpus|wall|elapsed|duration|secs?|seconds|ms",
     Meaning.COUNT: r"it|its|n?iters?|itr|nit|ni|iterations?|steps?|[nk]?[fghcj]?_?evals?|evaluations?|calls|"
     r"n[fghcj]|n[fghcj]ev?|[fghcj]ev?|nfg|nfun|nfunc|ngrad|nhess|funcs|grads|[a-z]{1,4}_?count|neval_\w+|hv|nhv|hprod|matvecs?|"
-    r"products|cost|work|flops|mem|memory|nodes|restarts|factorizations|factorisations",
+    r"products|backtracks|outer|inner|cost|work|flops|mem|memory|nodes|restarts|factorizations|factorisations",
     Meaning.STATUS: r"status|stat|flag|exit|exitflag|exitcode|code|inform|info|result|outcome|termination",
     Meaning.SUCCESS: r"solved|success|succeeded|converged|conv|found|ok",
+    Meaning.FAILURE: r"fail|failed|failure|crashed|diverged|timed_out",
     Meaning.VALUE: r"f|fx|f_x|fval|fun|fmin|fend|obj|objval|objective|value|gnorm|norm|normg|norm_g|grad_norm|g_norm|"
     r"residual|res|error|err|gap|accuracy|violation|infeasibility|dual_feas|primal_feas|kkt",
 }
@@ -135,6 +137,8 @@ def splits(heading: str, measure_first: bool) -> Iterator[Compound]:
     """Each way to cut a heading in two, from the longest measure to the shortest."""
     if is_stacked(heading):
         cuts = [heading.split(_LEVELS, 1)]
+    elif (numbered := re.fullmatch(r"([A-Za-z]{2,})(\d+)", heading)) and meaning_of(numbered[1]) in _OF_A_RUN:
+        cuts = [list(numbered.groups())]  # as in `iter1, time1, iter2, time2`
     else:
         gaps = re.finditer(r"[\s_.:/,(\[-]+|(?<=[a-z])(?=[A-Z])", heading)
         cuts = [[heading[: gap.start()], heading[gap.end() :]] for gap in gaps]

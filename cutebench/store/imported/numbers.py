@@ -17,6 +17,8 @@ _DATE = re.compile(r"(\d{1,2}([./-])\d{1,2}\2(\d{4}|\d{2})|\d{4}([./-])\d{1,2}\4
 _SAYS_DATE = re.compile(r"(^|[\W_]|run|start|end)(date|datum|fecha|datetime|time_?stamp)($|[\W_])")
 _HINTS_AT_DATE = re.compile(r"when|day|creat|start|finish|modif|record|(^|_)(at|on|end)($|_)")
 _SERIAL_DATE = re.compile(r"([3-5]\d{4}|20\d{6}|[12]\d{9}(\d{3})?)([.,]\d*)?")  # days, yyyymmdd, or Unix time
+_SECONDS_IN = {"µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+_WITH_UNIT = re.compile(rf"^([\d.,]+(?:[eE][-+]?\d+)?)\s*({'|'.join(_SECONDS_IN)})$")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -31,6 +33,14 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     return bool(_SHAPE.fullmatch(_bare(cell))) or _bare(cell).lstrip("+-") in _INFINITE
+
+
+def without_units(cells: pd.Series) -> tuple[pd.Series, pd.Series | float]:
+    """Times such as `120 ms` as numbers, and the factors that make seconds of them. Either all have a unit or none."""
+    parts = cells.astype(object).str.extract(_WITH_UNIT)
+    if parts[0].isna().all() or any(_SHAPE.fullmatch(_bare(cell)) for cell in cells):
+        return cells, 1.0
+    return parts[0].fillna(cells).astype(str), parts[1].map(_SECONDS_IN).astype(float).fillna(1.0)
 
 
 def decimal_mark(cells: Iterable[tuple[str, str]], separator: str) -> str:
@@ -74,7 +84,7 @@ def holds_costs(cells: pd.Series) -> bool:
     """Numbers, perhaps with blanks or words for failures."""
     texts = [text for text in cells.dropna().astype(str).unique() if not is_missing(text)]
     is_other = pd.api.types.is_bool_dtype(cells) or holds_dates(cells)
-    return not is_other and (not texts or any(map(looks_numeric, texts)))
+    return not is_other and (not texts or any(looks_numeric(text) or _WITH_UNIT.match(text) for text in texts))
 
 
 def holds_dates(cells: pd.Series) -> bool:

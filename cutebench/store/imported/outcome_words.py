@@ -13,7 +13,9 @@ SUCCESS = {
     *("solved", "success", "successful", "succeeded", "solve_succeeded"),
     *("converged", "optimal", "first_order", "ok", "c"),
 }
-FAILURE = {*STATUSES, "fail", "failed", "failure", "unsolved", "not_solved", "diverged", "timeout", "d"} - {"solved"}
+FAILURE = {*STATUSES, "fail", "failed", "failure", "unsolved", "not_solved", "diverged", "crash", "timeout", "d"} - {
+    "solved"
+}
 _LIKE_A_FAILURE = re.compile(
     r"fail|time|limit|max|error|crash|diverg|stall|unsolved|not_|abort|^(f|x|t/?o|oom|dnf|\W+)$"
 )

@@ -11,7 +11,7 @@ from cutebench.errors import InputError
 from cutebench.store.columns import COSTS, TEXT_COLUMNS
 from cutebench.store.imported import numbers, verdicts
 from cutebench.store.imported.cells import option
-from cutebench.store.imported.headings import COST_MEANINGS, meaning_of
+from cutebench.store.imported.headings import COST_MEANINGS, is_time, meaning_of
 from cutebench.store.imported.reading import Reading
 from cutebench.store.imported.verdicts import Where
 from cutebench.store.result_set import with_seeds_apart
@@ -73,13 +73,15 @@ def _check_names(names: pd.Series, where: Where) -> None:
 
 def _settle(table: pd.DataFrame, where: Where, path: Path, reading: Reading, separator: str) -> str:
     """Give the table its numbers and its verdicts. Returns what the verdicts go by."""
+    is_undecided = not {"solved", "status"} & set(table) and reading.mapping.get("solved") != ""
+    negated = verdicts.solved_from_failed(table) if is_undecided else None
     if outcomes := [name for name in ("solved", "status") if name in table]:
         silent = table[outcomes].isna().all(axis=1).groupby(table["solver"]).all()
         if silent.any() and not silent.all():
             raise InputError(f"{path}: {silent.idxmax()} has no column of its status, as the others have. Add one")
         verdicts.settle_by_words(table, where, reading.success)
         _parse_numbers(table, where, reading.decimal, separator)
-        evidence = f"`{outcomes[0]}`"
+        evidence = f"`{negated or outcomes[0]}`"
     else:
         if hint := verdicts.outcome_hint(table, reading):
             raise InputError(
@@ -105,17 +107,20 @@ def _telling_apart(table: pd.DataFrame, same: pd.DataFrame, reading: Reading) ->
     if not names:
         return ""
     name = min(names, key=lambda name: (table[name].nunique(), numbers.holds_costs(table[name])))
-    choose, join = option("--where", f"{name}={same[name].iloc[0]}"), option("--column", f"solver=solver+{name}")
+    owner = "problem" if name in ("n", "m") else "solver"
+    choose, join = option("--where", f"{name}={same[name].iloc[0]}"), option("--column", f"{owner}={owner}+{name}")
     outcome = verdicts.outcome_hint(table.drop(columns=name), reading)
     return f". Choose with {f'{choose} {outcome}'.strip()}, or keep all with {f'{join} {outcome}'.strip()}"
 
 
 def _parse_numbers(table: pd.DataFrame, where: Where, decimal: str | None, separator: str) -> None:
-    candidates = {}
+    candidates, factors = {}, {}
     for name in table.columns.difference(_NOT_NUMBERS, sort=False):
         cells = table[name].dropna()
         if cells.dtype == object and name != "x":  # a DataFrame may mix numbers and words
             cells = cells.astype(str)
+        if pd.api.types.is_string_dtype(cells) and (is_time(name) or name == "cost"):
+            cells, factors[name] = numbers.without_units(cells)
         if not _is_a_cost(name) and numbers.holds_dates(cells):
             table[name] = table[name].astype(str)
         elif pd.api.types.is_string_dtype(cells) and (_is_a_cost(name) or any(map(numbers.looks_numeric, cells))):
@@ -134,7 +139,7 @@ def _parse_numbers(table: pd.DataFrame, where: Where, decimal: str | None, separ
         if faults and (_is_a_cost(name) or len(faults) < len(cells) / 2):
             raise InputError(f"{where(faults[0])}: {name} is {cells[faults[0]]!r}, which is not a number")
         if not faults:
-            table[name] = pd.Series(values, dtype=float)
+            table[name] = pd.Series(values, dtype=float) * factors.get(name, 1)
 
 
 def _is_a_cost(name: str) -> bool:

@@ -26,7 +26,7 @@ from cutebench.wording import listed
 LIKE_A_PROBLEM = re.compile("prob|instance|name|model|case|test|bench|func")
 _OUR_SIZES = {Meaning.VARIABLES: "n", Meaning.CONSTRAINTS: "m"}
 _OF_THE_PROBLEM = (*_OUR_SIZES, Meaning.OTHER)
-_OUTCOMES = (Meaning.STATUS, Meaning.SUCCESS)
+_OUTCOMES = (Meaning.STATUS, Meaning.SUCCESS, Meaning.FAILURE)
 _log = logging.getLogger("cutebench")
 
 
@@ -141,7 +141,10 @@ class _Columns:
     def shaped(self, layout: str | None) -> Shaped:
         words = [name for name in self._unnamed if not numbers.holds_costs(self._table[name])]
         if words and self._table.duplicated([name for name in ("problem", "seed") if name in self._table]).any():
-            hint = option("--column", f"solver={self._typed[words[0]]}")
+            heading, values = self._typed[words[0]], self._table[words[0]].dropna().astype(str).unique()
+            hint = option("--column", f"solver={heading}")
+            if len(values) and all(map(meaning_of, values)):  # each row has another cost
+                hint = option("--where", f"{heading}={values[0]}")
             raise InputError(f"{self._path} has no column `solver`, and a problem has several rows. Try {hint}")
         if layout == "costs":
             return self._one_solver()
@@ -179,9 +182,9 @@ class _Columns:
             return self._stacked(both_ways, loose)
         if compounds and not loose:
             return self._by_compounds(compounds)
-        if is_grid and (recut := self._grid_with(compounds, loose)):
+        if len(solvers) > 1 and (recut := self._grid_with(compounds, loose)):
             return self._by_compounds(recut)
-        if is_grid or len(measures) > 1:
+        if is_grid or len(measures) > 1 or len(solvers) > max(len(loose), 1):
             self._refuse([*compounds, *loose], "solvers", "solver_cost" if compounds is both_ways[0] else "cost_solver")
         if self._is_a_grid_of_words(loose):
             self._refuse(loose, "solvers", "solver_cost", "cost_solver")
@@ -200,7 +203,7 @@ class _Columns:
         if least > 1:
             return None
         cuts = headings.splits(self._typed[name], measure_first)
-        return next((each for each in cuts if uses[each.solver] > max(least, 1)), None)
+        return next((each for each in cuts if uses[each.solver] > least), None)
 
     def _grid_with(self, compounds: dict[str, Compound], loose: list[str]) -> dict[str, Compound] | None:
         """With the other headings too, if each of them also begins or ends with one of the solvers."""
@@ -278,7 +281,7 @@ class _Columns:
 
     def _name_for(self, measure: str, column: str) -> str:
         meaning = meaning_of(measure.lower())
-        if meaning not in _OUTCOMES:
+        if meaning not in (Meaning.STATUS, Meaning.SUCCESS):
             return word(measure)
         words = set(map(word, self._table[column].dropna().astype(str).unique())) - {""}
         return "solved" if meaning is Meaning.SUCCESS and words <= TRUE | FALSE | SUCCESS else "status"

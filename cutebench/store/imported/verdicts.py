@@ -13,7 +13,7 @@ from cutebench.errors import InputError, choose
 from cutebench.store.columns import COLUMNS, NOT_COSTS
 from cutebench.store.imported import numbers
 from cutebench.store.imported.cells import option, word
-from cutebench.store.imported.headings import COST_MEANINGS, may_be_a_cost, meaning_of
+from cutebench.store.imported.headings import COST_MEANINGS, Meaning, may_be_a_cost, meaning_of
 from cutebench.store.imported.outcome_words import FAILURE, FALSE, SUCCESS, TRUE
 from cutebench.store.imported.reading import Reading
 from cutebench.store.where import matching
@@ -27,6 +27,17 @@ _log = logging.getLogger("cutebench")
 
 def cost_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in table.select_dtypes("number") if name not in NOT_COSTS and may_be_a_cost(name)]
+
+
+def solved_from_failed(table: pd.DataFrame) -> str | None:
+    """Turn a column that is true for a failure into `solved`. Returns its name, if there is one."""
+    for name in (name for name in table if meaning_of(name) is Meaning.FAILURE):
+        words = table[name].astype(object).fillna("false").map(word)
+        if words.isin(TRUE | FALSE).all():
+            table["solved"] = np.where(words.isin(TRUE), "false", "true")
+            del table[name]
+            return name
+    return None
 
 
 def outcome_hint(table: pd.DataFrame, reading: Reading) -> str:
@@ -52,6 +63,11 @@ def settle_by_costs(table: pd.DataFrame, as_typed: pd.DataFrame, where: Where, p
         if len(bounded := unread[unread.str.match(r"\s*[<≤]\s*[\d.]")]):
             raise InputError(
                 f"{where(bounded.index[0])}: {bounded.iloc[0]!r} is no failure, but no cost either. Write a number"
+            )
+        if len(marked := unread[unread.str.match(r"\s*\.?\d")]):
+            raise InputError(
+                f"{where(marked.index[0])}: {marked.iloc[0]!r} may be a cost or a failure. Write a plain number, or a "
+                "word such as `failed`"
             )
         if len(unread := unread[unread.str.contains(r"\d")]):
             _log.warning("%s: %r is no number, so it counts as blank", where(unread.index[0]), unread.iloc[0])
