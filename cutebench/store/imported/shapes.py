@@ -140,10 +140,11 @@ class _Columns:
 
     def shaped(self, layout: str | None) -> Shaped:
         words = [name for name in self._unnamed if not numbers.holds_costs(self._table[name])]
-        if words and self._table.duplicated([name for name in ("problem", "seed") if name in self._table]).any():
+        named = self._table[self._table["problem"].notna() & self._table["problem"].ne("")]
+        if words and named.duplicated([name for name in ("problem", "seed") if name in self._table]).any():
             heading, values = self._typed[words[0]], self._table[words[0]].dropna().astype(str).unique()
             hint = option("--column", f"solver={heading}")
-            if len(values) and all(map(meaning_of, values)):  # each row has another cost
+            if any(meaning_of(value) in COST_MEANINGS for value in values):  # each row has another cost
                 hint = option("--where", f"{heading}={values[0]}")
             raise InputError(f"{self._path} has no column `solver`, and a problem has several rows. Try {hint}")
         if layout == "costs":

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -109,7 +110,7 @@ def fail_from(table: pd.DataFrame, reading: Reading, path: Path) -> None:
 def settle_by_words(table: pd.DataFrame, where: Where, success: Sequence[str]) -> None:
     name = "solved" if "solved" in table else "status"
     cells = table[name].astype(object).fillna("").astype(str)
-    words = cells.map({cell: word(cell) for cell in cells.unique()})
+    words = cells.map({cell: word(unicodedata.normalize("NFKC", cell)).rstrip(".!") for cell in cells.unique()})
     solved = matching(cells, success) if success else words.isin(TRUE | SUCCESS)
     strange = ~solved & ~words.isin(FALSE | FAILURE) & (not success)
     if name == "status" and not success and (is_code := words.str.fullmatch(r"[-_]?[\d.]+")).any():
