@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -188,3 +189,21 @@ def test_runs_that_were_starved_of_cpu_are_warned_of_and_tried_again(here, clust
     output = cli("run", "e.yaml", "--scheduler", cluster.address)
     assert "8 Dask threads share 1 core" in output and "starved of CPU" in output
     assert cutebench.load_results("results/e")["solved"].all()
+
+
+def test_a_run_goes_on_when_dask_tidies_up_on_an_idle_worker(here):
+    """Its memory manager drops the copies that a worker no longer needs, and here it looks very often."""
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+
+    def nap(problem, stop, seconds):
+        time.sleep(seconds)
+        return problem.x0
+
+    experiment = {"problems": ["ROSENBR"], "solvers": [{"name": nap, "sweep": {"seconds": [0, 0.1, 0.2, 2]}}]}
+    shape = {"n_workers": 2, "threads_per_worker": 1, "processes": False}
+    with (
+        dask.config.set({"distributed.scheduler.active-memory-manager.interval": "50ms"}),
+        distributed.LocalCluster(dashboard_address=None, protocol="tcp", host="127.0.0.1", **shape) as local,
+    ):
+        runs = cutebench.run(experiment, scheduler=local.scheduler_address)
+    assert set(runs["status"]) == {"stalled"}

@@ -13,7 +13,7 @@ from cutebench.usercode.code import Code
 from cutebench.usercode.events import Role
 
 _LEASE_CHECK_SECONDS = 0.5
-_crews: dict[str, Crew] = {}  # by lease
+_crews: dict[tuple[str, str], Crew] = {}  # by lease and Dask worker, of which one process may hold several
 _lock = threading.Lock()
 
 
@@ -23,25 +23,33 @@ def execute(task: Task, version: str, portable: bool, lease: str, *codes: tuple[
 
     if version != __version__:
         raise WorkError(f"a Dask worker has cutebench {__version__}, but the experiment was started with {version}")
+    worker = distributed.get_worker()
     with _lock:
-        if lease not in _crews:
-            _crews[lease] = Crew(portable)
-            threading.Thread(target=_dismiss_with_lease, args=(lease, distributed.get_worker()), daemon=True).start()
-        crew = _crews[lease]
+        if (crew := _crews.get((lease, worker.address))) is None:
+            crew = _crews[lease, worker.address] = Crew(portable)
+            threading.Thread(target=_dismiss_with_lease, args=(lease, worker), daemon=True).start()
     return crew.execute(task.with_codes(dict(codes)))
 
 
 def _dismiss_with_lease(lease: str, worker: Any) -> None:
-    """Dask drops a client's results however the client ends, so this also serves an experiment that was killed."""
-    while lease in worker.data:
+    """Dask drops a client's results however the client ends, so this also serves an experiment that was killed.
+
+    It may also drop an idle worker's copy and fetch it again. The next run must then get a new crew.
+    """
+    while True:
         time.sleep(_LEASE_CHECK_SECONDS)
-    dismiss(lease)
+        with _lock:
+            if lease not in worker.data:
+                crew = _crews.pop((lease, worker.address), None)
+                break
+    if crew:
+        crew.close()
 
 
 def dismiss(lease: str) -> None:
     with _lock:
-        crew = _crews.pop(lease, None)
-    if crew:
+        crews = [_crews.pop(key) for key in list(_crews) if key[0] == lease]
+    for crew in crews:
         crew.close()
 
 
