@@ -1,7 +1,5 @@
 function cutebench_serve()
-% The Octave end of octave.py: call one solver, and pass its calls to the harness through two pipes.
-% All that crosses is doubles. A request is an operation, the lengths of four arguments, and their values.
-% A reply is a count and that many values, or minus the length of a complaint and its text.
+% The Octave end of pipes.py, which describes what crosses: call one solver, and pass its calls to the harness.
 % A count of NaN asks for the list of loaded functions, and ends the process.
   link = [fopen(getenv('CUTEBENCH_REQUESTS'), 'w'), fopen(getenv('CUTEBENCH_REPLIES'), 'r')];
   given = load([getenv('CUTEBENCH_SCRATCH'), '/given.mat']);
@@ -118,12 +116,12 @@ function write_lines(name, lines)
 end
 
 function [problem, stop] = described(link, op, numbers)
-  facts = num2cell(numbers(1:12));
+  facts = num2cell(numbers(1:13));
   [n, m, has_bounds, stop.gtol, stop.ctol, stop.norm, stop.cpu_seconds, stop.max_iterations, stop.max_evaluations, ...
-    stop.seed, verbose, is_watched] = facts{:};
+    stop.seed, verbose, is_watched, stop.memory_mb] = facts{:};
   problem = struct('n', n, 'm', m, 'has_bounds', has_bounds ~= 0);
   names = {'x0', 'lower', 'upper', 'cons_lower', 'cons_upper', 'is_linear'};
-  ends = 12 + cumsum([0, n, n, n, m, m, m]);
+  ends = 13 + cumsum([0, n, n, n, m, m, m]);
   for k = 1:numel(names)
     problem.(names{k}) = numbers(ends(k) + 1:ends(k + 1), 1);
   end
