@@ -12,6 +12,7 @@ STARTERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "c": ("libmine.so:solve", ("cutebench.h",)),
     "fortran": ("libmine.so:solve", ("cutebench.f90", "cutebench.h")),
     "octave": ("my_solver.m:my_solver", ()),
+    "julia": ("my_solver.jl:solve", ()),
 }
 _PACKAGE = Path(__file__).parents[1]
 

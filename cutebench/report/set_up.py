@@ -25,7 +25,7 @@ _SCALES: dict[str, Phrase] = {
     "sqrt_n": [" times ", Formula("√n", r"\sqrt{n}")],
     "initial_gradient": [" times its value at the start"],
 }
-_SPELLINGS = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "octave": "Octave"}
+_SPELLINGS = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "octave": "Octave", "julia": "Julia"}
 
 
 def is_on_record(results: ResultSet) -> bool:

@@ -18,6 +18,7 @@ from cutebench.usercode.events import Role
 # `warning` and the flags `bad_input`, `was_interrupted`, `left_processes`, `is_unloadable` and `was_starved`.
 Record = dict[str, Any]
 LOADING_THE_PROBLEM = "loading the problem"  # the name of that phase
+_PRECOMPILING_SECONDS = 900.0  # Julia compiles each package when it is first used
 _RESULTS = ("x", "f", "grad_norm", "violation", "min_eigenvalue", "max_eigenvalue")
 
 
@@ -43,6 +44,17 @@ class Task:
     def is_traced(self) -> bool:
         """Whether the evaluations that improve on f are kept."""
         return self.recorded or self.stop.test == "decrease"
+
+    @property
+    def compiling_seconds(self) -> float:
+        """How long the solver may be silent beyond its limit, because it may be compiling."""
+        return self.solver.compiling_seconds if self.solver else 0.0
+
+    @property
+    def loading_seconds(self) -> float:
+        if self.compiling_seconds and self.limits.load_seconds is None:
+            return max(self.limits.loading_seconds, _PRECOMPILING_SECONDS)
+        return self.limits.loading_seconds
 
     @property
     def is_probe(self) -> bool:

@@ -30,6 +30,10 @@ class SolverSpec:
         return self.code.digest if self.code else None
 
     @property
+    def compiling_seconds(self) -> float:
+        return LANGUAGES[self.code.language].compiling_seconds if self.code else 0.0
+
+    @property
     def needs_a_trial(self) -> bool:
         """Whether it has options of a library's own. Only a run shows if the installed build has what they name."""
         baseline = None if self.code else BASELINES.get(self.name)

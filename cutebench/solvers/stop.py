@@ -26,6 +26,7 @@ class Hooks:
     steepest_at_start: Callable[[], float] = lambda: 0.0
     is_at_rest: Callable[[], bool] = lambda: False
     report: Callable[[Vector, float | None, str, Mapping[str, float]], None] | None = None  # None if no one listens
+    compiled: Callable[[float, float], None] = lambda cpu, wall: None  # seconds that are not the solver's
 
     @classmethod
     def of(cls, referee: Referee) -> "Hooks":

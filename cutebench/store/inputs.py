@@ -110,7 +110,9 @@ def _fit_to_publish(code: Code, members: list[Member]) -> list[Member]:
     visible = [member for member in members if not is_hidden(member.name) and not member.name.startswith("~/")]
     near = [member for member in visible if member not in certain and not code.is_private(member.path)]
     # A folder of source that is linked into the project belongs to it, with its data.
-    sources = [member.path for member in visible if member.name.endswith((".py", ".m")) and code.is_near(member.path)]
+    sources = [
+        member.path for member in visible if member.name.endswith((".py", ".m", ".jl")) and code.is_near(member.path)
+    ]
     linked = {os.path.realpath(os.path.dirname(path)) for path in sources} - set(code.own_folders)
 
     def is_own_data(member: Member) -> bool:

@@ -20,7 +20,7 @@ class Role(StrEnum):
 
 
 class Kind(StrEnum):
-    MODULE = "module"  # Python source, which stays imported
+    MODULE = "module"  # source of Python or Julia, which stays loaded
     LIBRARY = "library"  # a shared library
     DATA = "data"
     FUNCTION = "function"  # a file of Octave, which is started anew for each run

@@ -34,24 +34,24 @@ class _Observer:
         self.is_loading = False
         self.usual_path: list[str] = []
         self.last_questions: list[Callable[[], None]] = []
-        self._scratch, self._own_folders = "", list[str]()
+        self.scratch, self._own_folders = "", list[str]()
         self._told: set[tuple[Kind, str]] = set()
         self._libraries: set[str] = set()
         self._is_busy = threading.local()
 
     def begin(self, scratch: str, own_folders: list[str]) -> None:
-        if not self._scratch:
+        if not self.scratch:
             sys.addaudithook(self._hook())
             self._libraries = set(loaded_libraries())
-        if (scratch, own_folders) != (self._scratch, self._own_folders):
-            self._scratch, self._own_folders, self._ownership = scratch, own_folders, Ownership(own_folders)
+        if (scratch, own_folders) != (self.scratch, self._own_folders):
+            self.scratch, self._own_folders, self._ownership = scratch, own_folders, Ownership(own_folders)
         self._told.clear()
 
     def act_as(self, role: Role | None) -> None:
-        if self._scratch:
+        if self.scratch:
             self.look_for_libraries()
             self.role = role
-            os.environ[_FOR_CHILDREN] = json.dumps([self._scratch, self._own_folders, role])
+            os.environ[_FOR_CHILDREN] = json.dumps([self.scratch, self._own_folders, role])
 
     def _hook(self) -> Callable[[str, tuple[Any, ...]], None]:
         handlers: dict[str, Callable[..., None]] = {
@@ -79,7 +79,7 @@ class _Observer:
             return None
         try:
             path = absolute(os.fsdecode(given))
-            if is_under(path, self._scratch) and not is_under(path, f"{self._scratch}/copies"):
+            if is_under(path, self.scratch) and not is_under(path, f"{self.scratch}/copies"):
                 return None
             return path if self._ownership.is_users(path) else None
         except (OSError, ValueError):  # the solver's own call will say what is wrong with the name
@@ -95,7 +95,7 @@ class _Observer:
             self._append(Event(kind, self.role, path, state, digest))
 
     def _append(self, event: Event) -> None:
-        events.append(f"{self._scratch}/{events.EVENTS_FILE}", event)
+        events.append(f"{self.scratch}/{events.EVENTS_FILE}", event)
 
     def _on_open(self, given: object, mode: str | None, flags: int) -> None:
         access = flags & os.O_ACCMODE
@@ -130,13 +130,18 @@ class _Observer:
             if isinstance(name, str | os.PathLike):
                 self.tell(Kind.DATA, os.path.join(os.fsdecode(folder or ""), name))
 
+    def tell_of_module(self, path: str) -> None:
+        self.tell(Kind.MODULE, path)
+        if self.role and not self.is_loading and self._users(path):
+            self._tie()
+
     def _tie(self) -> None:
         if self.role and (Kind.TIE, "") not in self._told:
             self._told.add((Kind.TIE, ""))
             self._append(Event(Kind.TIE, self.role))
 
     def look_for_libraries(self) -> None:
-        if not self._scratch:
+        if not self.scratch:
             return
         fresh = [name for name in loaded_libraries() if name not in self._libraries]
         self._libraries.update(fresh)
@@ -188,6 +193,17 @@ def tell_of_functions(paths: Iterable[str]) -> None:
     """Files that another interpreter has loaded for this run."""
     for path in paths:
         _OBSERVER.tell(Kind.FUNCTION, path)
+
+
+def tell_of_modules(paths: Iterable[str]) -> None:
+    """Files that another interpreter has loaded, and keeps for later runs."""
+    for path in paths:
+        _OBSERVER.tell_of_module(path)
+
+
+def scratch_folder() -> str | None:
+    """The worker's, which goes with it however it ends. What is kept there is not taken for the user's."""
+    return _OBSERVER.scratch or None
 
 
 @contextmanager

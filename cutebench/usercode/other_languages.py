@@ -1,4 +1,4 @@
-"""A solver that is not Python: a shared library, or a function of Octave with the files beside it."""
+"""A solver that is not Python: a shared library, or a function of Octave or Julia with the files beside it."""
 
 import os
 import re
@@ -10,6 +10,7 @@ from typing import Self
 from cutebench import identity
 from cutebench.errors import InputError, unknown
 from cutebench.usercode.code import Code, Member
+from cutebench.usercode.julia_files import files_of_solver
 from cutebench.usercode.listed import locations, readable, searching, watched_files
 
 OCTAVE_ENDINGS = (".m", ".mex", ".oct")
@@ -34,6 +35,10 @@ class FileCode(Code):
     @property
     def entry(self) -> str:
         return self.function
+
+    @property
+    def stays_loaded(self) -> bool:
+        return self.kind == "julia"
 
     def _digest_for(self, entry: str) -> str:
         own = [(member.name, member.digest) for member in self.files]
@@ -64,6 +69,14 @@ def capture_octave(reference: str, folder: Path, watch: Sequence[str]) -> FileCo
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 
 
+def capture_julia(reference: str, folder: Path, watch: Sequence[str]) -> FileCode:
+    path, function = _named_file(reference, folder)
+    try:
+        return _captured("julia", function, files_of_solver(path), folder, watch)
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
 def _named_file(reference: str, folder: Path, hint: str = "") -> tuple[Path, str]:
     place, _, function = reference.rpartition(":")
     path = folder / Path(place).expanduser()
@@ -78,7 +91,7 @@ def _captured(language: str, function: str, paths: list[Path], folder: Path, wat
     return FileCode(
         kind=language,
         function=function,
-        files=tuple(readable(str(path.relative_to(home)), str(path)) for path in paths),
+        files=tuple(readable(os.path.relpath(path, home), str(path)) for path in paths),
         folder=str(home),
         project=str(folder.resolve()),
         working=os.getcwd(),

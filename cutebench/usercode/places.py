@@ -14,7 +14,7 @@ import platformdirs
 from cutebench.cache import cache_folder
 
 _SHARED_LIBRARY = re.compile(r"\.(pyd|dll|dylib|so(\.[\d.]+)?)$")
-_CODE = re.compile(r"\.(py|m|mex|oct)$")
+_CODE = re.compile(r"\.(py|m|mex|oct|jl)$")
 _PACKAGE_FOLDERS = frozenset({"site-packages", "dist-packages"})
 _SYSTEM_FOLDERS = (
     *("/proc", "/sys", "/dev", "/run", "/etc", "/bin", "/sbin", "/lib", "/lib64", "/snap", "/nix/store", "/gnu/store"),

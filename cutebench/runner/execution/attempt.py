@@ -67,7 +67,8 @@ class Attempt:
         """
         self._abandon, self._pid, self._worker = abandon, os.getpid(), worker
         self._problem, self._task, limits = problem, task, task.limits
-        self.counts, self.clock, self._reports, self._has_overrun = Counts(), Clock(limits, worker.excused), 0, False
+        self.counts, self._reports, self._has_overrun = Counts(), 0, False
+        self.clock = Clock(limits, worker.excused, task.compiling_seconds)
         # Where f decides, a small gradient is no reason to stop: it may be a saddle, a plateau, or a flat problem.
         self._is_ours = task.solver is not None and task.solver.code is None
         runs_to_rest = task.stop.test == "decrease" and self._is_ours
@@ -192,6 +193,8 @@ class Attempt:
 
     def _hooks(self) -> Hooks:
         hooks = Hooks.of(self._referee)
+        if self._task.compiling_seconds:
+            hooks = replace(hooks, compiled=self.clock.excuse_compiling)
         if self._rest:
             hooks = replace(hooks, is_at_rest=self._rest.is_reached)
         if self._task.recorded or self._budget or self._worker.witness or self._rest:

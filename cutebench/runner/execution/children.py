@@ -3,6 +3,7 @@
 import ctypes
 import os
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 import psutil
@@ -45,6 +46,14 @@ def any_is_runnable(processes: list[psutil.Process]) -> bool:
             if process.status() == psutil.STATUS_RUNNING:
                 return True
     return False
+
+
+def resident_bytes(pids: Iterable[int]) -> dict[int, int]:
+    sizes = {}
+    for pid in pids:
+        with suppress(psutil.Error):
+            sizes[pid] = psutil.Process(pid).memory_info().rss
+    return sizes
 
 
 def added_bytes(processes: list[psutil.Process], negligible: float) -> int:

@@ -13,6 +13,7 @@ from cutebench.runner.execution.excused import Excused
 from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
+_POLL_SECONDS = 0.05
 _MAIN_THREAD = threading.main_thread().ident or 0
 
 
@@ -27,8 +28,11 @@ def _cpu_of_children() -> float:
 
 
 class Clock:
-    def __init__(self, limits: Limits, excused: Excused) -> None:
-        self._limits, self._excused = limits, excused
+    def __init__(self, limits: Limits, excused: Excused, compiling_seconds: float = 0.0) -> None:
+        """A solver that compiles as it goes has `compiling_seconds` beyond its limit to say that it did."""
+        self._limits, self._excused, self._compiling_seconds = limits, excused, compiling_seconds
+        self._in_doubt_since: float | None = None
+        self._last_account = 0.0
         self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
         self.exceeded = ""
         self.has_interrupted = self._is_paused = self._is_alarm_due = False
@@ -46,6 +50,8 @@ class Clock:
                 on_swallowed()
             was_told = bool(self.exceeded)
             remaining = self._read()
+            if not was_told and self._may_be_compiling():
+                self.exceeded, remaining = "", _POLL_SECONDS
             stop.out_of_time = bool(self.exceeded)
             signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
             if was_told:
@@ -64,6 +70,22 @@ class Clock:
             self.halt()
             signal.signal(signal.SIGALRM, signal.SIG_IGN)
 
+    def _may_be_compiling(self) -> bool:
+        """Whether a limit seems passed, but the solver has given no account of its compiling since."""
+        if not (self.exceeded and self._compiling_seconds):
+            self._in_doubt_since = None
+            return False
+        now = time.monotonic()
+        self._in_doubt_since = self._in_doubt_since or now
+        return self._last_account < self._in_doubt_since and now - self._in_doubt_since < self._compiling_seconds
+
+    def excuse_compiling(self, cpu: float, wall: float) -> None:
+        """Up to a bound, so that a solver that only ever compiles ends."""
+        if self._excused.compiling < self._limits.testing_seconds:
+            self._excluded_cpu += cpu
+            self._excused.add_compiling(wall)
+        self._last_account = time.monotonic()
+
     def halt(self) -> None:
         self._is_paused = True
         self._read()
@@ -71,8 +93,8 @@ class Clock:
 
     def _read(self) -> float:
         """Returns the seconds until the nearer limit."""
-        self.wall = time.monotonic() - self._wall_start - self._excused.seconds
-        self.cpu = time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu
+        self.wall = time.monotonic() - self._wall_start - self._excused.seconds - self._excused.compiling
+        self.cpu = max(time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu, 0.0)
         self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
         return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 

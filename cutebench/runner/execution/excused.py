@@ -4,11 +4,14 @@ import mmap
 import time
 from pathlib import Path
 
-_SIZE = 16
+_SIZE = 24
 
 
 class Excused:
-    """Two numbers in a mapped file: the seconds of all finished pauses, and when the present one began, if any."""
+    """Three numbers in a mapped file.
+
+    They are the seconds of all finished pauses, when the present one began, if any, and the seconds of compiling.
+    """
 
     def __init__(self, folder: Path) -> None:
         with (folder / "excused").open("a+b") as file:
@@ -16,13 +19,20 @@ class Excused:
             self._numbers = memoryview(mmap.mmap(file.fileno(), _SIZE)).cast("d")
 
     def reset(self) -> None:
-        self._numbers[0] = self._numbers[1] = 0.0
+        self._numbers[0] = self._numbers[1] = self._numbers[2] = 0.0
 
     def begin(self) -> None:
         self._numbers[1] = time.monotonic()
 
     def end(self) -> None:
         self._numbers[0], self._numbers[1] = self.seconds, 0.0
+
+    def add_compiling(self, seconds: float) -> None:
+        self._numbers[2] += seconds
+
+    @property
+    def compiling(self) -> float:
+        return self._numbers[2]
 
     @property
     def seconds(self) -> float:

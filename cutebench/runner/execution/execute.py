@@ -7,13 +7,11 @@ from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy import optimize
 
 from cutebench import kernels
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality import violation_at
-from cutebench.optimality.referee import Referee
-from cutebench.problems.backends.callables import CallableProblem, Callables
+from cutebench.problems.backends.callables import CallableProblem
 from cutebench.problems.base import Problem
 from cutebench.problems.load import load
 from cutebench.problems.spec import ProblemSpec, require_n
@@ -23,8 +21,9 @@ from cutebench.runner.execution.clock import OutOfTime
 from cutebench.runner.execution.verdict import Tolerances, judge, point_of
 from cutebench.runner.task import LOADING_THE_PROBLEM, Record, Task
 from cutebench.solvers import registry
+from cutebench.solvers.languages import warm_up
 from cutebench.solvers.languages.outcome import BadResult, SolverCrash
-from cutebench.solvers.stop import Hooks, Outcome, Solve, Stop
+from cutebench.solvers.stop import Outcome, Solve
 from cutebench.store.versions import as_text
 from cutebench.usercode import observer
 from cutebench.usercode.events import Role
@@ -203,11 +202,4 @@ def _warm_up(name: str) -> None:
 
 
 def _try_out(solve: Solve) -> None:
-    given = Callables(optimize.rosen, [-1.2, 1.0], optimize.rosen_der, optimize.rosen_hess)
-    given.residuals, given.residual_jac = (
-        lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]],
-        lambda x: [[-20 * x[0], 10], [-1, 0]],
-    )
-    problem = CallableProblem("warm-up", given)
-    stop = Stop(1e-6, 5, hooks=Hooks.of(Referee(problem, 1e-6, 1e-6, 2)))
-    solve(problem, stop)
+    solve(*warm_up.rosenbrock())

@@ -38,9 +38,10 @@ def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
     from cutebench.runner.execution.attempt import Worker
-    from cutebench.runner.execution.children import cpu_seconds, own_descendants
+    from cutebench.runner.execution.children import cpu_seconds, own_descendants, resident_bytes
     from cutebench.runner.execution.excused import Excused
     from cutebench.runner.execution.execute import Executor
+    from cutebench.solvers.languages import kept_processes
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
 
@@ -48,11 +49,12 @@ def serve(channel: Connection, scratch: Path) -> None:
         if os.getpid() != process.pid:  # a solver forked, and its child returned here
             os._exit(0)
         cpu = sum(os.times()[:4]) + cpu_seconds(own_descendants())
-        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), cpu))
+        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), cpu, resident_bytes(kept_processes())))
 
     def hand_in(record: dict[str, Any]) -> None:
         flush_c_streams(None)  # or what native code printed would end up in a later run's log
-        announce("done", record | {"left_processes": bool(own_descendants())})
+        left = {child.pid for child in own_descendants()} - set(kept_processes())
+        announce("done", record | {"left_processes": bool(left)})
 
     def leave(record: dict[str, Any]) -> NoReturn:
         hand_in(record)

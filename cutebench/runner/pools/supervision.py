@@ -41,6 +41,7 @@ class _Phase:
     resident: int = 0
     peak: int = 0
     cpu: float = 0.0
+    kept: dict[int, int] = field(default_factory=dict)  # the memory of processes that stay between runs, by their ids
     began: float = field(default_factory=time.monotonic)
 
 
@@ -68,15 +69,15 @@ class Supervision:
                 if self._cancelled.is_set():
                     raise Cancelled
                 if process.channel.poll(_POLL_SECONDS):
-                    name, details, resident, peak, cpu = process.channel.recv()
+                    name, details, resident, peak, cpu, kept = process.channel.recv()
                     if self._phase.name == "solving" and peak > self._phase.peak:  # a spike between two looks
                         spike = spike or self._memory_breach(peak)
                     if name == "done":
-                        self.resident = resident
+                        self.resident = resident + sum(kept.values())
                         if spike:
                             details["runs"] |= {"status": spike[0], "message": spike[1], "solved": False}
                         return details
-                    self._phase, self._known = _Phase(name, resident, peak, cpu), self._known | details
+                    self._phase, self._known = _Phase(name, resident, peak, cpu, kept), self._known | details
                 elif not process.is_alive:
                     break
                 if (now := time.monotonic()) >= last_look + _POLL_SECONDS:
@@ -107,19 +108,23 @@ class Supervision:
             return None
         resident = worker.memory_info().rss
         started = worker.children(recursive=True) if phase.name == "solving" else []
+        resident += sum(size - phase.kept[pid] for pid, size in children.resident_bytes(phase.kept).items())
         room = limits.memory_mb * MEGABYTE - (resident - phase.resident)
-        breach = self._memory_breach(resident + children.added_bytes(started, room))
+        fresh = [process for process in started if process.pid not in phase.kept]
+        breach = self._memory_breach(resident + children.added_bytes(fresh, room))
         if phase.name == "solving":
             if children.any_is_runnable([worker, *started]):
                 self._runnable_seconds += since_last_look
             testing = self._excused.seconds
-            cpu, wall = children.cpu_seconds([worker, *started]) - phase.cpu - testing, wall - testing
-            if wall > limits.wall_seconds + _KILL_MARGIN_SECONDS or testing > 2 * limits.testing_seconds:
+            excused = testing + self._excused.compiling
+            cpu, wall = children.cpu_seconds([worker, *started]) - phase.cpu - excused, wall - excused
+            margin = _KILL_MARGIN_SECONDS + self._task.compiling_seconds
+            if wall > limits.wall_seconds + margin or testing > 2 * limits.testing_seconds:
                 breach = "time_limit", f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"
             if breach:
                 self._known |= {"cpu_time": max(cpu, 0.0), "wall_time": wall}
-        elif wall > limits.loading_seconds:
-            breach = "error", f"{phase.name} exceeded the time limit of {limits.loading_seconds:g} s (`load_seconds`)"
+        elif wall > (allowed := self._task.loading_seconds):
+            breach = "error", f"{phase.name} exceeded the time limit of {allowed:g} s (`load_seconds`)"
         return breach
 
     def _memory_breach(self, resident: int) -> tuple[str, str] | None:
@@ -135,7 +140,7 @@ class Supervision:
         if row["status"] != "time_limit":
             return record
         cpu, wall = row.get("cpu_time") or 0.0, row.get("wall_time") or 0.0
-        waited = self._runnable_seconds - self._excused.seconds - cpu
+        waited = self._runnable_seconds - self._excused.seconds - self._excused.compiling - cpu
         if cpu >= limits.cpu_seconds or wall < limits.wall_seconds or waited < _STARVED_SHARE * wall:
             return record
         message = f"starved of CPU: it got {cpu:.2g} s in {wall:.2g} s, because other work shared its core"

@@ -1,0 +1,233 @@
+"""Call a solver in Julia. A worker keeps one Julia, since compiling a solver takes far longer than most runs.
+
+The package in `include/CuteBench` is the other end of the pipes.
+"""
+
+import atexit
+import os
+import re
+import select
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cutebench import kernels
+from cutebench.errors import InputError, Unsupported, WorkError
+from cutebench.problems.base import Params, Problem, Vector
+from cutebench.solvers.languages import pipe_calls, warm_up
+from cutebench.solvers.languages.outcome import SolverCrash
+from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, text_of
+from cutebench.solvers.languages.pipes import PipeServer
+from cutebench.solvers.stop import Outcome, Solve, Stop
+from cutebench.usercode import observer
+from cutebench.usercode.julia_files import PROJECT_FILES, files_of_package
+from cutebench.usercode.other_languages import FileCode
+
+# Julia can say how long it has compiled only when it next calls us. This is how long we wait for that.
+SILENCE_SECONDS = 20.0
+_OLDEST = (1, 10)
+_MOST_WARM_UP_CALLS, _MOST_CALLS_AFTER_THE_END = 500, 100
+_INCLUDE = Path(__file__).with_name("include")
+_BOOTSTRAP = (
+    'pushfirst!(LOAD_PATH, popfirst!(ARGS)); union!(LOAD_PATH, ["@stdlib"]); using CuteBench; CuteBench.serve()'
+)
+
+
+class _Order(IntEnum):
+    CHOOSE = 0
+    SOLVE = 1
+    WARM_UP = 2
+
+
+def executable() -> str:
+    if found := shutil.which("julia"):
+        return found
+    raise InputError("Julia is not installed, or not on PATH. See https://julialang.org/install/")
+
+
+@cache
+def _version() -> str:
+    banner = subprocess.run([executable(), "--version"], capture_output=True, text=True).stdout
+    if not (found := re.search(r"(\d+)\.(\d+)[\w.-]*", banner)):
+        raise InputError(f"`{executable()} --version` gives no version, so Julia is not installed properly")
+    if (int(found[1]), int(found[2])) < _OLDEST:
+        raise InputError(f"Julia {found[0]} is too old. Install version {_OLDEST[0]}.{_OLDEST[1]} or later")
+    return found[0]
+
+
+def versions() -> dict[str, str]:
+    """Julia's, and those of the packages that the solver has loaded."""
+    return {"julia": _version()} | (_Julia.kept.packages if _Julia.kept else {})
+
+
+def kept_processes() -> list[int]:
+    """The ids of those that stay from one run to the next."""
+    return [_Julia.kept.pid] if _Julia.kept and _Julia.kept.is_running else []
+
+
+def prepare(_: str, code: FileCode, params: Params, cleanup: ExitStack) -> Solve:
+    _version()
+    if _Julia.kept is None or _Julia.kept.origin != code.origin:
+        _Julia.discard()
+        _Julia.kept = _Julia(code)
+    julia = _Julia.kept
+    cleanup.enter_context(observer.asking_at_the_end(julia.tell_of_files))
+    cleanup.callback(julia.settle)
+    try:
+        julia.choose(code.function, params)
+    except (WorkError, SolverCrash) as error:
+        _Julia.discard()
+        raise InputError(f"{code.main}: {error}") from None
+    return julia.solve
+
+
+def _encoded(value: Any) -> Iterator[float]:
+    """A letter for its kind, a count, and the content. An integer goes as text, since a double may not hold it."""
+    if value is None:
+        yield from (ord("n"), 0)
+    elif isinstance(value, bool):
+        yield from (ord("b"), value)
+    elif isinstance(value, float):
+        yield from (ord("f"), 1, value)
+    elif isinstance(value, list | tuple):
+        yield from (ord("l"), len(value))
+        for item in value:
+            yield from _encoded(item)
+    elif isinstance(value, dict):
+        yield from (ord("d"), len(value))
+        for key, item in value.items():
+            yield from (*_encoded(str(key)), *_encoded(item))
+    else:
+        text = os.fsencode(str(value))
+        yield from (ord("i" if isinstance(value, int) else "s"), len(text), *text)
+
+
+class _Julia:
+    """The Julia of one file. It is started again if a run leaves it dead or busy."""
+
+    kept: "_Julia | None" = None
+
+    def __init__(self, code: FileCode) -> None:
+        self.origin, self.packages, self._code = code.origin, dict[str, str](), code
+        self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-julia-", dir=observer.scratch_folder()))
+        self._server, self.is_running = PipeServer("Julia", code.folder), False
+        self._choice: list[float] = []
+        self._warm: set[tuple[float, ...]] = set()  # the choices that have been warmed up
+        self._bytes_told = 0
+
+    @classmethod
+    def discard(cls) -> None:
+        if cls.kept:
+            cls.kept.tell_of_files()
+            cls.kept._close()
+            shutil.rmtree(cls.kept._scratch, ignore_errors=True)
+            cls.kept = None
+
+    @property
+    def pid(self) -> int:
+        return self._server.process.pid
+
+    def choose(self, function: str, params: Params) -> None:
+        self._choice = list(_encoded([function, params, os.getcwd()]))
+        self._make_ready()
+        if tuple(self._choice) not in self._warm:
+            self._warm_up()
+            self._warm.add(tuple(self._choice))
+            self._make_ready()
+
+    def _make_ready(self) -> None:
+        if not self.is_running or self._server.process.poll() is not None:
+            self._start()
+        self._server.reply([_Order.CHOOSE, *self._choice])
+        self._server.serve({"compiled": lambda *_: NOTHING})
+
+    def _start(self) -> None:
+        self._close()
+        folder = Path(self._code.folder)
+        options = ["--startup-file=no", "--history-file=no", "--color=no"]
+        if any((folder / name).is_file() for name in PROJECT_FILES):
+            options.append(f"--project={folder}")
+        if kernels.are_portable(kernels.in_use()):
+            options.append("--cpu-target=haswell")
+        arguments = [str(_INCLUDE), self._code.files[0].path, *OPERATIONS]
+        self._server.start([executable(), *options, "--eval", _BOOTSTRAP, "--", *arguments], None, self._scratch)
+        self.is_running = True
+        with observer.loading():
+            try:
+                self._server.serve({"compiled": lambda *_: NOTHING, "versions": self._note_versions})
+            finally:
+                self.tell_of_files()
+
+    def _note_versions(self, text: Vector, *_: Vector) -> Vector:
+        self.packages = dict(sorted(line.split(" ", 1) for line in text_of(text).splitlines()))
+        return NOTHING
+
+    def _warm_up(self) -> None:
+        """All problems have one type in Julia, so these compile most of what any run needs, however they end."""
+        for problem, stop in (warm_up.rosenbrock(), warm_up.rosenbrock(True), warm_up.rosenbrock(False, True)):
+            if not self.is_running:
+                return
+            stop.hooks = replace(stop.hooks, report=lambda *_: None)
+            answers = pipe_calls.answers(problem, stop) | dict.fromkeys(("field", "compiled"), lambda *_: NOTHING)
+            with suppress(WorkError, SolverCrash, Unsupported, pipe_calls.WrongArgument):
+                self._server.reply([_Order.WARM_UP, *pipe_calls.description(problem, stop)])
+                for _ in range(_MOST_WARM_UP_CALLS):
+                    if not self._calls_within(SILENCE_SECONDS):
+                        self._close()
+                        return
+                    name, *arguments = self._server.next_request()
+                    if name in ("ready", "failed"):
+                        break
+                    self._server.reply(answers[name](*arguments))
+            self.settle()
+
+    def solve(self, problem: Problem, stop: Stop) -> Outcome:
+        if not self._server.is_ready:  # an earlier repeat was cut short
+            self.settle()
+            self._make_ready()
+
+        def compiled(seconds: Vector, *_: Vector) -> Vector:
+            stop.hooks.compiled(*seconds.tolist())
+            return NOTHING
+
+        return self._server.solve(problem, stop, {"compiled": compiled}, [_Order.SOLVE])
+
+    def settle(self) -> None:
+        """End a run that is still going, as after a spent budget. A Julia that does not come back is killed."""
+        deadline = time.monotonic() + SILENCE_SECONDS
+        with suppress(WorkError, SolverCrash):
+            for _ in range(_MOST_CALLS_AFTER_THE_END):
+                if not (self.is_running and self._server.is_waiting) or self._server.is_ready:
+                    break
+                self._server.end_run()
+                if self._calls_within(deadline - time.monotonic()):
+                    self._server.next_request()
+        if not self._server.is_ready:
+            self._close()
+
+    def _calls_within(self, seconds: float) -> bool:
+        return bool(select.select([self._server.requests], [], [], max(seconds, 0))[0])
+
+    def _close(self) -> None:
+        self._server.close()
+        self.is_running = False
+
+    def tell_of_files(self) -> None:
+        """Of those that Julia has loaded since the last time."""
+        with suppress(FileNotFoundError), (self._scratch / "loaded").open("rb") as listed:
+            listed.seek(self._bytes_told)
+            fresh = listed.read()
+            self._bytes_told += len(fresh)
+            for path in (Path(os.fsdecode(name)) for name in fresh.split(b"\0") if name):
+                observer.tell_of_modules(map(str, files_of_package(path) if path.is_dir() else [path]))
+
+
+atexit.register(_Julia.discard)
