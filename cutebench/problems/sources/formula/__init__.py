@@ -44,8 +44,8 @@ class Formula:
 
     def structure(self) -> Structure:
         """Run the formula on symbols, and return its groups and elements for the compiler."""
-        from cutebench.problems.sources.formula.separate import separate
         from cutebench.problems.symbolic.expr import Graph, NotTraceable
+        from cutebench.problems.symbolic.separate import separate
         from cutebench.problems.symbolic.trace import SymbolArray, symbolic_names, trace
 
         x0 = np.array(self.x0, dtype=float).ravel()
