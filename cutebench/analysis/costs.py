@@ -13,6 +13,7 @@ from cutebench.store.classes import family_names, problem_names
 from cutebench.store.columns import COLUMNS, INSTANCE_SEED, INSTANCE_START, is_no_cost
 from cutebench.store.imported.headings import is_time, may_be_a_cost
 from cutebench.store.own_costs import formulas_of, parts_of
+from cutebench.store.versions import is_of_a_program
 
 _DERIVATIVES = ("ngev", "njev", "nhev", "nhvp")
 _KINDS = ("values only", "first derivatives", "second derivatives")
@@ -107,6 +108,8 @@ def mixed_languages(runs: pd.DataFrame) -> list[Note]:
     used = runs[["solver", "libraries"]].drop_duplicates().fillna({"libraries": ""}).groupby("solver", sort=False)
     kinds: dict[str, list[str]] = {}
     for solver, libraries in used["libraries"].agg(", ".join).items():
+        if is_of_a_program(libraries):  # it makes no calls
+            continue
         names = {item.partition(" ")[0] for item in libraries.split(", ")}
         kinds.setdefault(next((text for name, text in _CROSSINGS.items() if name in names), ""), []).append(str(solver))
     costs = "; ".join(f"{text} ({', '.join(solvers)})" for text, solvers in kinds.items() if text)
@@ -114,10 +117,23 @@ def mixed_languages(runs: pd.DataFrame) -> list[Note]:
     return [Note(text, Kind.CAUTION, "these times mix languages")] if len(kinds) > 1 else []
 
 
+def own_evaluations(runs: pd.DataFrame) -> list[Note]:
+    """A note, if some solver was a program."""
+    if "libraries" not in runs or "run_id" not in runs:
+        return []
+    if not (programs := list(runs.loc[runs["libraries"].map(is_of_a_program).astype(bool), "solver"].unique())):
+        return []
+    text = (
+        f"A program ({', '.join(programs)}) evaluates the functions with its own code, and its time includes its "
+        "start and its reading of the .nl file."
+    )
+    return [Note(text, Kind.CAUTION, "a program's times include its start and its own evaluations")]
+
+
 def caveats(runs: pd.DataFrame, metric: str) -> list[Note]:
     """What this cost does not show of how the solvers differ."""
     if is_timed(runs, metric):
-        return mixed_languages(runs)
+        return mixed_languages(runs) + own_evaluations(runs)
     is_complete = metric in formulas_of(runs) and not uncharged_derivatives(runs, metric)
     return [] if is_complete else unlike_derivatives(runs)
 

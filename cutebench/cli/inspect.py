@@ -1,11 +1,17 @@
-"""The commands that describe problems, solvers and the installation."""
+"""The commands that describe or export problems, solvers and the installation."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from cutebench.errors import InputError
 from cutebench.terminal import say, wrapped
+
+if TYPE_CHECKING:
+    from cutebench.problems.spec import ProblemSpec
 
 _backend = click.option("--backend", default="auto", show_default=True, help="auto, embedded, sif or pycutest.")
 _sif_folder = click.option("--sif-folder", multiple=True, metavar="DIR", help="SIF files.  [default: MASTSIF]")
@@ -122,24 +128,62 @@ def check(
     from cutebench.problems.check import check_derivatives
     from cutebench.problems.load import load
     from cutebench.problems.spec import specify
-    from cutebench.usercode.failures import describe_failure
 
     start = [_parameter(f"x0={value}")[1] for value in x0.split(",")] if x0 else None
     specs = [specify(name, dict(map(_parameter, params)), Catalogue(backend, sif_folder), start) for name in names]
     wrong = []
     for spec in specs:
-        try:
+        with _blaming(spec):
             findings = check_derivatives(load(spec), tolerance)
-        except Exception as error:
-            if spec.code is None or isinstance(error, InputError):
-                raise
-            raise InputError(f"{spec.name} failed: {describe_failure(error)}") from None
         results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
         say(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
         wrong += [spec.label] * any(finding.verdict == "wrong" for finding in findings)
     if wrong:
         say(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
         raise SystemExit(1)
+
+
+@click.command()
+@click.argument("name", metavar="PROBLEM")
+@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), help="The .nl file.  [default: PROBLEM.nl]")
+@click.option("--param", "-p", "params", multiple=True, metavar="NAME=VALUE", help="A size parameter; repeatable.")
+@click.option("--size", type=click.IntRange(min=1), help="Take the listed size with n nearest to this.")
+@_backend
+@_sif_folder
+def export(
+    name: str, out: Path | None, params: tuple[str, ...], size: int | None, backend: str, sif_folder: tuple[str, ...]
+) -> None:
+    """Write a problem as an AMPL .nl file.
+
+    It is the file that `ampl:PROGRAM` gets. The .col and .row files beside it give the order of the variables and the
+    constraints, which the format changes.
+    """
+    from cutebench.problems.catalogue import Catalogue
+    from cutebench.problems.export.saving import save
+    from cutebench.problems.load import load
+    from cutebench.problems.spec import specify
+
+    spec = specify(name, dict(map(_parameter, params)), Catalogue(backend, sif_folder), size=size)
+    path = out or Path(f"{Path(spec.label.rpartition(':')[2]).name}.nl")
+    if spec.file and path.exists() and path.samefile(spec.file.path):
+        raise InputError(f"{path} is the problem's own file, and was left as it is. Choose another with --out")
+    with _blaming(spec):
+        problem = load(spec)
+    written = save(problem, path)
+    say(f"Wrote {written[0]} (n = {problem.n}, m = {problem.m}), with {written[1].name} and {written[2].name}")
+
+
+@contextmanager
+def _blaming(spec: "ProblemSpec") -> Iterator[None]:
+    """A failure of the user's own code is bad input."""
+    from cutebench.usercode.failures import describe_failure
+
+    try:
+        yield
+    except Exception as error:
+        if spec.code is None or isinstance(error, InputError):
+            raise
+        raise InputError(f"{spec.name} failed: {describe_failure(error)}") from None
 
 
 @click.command()
@@ -152,4 +196,4 @@ def doctor() -> None:
     raise SystemExit(0 if is_usable else 1)
 
 
-COMMANDS = (problems, solvers, check, doctor)
+COMMANDS = (problems, solvers, check, export, doctor)

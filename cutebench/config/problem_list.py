@@ -15,8 +15,9 @@ from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.scaling import CannotTake, is_close, is_far, scaled
 from cutebench.problems.catalogue.sizes import size_at
-from cutebench.problems.sources.sif.sif_file import is_sif_path
+from cutebench.problems.sources.source import is_problem_path
 from cutebench.problems.spec import ProblemSpec, require_n, specify, specify_entry
+from cutebench.store.versions import PROGRAM_PREFIX
 from cutebench.textfile import read_text
 from cutebench.usercode.objects.code import capture_object, name_of
 from cutebench.validation import Location
@@ -44,7 +45,8 @@ class ListedProblem:
 
 def public_name(name: str) -> str:
     """A name as results may show it: without the folders of an absolute path."""
-    return Path(name).name if name.startswith(("/", "~")) else name
+    prefix = PROGRAM_PREFIX if name.startswith(PROGRAM_PREFIX) else ""
+    return prefix + Path(name).name if name.removeprefix(prefix).startswith(("/", "~")) else name
 
 
 def listed_problems(document: Document, catalogue: Catalogue) -> list[ListedProblem]:
@@ -119,7 +121,7 @@ def _named(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) ->
     assert item.name is not None
     if not item.sizes:
         return [_single(item, catalogue, folder, place)]
-    if ":" in item.name and not is_sif_path(item.name):
+    if ":" in item.name and not is_problem_path(item.name):
         raise InputError(f"`sizes` cannot tell how {item.name} sets its n. List it once for each size, with `params`")
     entry, found = catalogue.find(item.name, folder), []
     for size in item.sizes:
@@ -154,7 +156,7 @@ def _single(item: ProblemItem, catalogue: Catalogue, folder: Path, place: str) -
         for n in size_at(catalogue.find(item.name, folder), spec.params)[:1]:
             require_n(item.n, spec, n)
     missed = _far_off(catalogue.find(item.name, folder), spec.params, item.size) if item.size else None
-    label, is_own_file = item.label or public_name(spec.label), is_sif_path(item.name)
+    label, is_own_file = item.label or public_name(spec.label), is_problem_path(item.name)
     return ListedProblem(label, spec, place, item.n, size=item.size, is_own_file=is_own_file, missed_n=missed)
 
 

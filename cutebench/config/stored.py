@@ -1,6 +1,8 @@
 """An experiment as its results folder describes it. Reading it runs no one's code."""
 
 import logging
+import os
+import shutil
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,16 +12,19 @@ from cutebench.config.experiment import Experiment, ListedSolver
 from cutebench.config.problem_list import ListedProblem
 from cutebench.errors import InputError
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.sources.sif.sif_file import SifFile
+from cutebench.problems.sources.problem_file import ProblemFile
 from cutebench.problems.spec import ProblemSpec
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
+from cutebench.solvers.programs.program import Program, names_a_program
 from cutebench.solvers.registry import SolverSpec, specify
 from cutebench.store.description import ProblemEntry, SolverEntry
 from cutebench.store.reader import read_description, read_table
 from cutebench.store.schema import DESCRIPTION_FILE
 from cutebench.store.stored_inputs import StoredInputs
+from cutebench.store.versions import PROGRAM_PREFIX
 from cutebench.usercode.code import Code
+from cutebench.usercode.digests import digest_of
 from cutebench.usercode.python import PythonCode
 
 _NOT_KEPT = "the folder does not hold the files of {}. It was written before 0.3, or with `keep_sources: false`"
@@ -48,9 +53,9 @@ class StoredExperiment:
         entry, kept = self.problems[label], self.inputs.find("problems", label)
         if kept is None and (entry.is_own_file or entry.is_code):
             raise InputError(_NOT_KEPT.format(label))
-        file = SifFile.at(kept) if isinstance(kept, Path) else None
+        file = ProblemFile.at(kept) if isinstance(kept, Path) else None
         if kept is None and entry.source_digest:
-            file = SifFile.at(Catalogue("sif").find(entry.name).sif_file or Path(entry.name))
+            file = ProblemFile.at(Catalogue("sif").find(entry.name).file or Path(entry.name))
             if file.digest != entry.source_digest:
                 raise InputError(f"{file.path} is not the file that the runs of {label} were made with")
         code = kept if isinstance(kept, PythonCode) else None
@@ -63,6 +68,8 @@ class StoredExperiment:
     def _solver(self, entry: SolverEntry) -> ListedSolver:
         if isinstance(code := self.inputs.find("solvers", entry.label), Code):
             return ListedSolver(entry.label, SolverSpec(entry.name, entry.params, code), self._place)
+        if names_a_program(entry.name):
+            return ListedSolver(entry.label, _program(entry), self._place)
         if entry.source_digest or entry.name not in (*METHODS, *BASELINES):
             raise InputError(_NOT_KEPT.format(entry.label))
         return ListedSolver(entry.label, specify(entry.name, entry.params), self._place)
@@ -97,6 +104,20 @@ class StoredExperiment:
 
     def whole(self) -> Experiment:
         return self.with_only([self.problem(label) for label in self.problems], list(self.solvers))
+
+
+def _program(entry: SolverEntry) -> SolverSpec:
+    """A folder holds no copy of one. The user's own build is looked for at its path, here, and on PATH."""
+    if entry.source_digest is None:
+        return specify(entry.name, entry.params)
+    given = entry.name.removeprefix(PROGRAM_PREFIX)
+    for path in filter(None, (given, shutil.which(Path(given).name))):
+        if digest_of(path).startswith(entry.source_digest):
+            return SolverSpec(entry.name, entry.params, program=Program(os.path.abspath(path), entry.source_digest))
+    raise InputError(
+        f"a results folder holds no copy of a program. Put the build of {Path(given).name} that made the runs of "
+        f"{entry.label} on PATH"
+    )
 
 
 def is_stored(config: str | Path) -> bool:

@@ -15,6 +15,8 @@ from cutebench.problems.pattern import Indices, Pattern
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from cutebench.problems.structure import Structure
+
 Vector = NDArray[np.float64]
 Params = dict[str, Any]
 
@@ -62,10 +64,15 @@ class Problem:
         What evaluates it.
     provides
         The names of the functions that it has, such as "grad" and "hess".
+    variable_names, constraint_names
+        Those of the free variables and of the constraints, if `.col` and `.row` files give them. Otherwise None.
     """
 
     backend = ""
     provides = ALL_DERIVATIVES
+    variable_names: tuple[str, ...] | None = None
+    constraint_names: tuple[str, ...] | None = None
+    _read_structure: Callable[[], Structure] | None = None  # for an export. A solver's view has none
 
     def __init__(
         self,
@@ -346,6 +353,7 @@ class Problem:
         """The same sizes, start and bounds without any function, for a view to fill."""
         view = Problem(self.name, self.x0, self.lower, self.upper, self.cons_lower, self.cons_upper)
         view.backend, view.provides, view._is_linear = self.backend, self.provides, self.is_linear
+        view.variable_names, view.constraint_names = self.variable_names, self.constraint_names
         return view
 
     def _vector(self, x: ArrayLike) -> Vector:

@@ -2,6 +2,8 @@
 
 from cutebench.errors import InputError
 
+MOST_BYTES = 256 * 2**20  # of a file
+MOST_OPERATIONS = 10_000_000  # different ones, in the expressions of a .nl file
 MOST_TRIPS = 10_000_000  # of one loop
 MOST_NAMES = 5_000_000  # each of variables, groups, elements and real parameters
 MOST_ENTRIES = 20_000_000  # each of linear terms, quadratic terms, uses of elements, and their arguments

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -21,7 +22,8 @@ from cutebench.problems.catalogue.sif_index import header_entry
 from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.definitions import from_definition, user_definition
 from cutebench.problems.sources.formula import Formula
-from cutebench.problems.sources.sif.sif_file import SifFile
+from cutebench.problems.sources.problem_file import ProblemFile
+from cutebench.problems.sources.source import NlSource, SifSource, file_source
 from cutebench.problems.spec import ProblemSpec, specify
 from cutebench.usercode.importing import load_python
 
@@ -38,15 +40,25 @@ def load(spec: ProblemSpec) -> Problem:
         problem = from_definition(spec.name, user_definition(load_python(spec.code), spec))
     elif spec.backend == "pycutest":
         problem = _from_fortran(spec)
-    elif spec.file:
-        problem = origins.in_file(spec, spec.file).problem()
-        problem.backend = "sif"
     else:
-        problem = origins.built_in(spec).problem()
+        problem = origins.origin_of(spec).problem()
+        problem.backend = spec.backend
+        if isinstance(source := spec.file and file_source(spec.file), NlSource):
+            _add_names(problem, source)
     if problem.n == 0:
         raise _no_variables(spec)
     problem.adjust(spec.x0, spec.ignore_bounds)
     return _in_form(problem, spec.form)
+
+
+def _add_names(problem: Problem, source: NlSource) -> None:
+    from cutebench.problems.sources.nl.names import Names
+
+    summary = source.summary()
+    names = Names(source.file.path, len(summary.is_free), summary.m, summary.objectives)
+    if names.variables:
+        problem.variable_names = tuple(compress(names.variables, summary.is_free))
+    problem.constraint_names = names.constraints
 
 
 def _in_form(problem: Problem, form: str | None) -> Problem:
@@ -73,7 +85,7 @@ def load_problem(
     Parameters
     ----------
     name
-        A CUTEst name, the path of a SIF file, your own as "file.py:name", or a `Formula` or `Callables`.
+        A CUTEst name, the path of a SIF or .nl file, your own as "file.py:name", or a `Formula` or `Callables`.
     params
         Its size and other parameters, by their SIF names.
     backend
@@ -98,34 +110,42 @@ def load_problem(
 
 
 def _no_variables(spec: ProblemSpec) -> InputError:
-    return InputError(f"{spec.label} has no free variables with the parameters {spec.params}")
+    given = f" with the parameters {spec.params}" if spec.params else ""
+    return InputError(f"{spec.label} has no free variables{given}")
 
 
 def _from_fortran(spec: ProblemSpec) -> Problem:
     fortran.require()
-    path = None if spec.file else Catalogue("pycutest", [fortran.sif_folder()]).find(spec.name).sif_file
-    file = spec.file or SifFile.at(path or fortran.sif_folder() / f"{spec.name}.SIF")
+    path = None if spec.file else Catalogue("pycutest", [fortran.sif_folder()]).find(spec.name).file
+    file = spec.file or ProblemFile.at(path or fortran.sif_folder() / f"{spec.name}.SIF")
     entry = header_entry(file.path) if spec.params and file.path.is_file() else None
     if entry and spec.params.keys() <= entry.defaults.keys() and size_at(entry, spec.params)[:1] == [0]:
         raise _no_variables(spec)  # Fortran would end the process, as if all were well
     if spec.file:
         _require_ordered_bounds(spec, spec.file)
-    return fortran.load(spec.label, file.text(), spec.params, _twin_for_residuals(spec, file))
+    problem = fortran.load(spec.label, SifSource(file).text(), spec.params, _twin_for_residuals(spec, file))
+    problem._read_structure = lambda: _twin(spec, file).read()
+    return problem
 
 
-def _require_ordered_bounds(spec: ProblemSpec, file: SifFile) -> None:
+def _require_ordered_bounds(spec: ProblemSpec, file: ProblemFile) -> None:
     def check() -> bool:
         from cutebench.problems.sources.sif.reader import require_ordered_bounds
 
-        require_ordered_bounds(file.text(), spec.params, file.path.name)
+        require_ordered_bounds(SifSource(file).text(), spec.params, file.path.name)
         return True
 
-    cached("bounds", origins.cache_key(spec, "sif", file.digest), check)
+    cached("bounds", origins.cache_key(spec, SifSource(file)), check)
 
 
-def _twin_for_residuals(spec: ProblemSpec, file: SifFile) -> Callable[[], Problem] | None:
+def _twin_for_residuals(spec: ProblemSpec, file: ProblemFile) -> Callable[[], Problem] | None:
     """Fortran CUTEst gives none, so they come from our reading of the same file."""
-    if spec.file or not (entry := Catalogue("pycutest").find(spec.name)).sum_of_squares:
+    if spec.file or not Catalogue("pycutest").find(spec.name).sum_of_squares:
         return None
-    twin = replace(spec, params=header_entry(file.path).defaults | entry.checked(spec.params))
-    return cache(origins.in_file(twin, file).problem)
+    return cache(_twin(spec, file).problem)
+
+
+def _twin(spec: ProblemSpec, file: ProblemFile) -> origins.Origin:
+    """Our own reading of a file that Fortran evaluates."""
+    params = spec.params if spec.file else Catalogue("pycutest").find(spec.name).checked(spec.params)
+    return origins.origin_of(replace(spec, params=header_entry(file.path).defaults | params, file=file))

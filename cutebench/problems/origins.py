@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
-from cutebench.cache import cached, code_version
+from cutebench.cache import cached
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sizes import does_not_load
 from cutebench.problems.compiler import jit
-from cutebench.problems.sources.s2mpj import installed as s2mpj_files
-from cutebench.problems.sources.sif.sif_file import SifFile
+from cutebench.problems.sources.source import Source, file_source, source_named
 from cutebench.problems.spec import ProblemSpec
 
 if TYPE_CHECKING:
@@ -35,7 +33,9 @@ class Origin:
         """Its residuals are the constraints of a second problem, which is compiled when they are wanted."""
         compiled = self._compiled(wants_residuals=False)
         squares = cache(lambda: EmbeddedProblem(self.name, self._compiled(wants_residuals=True), self.interpreter))
-        return EmbeddedProblem(self.name, compiled, self.interpreter, squares if compiled.has_residuals else None)
+        problem = EmbeddedProblem(self.name, compiled, self.interpreter, squares if compiled.has_residuals else None)
+        problem._read_structure = self.read
+        return problem
 
     def _compiled(self, wants_residuals: bool) -> CompiledProblem:
         build = partial(self._compile, wants_residuals)
@@ -48,39 +48,25 @@ class Origin:
         return compile_structure(residual_structure(self.read()) if wants_residuals else self.read())
 
 
-def cache_key(spec: ProblemSpec, source: str, digest: str) -> tuple[Any, ...]:
-    return spec.name, digest, list(spec.params.items()), code_version(f"sources/{source}/**/*.py")
+def source_of(spec: ProblemSpec) -> Source:
+    if spec.file:
+        return file_source(spec.file)
+    return source_named(Catalogue("embedded").find(spec.name).source, spec.name)
 
 
-def in_file(spec: ProblemSpec, file: SifFile) -> Origin:
-    def read(is_annotated: bool = False) -> Structure:
-        from cutebench.problems.sources.sif.reader import read_structure
-
-        return read_structure(file.text(), spec.params, file.path.name, is_annotated)
-
-    return Origin(spec.label, read, cache_key(spec, "sif", file.digest))
+def cache_key(spec: ProblemSpec, source: Source) -> tuple[Any, ...]:
+    return spec.name, list(spec.params.items()), source.version
 
 
-def built_in(spec: ProblemSpec) -> Origin:
-    """One of S2MPJ's problems, or of our formulas."""
-    kind = Catalogue("embedded").find(spec.name).source
-    source = b"" if kind == "formula" else s2mpj_files.problem_source(spec.name)
-    arguments = list(spec.params.values())
+def origin_of(spec: ProblemSpec) -> Origin:
+    source = source_of(spec)
 
     def read(is_annotated: bool = False) -> Structure:
-        from cutebench.problems.sources.formula.collection import formula_structure
-        from cutebench.problems.sources.s2mpj.reader import read_structure
-
         try:
-            if source:
-                return read_structure(source.decode(), arguments, is_annotated)
-            return formula_structure(spec.name, arguments)
+            return source.structure(spec.params, is_annotated)
         except (LookupError, ArithmeticError, ValueError) as error:
+            if spec.file:  # its reader names the line
+                raise
             raise does_not_load(spec.label, spec.params, error) from None
 
-    def interpreter() -> Interpreter:
-        from cutebench.problems.sources.s2mpj.reader import InterpretedElements
-
-        return InterpretedElements(source.decode(), arguments)
-
-    return Origin(spec.label, read, cache_key(spec, kind, hashlib.sha256(source).hexdigest()), interpreter)
+    return Origin(spec.label, read, cache_key(spec, source), partial(source.interpreter, spec.params))

@@ -5,13 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutebench.cache import cached, code_version
 from cutebench.errors import InputError
 from cutebench.known.names import cutest_name
 from cutebench.problems.backends import pycutest as fortran
@@ -19,8 +18,8 @@ from cutebench.problems.base import Params
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sizes import at_size
-from cutebench.problems.sources.sif.overruns import overruns
-from cutebench.problems.sources.sif.sif_file import SifFile, is_sif_path
+from cutebench.problems.sources.problem_file import ProblemFile
+from cutebench.problems.sources.source import file_source, is_problem_path
 from cutebench.usercode.python import PythonCode, capture_python
 
 
@@ -37,7 +36,7 @@ class ProblemSpec:
     x0: tuple[float, ...] | None = None
     ignore_bounds: bool = False
     code: PythonCode | None = None
-    file: SifFile | None = None
+    file: ProblemFile | None = None
     form: str | None = None
 
     @property
@@ -48,6 +47,11 @@ class ProblemSpec:
     @property
     def label(self) -> str:
         return cutest_name(self.name)
+
+    @cached_property
+    def is_negated(self) -> bool:
+        """Whether its file maximises the objective."""
+        return self.file is not None and file_source(self.file).is_negated
 
     def portable(self) -> ProblemSpec:
         """For a worker that may not see our files."""
@@ -64,7 +68,7 @@ def specify(
     size: int | None = None,
     watch: Sequence[str] = (),
 ) -> ProblemSpec:
-    if ":" in name and not is_sif_path(name):
+    if ":" in name and not is_problem_path(name):
         if size is not None:
             raise InputError(f"{name} lists no sizes for `size` to choose from. Give `params`")
         spec = ProblemSpec(name, "embedded", dict(params or {}), code=capture_python(name, folder, watch))
@@ -79,21 +83,19 @@ def specify(
 
 
 def specify_entry(entry: Entry, params: Params, catalogue: Catalogue) -> ProblemSpec:
-    backend, path = catalogue.backend_of(entry), entry.sif_file
+    backend, path = catalogue.backend_of(entry), entry.file
     if path is not None and backend == "pycutest" and path.parent.absolute() == fortran.sif_folder().absolute():
         return ProblemSpec(entry.name, backend, params)
-    file = None if path is None else SifFile.at(path)
+    file = None if path is None else ProblemFile.at(path)
     if file is not None:
-        _warn_of_overruns(file)
+        _warn_of(file)
     return ProblemSpec(entry.name, backend, params if backend == "pycutest" else entry.defaults | params, file=file)
 
 
 @cache
-def _warn_of_overruns(file: SifFile) -> None:
-    found = cached("overruns", (file.digest, code_version("sources/sif/*.py")), lambda: overruns(file.text()))
-    if found:
-        others = f" ({len(found) - 1} more in this file)" * (len(found) > 1)
-        logging.getLogger("cutebench").warning("%s, %s%s", file.path.name, found[0], others)
+def _warn_of(file: ProblemFile) -> None:
+    for warning in file_source(file).warnings():
+        logging.getLogger("cutebench").warning("%s", warning)
 
 
 def require_n(expected: int | None, spec: ProblemSpec, n: int) -> None:

@@ -22,7 +22,7 @@ _known: dict[tuple[str, Any], dict[str, Any] | None] = {}
 
 
 def _properties(entry: Entry) -> dict[str, Any] | None:
-    key = entry.name, entry.sif_file and (entry.sif_file, entry.sif_file.stat().st_mtime_ns)
+    key = entry.name, entry.file and (entry.file, entry.file.stat().st_mtime_ns)
     if key not in _known:
         match = _STRING.search(collection.text_of(entry))
         _known[key] = _meaning(*(part.upper() for part in match.groups())) if match else None
@@ -103,4 +103,4 @@ def find_problems(
         )
 
     chosen = [entry for entry in collection.listed() if (own := _properties(entry)) and matches(own)]
-    return list(dict.fromkeys(entry.name if entry.sif_file else entry.label for entry in chosen))
+    return list(dict.fromkeys(entry.name if entry.file else entry.label for entry in chosen))

@@ -6,6 +6,7 @@ from cutebench.errors import InputError
 from cutebench.known import index, names
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.entry import Entry
+from cutebench.problems.sources.problem_file import read_bytes
 from cutebench.problems.sources.s2mpj import installed as s2mpj_files
 from cutebench.problems.sources.sif import sif_file as sif_files
 
@@ -18,8 +19,8 @@ def catalogue() -> Catalogue:
 
 def text_of(entry: Entry) -> str:
     """Its SIF file, or S2MPJ's translation, which keeps the comments. A formula has none."""
-    if entry.sif_file:
-        return sif_files.decoded(sif_files.read_bytes(entry.sif_file))
+    if entry.file:
+        return sif_files.decoded(read_bytes(entry.file))
     return s2mpj_files.problem_source(entry.name).decode() if entry.source == "s2mpj" else ""
 
 
@@ -27,7 +28,7 @@ def listed() -> list[Entry]:
     """By name alone, so that no file is indexed."""
     if catalogue().backend == "sif":
         paths = {path.stem: path for path in sif_files.files_in(sif_files.default_folders()[::-1])}
-        return [Entry(name, "sif", sif_file=path) for name, path in paths.items()]
+        return [Entry(name, "sif", file=path) for name, path in paths.items()]
     return [Entry(name, "s2mpj") for name in s2mpj_files.problem_names()]
 
 

@@ -76,7 +76,7 @@ def import_problem(
         if "-force" not in (sifOptions or ()):
             _require_listed(entry, params)
         spec = specify_entry(entry, params, collection.catalogue())
-        origin = origins.in_file(spec, spec.file) if spec.file else origins.built_in(spec)
+        origin = origins.origin_of(spec)
         key = origin.key, choices, jit.compiler_version(), code_version("../pycutest/*.py")
         place = _place(destination or problemName, sifParams)
         arrangement = cached(entry.name, key, lambda: arrange(origin.read(is_annotated=True), choices), place)
@@ -108,7 +108,7 @@ def _listing(entry: Entry, name: str) -> str:
 
 def _differences(entry: Entry, spec: ProblemSpec, given: Params) -> list[str]:
     """Between a built-in problem and the one that the script had with Fortran."""
-    if entry.source != "s2mpj" or entry.sif_file:
+    if entry.source != "s2mpj" or entry.file:
         return []
     remedy, found = "or set MASTSIF to a folder of CUTEst's SIF files", []
     others = facts.CHANGED_DEFAULTS.get(entry.name, {})

@@ -17,6 +17,7 @@ from cutebench.store.columns import INSTANCE_SEED, INSTANCE_START
 from cutebench.store.description import Description, ProblemEntry, SolverEntry
 from cutebench.store.own_costs import formulas_of
 from cutebench.store.result_set import ResultSet
+from cutebench.store.versions import PROGRAM_PREFIX
 from cutebench.wording import counted
 
 _N, _X0 = Formula("n", "n"), Formula("x0", "x_0")
@@ -71,6 +72,16 @@ def _solvers(runs: pd.DataFrame, entries: pd.Series) -> Iterator[Phrase]:
             settings.append(f"{label} has {values}")
     if settings:
         yield [f"As for the parameters, {'; '.join(settings)}."]
+    if programs := [label for label, entry in by_label.items() if entry.name.startswith(PROGRAM_PREFIX)]:
+        yield [
+            *(
+                "For ",
+                *series([label] for label in programs),
+                ", each problem is written as an AMPL .nl file, whose functions the solver ",
+            ),
+            "evaluates itself. So its evaluations and iterations are neither counted nor limited, ",
+            "and it stops by its own test.",
+        ]
 
 
 def _problems(runs: pd.DataFrame, entries: pd.Series) -> Iterator[Phrase]:
@@ -103,6 +114,10 @@ def _problems(runs: pd.DataFrame, entries: pd.Series) -> Iterator[Phrase]:
     for change, text in (("x0", "another start than the usual one"), ("ignore_bounds", "their bounds dropped")):
         if count := sum(bool(getattr(entry, change)) for entry in by_name.values()):
             yield [f"We use {count} of them with {text}."]
+    if count := sum(entry.is_negated for entry in by_name.values()):
+        yield [
+            f"We minimise the negative of the objective in the {counted(count, 'problem')} stated as a maximisation."
+        ]
     if count := sum(entry.form == "least_squares" for entry in by_name.values()):
         yield [f"We turn {count} of them from systems of equations into sums of squares."]
 

@@ -43,6 +43,8 @@ class Task:
     @property
     def is_traced(self) -> bool:
         """Whether the evaluations that improve on f are kept."""
+        if self.solver and self.solver.program:  # none of which we see
+            return False
         return self.recorded or self.stop.test == "decrease"
 
     @property

@@ -1,4 +1,4 @@
-"""From a solver's name to something that can run: built in, a baseline, or the user's own."""
+"""From a solver's name to something that can run: built in, a baseline, a program, or the user's own."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -13,7 +13,9 @@ from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
 from cutebench.solvers.baselines import BASELINES
 from cutebench.solvers.languages import LANGUAGES, capture
+from cutebench.solvers.programs.program import Program, names_a_program, options_of
 from cutebench.solvers.stop import Solve
+from cutebench.store.versions import PROGRAM_PREFIX
 from cutebench.usercode.code import Code
 
 _VERSIONS: dict[str, dict[str, str]] = {}
@@ -24,10 +26,12 @@ class SolverSpec:
     name: str
     params: Params = field(default_factory=dict)
     code: Code | None = None
+    program: Program | None = None
 
     @property
     def source_digest(self) -> str | None:
-        return self.code.digest if self.code else None
+        content = self.code or self.program
+        return content.digest if content else None
 
     @property
     def compiling_seconds(self) -> float:
@@ -51,6 +55,11 @@ def specify(name: str, params: Params, folder: Path = Path(), watch: Sequence[st
     is_baseline = any(known.startswith(f"{library}:") for known in BASELINES) and (
         name.lower() in map(str.lower, BASELINES) or not (folder / f"{library}.py").is_file()
     )
+    if names_a_program(name) and not (folder / "ampl.py").is_file():
+        if watch:
+            raise InputError(f"`watch` is for a solver whose code cutebench loads, and {name} is a program")
+        options_of(params)
+        return SolverSpec(PROGRAM_PREFIX + name[len(PROGRAM_PREFIX) :], params, program=Program.named(name, folder))
     if colon and not is_baseline:
         return SolverSpec(name, params, capture(name, folder, watch))
     name = choose("solver", name.replace("more_sorensen", "more-sorensen"), [*METHODS, *BASELINES, *plugins()])
@@ -74,6 +83,8 @@ def changed_parameters(spec: SolverSpec) -> tuple[str, ...]:
 
 def library_versions(spec: SolverSpec) -> dict[str, str]:
     """Of what a run of this solver rests on."""
+    if spec.program:
+        return spec.program.versions()
     key = spec.code.digest if spec.code else spec.name
     if key not in _VERSIONS:
         baseline = None if spec.code else BASELINES.get(spec.name)

@@ -21,7 +21,7 @@ class Entry(BaseModel):
     key: str
     name: str
     params: dict[str, Any] = {}
-    source_digest: str | None = None  # of the user's code, or of a SIF file
+    source_digest: str | None = None  # of the user's code, or of a problem's file
     hides_paths: bool = False  # a parameter is an absolute path, which `key` covers but `params` does not show
 
 
@@ -54,6 +54,7 @@ class ProblemEntry(Entry):
     size: int | None = None  # as it was asked for
     is_scaled: bool = False  # by `sizes`
     is_own_file: bool = False
+    is_negated: bool = False  # its file maximises
     family: str | None = None  # where the experiment gives one
 
     @property

@@ -1,7 +1,7 @@
 """Keep the user's own files beside the results, so that the folder alone can repeat the experiment.
 
-`inputs/index.json` says which folder under `inputs/` holds the code or the SIF file of each label. `stored_inputs.py`
-reads it.
+`inputs/index.json` says which folder under `inputs/` holds the code or the problem file of each label.
+`stored_inputs.py` reads it.
 """
 
 import hashlib
@@ -32,21 +32,21 @@ Contents = dict[str, Member | bytes]  # by name, a file to copy or the bytes to 
 
 @dataclass
 class Inputs:
-    """Codes and SIF files go by their digests."""
+    """Codes and the files of problems go by their digests."""
 
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # under "problems" and "solvers"
     codes: dict[str, Code] = field(default_factory=dict)
-    sif_files: dict[str, Path] = field(default_factory=dict)
+    problem_files: dict[str, Path] = field(default_factory=dict)
     observed: dict[str, dict[str, str]] = field(default_factory=dict)  # of each code: the further files of its runs
 
 
 def keep_inputs(folder: Path, inputs: Inputs) -> list[str]:
     """Those of earlier experiments go, and with no inputs the whole folder does. Returns warnings."""
     place = folder / INPUTS_FOLDER
-    if not (inputs.codes or inputs.sif_files or (place / INDEX).is_file()):
+    if not (inputs.codes or inputs.problem_files or (place / INDEX).is_file()):
         return []
     before, entries, warnings = read_index(folder, is_needed=False), dict[str, Any](), list[str]()
-    for digest, path in inputs.sif_files.items():
+    for digest, path in inputs.problem_files.items():
         entries[digest] = {"file": path.name}
         if (content_digest := digest_of(path)).startswith(digest):
             _mirror(place / digest, {path.name: Member(path.name, str(path), content_digest)})

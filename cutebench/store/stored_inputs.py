@@ -34,7 +34,7 @@ class StoredInputs:
         return self._index.get(kind, {}).get(label)
 
     def find(self, kind: str, label: str) -> Code | Path | None:
-        """Its code, or its SIF file. Raises if the files are not those that the runs were made with."""
+        """Its code, or its SIF or .nl file. Raises if the files are not those that the runs were made with."""
         if (digest := self.digest(kind, label)) is None:
             return None
         if digest not in self._found:

@@ -9,6 +9,14 @@ if TYPE_CHECKING:  # workers import this file, and need no pandas
     import pandas as pd
 
 
+PROGRAM_PREFIX = "ampl:"  # of a solver that is a program, in its name and in `libraries`
+
+
+def is_of_a_program(libraries: object) -> bool:
+    """Whether a run's solver evaluated the functions itself, so that it has no counts."""
+    return isinstance(libraries, str) and libraries.startswith(PROGRAM_PREFIX)
+
+
 def as_text(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 

@@ -17,7 +17,7 @@ import sif_writing as write
 from sif_writing import card, loop, of_elements, sif
 
 from cutebench.problems import limits
-from cutebench.problems.sources.sif import expressions, loops, nonlinear, sif_file
+from cutebench.problems.sources.sif import expressions, loops, nonlinear
 
 _LOAD = """
 import sys, cutebench
@@ -41,7 +41,7 @@ def _of_size(size: int) -> str:
 
 # A limit's name -> its file at a size, the largest size within it, and one just past it.
 CASES: dict[str, tuple[Callable[[int], str], int, int]] = {
-    "size of the file": (_of_size, sif_file.MOST_BYTES, sif_file.MOST_BYTES + 1),
+    "size of the file": (_of_size, limits.MOST_BYTES, limits.MOST_BYTES + 1),
     "depth of loops": (_nested, loops.MOST_DEPTH, loops.MOST_DEPTH + 1),
     "trips of one loop": (
         lambda trips: sif(*_ONE_VARIABLE, loop("I", "N", card("IA", "K", "I", 1)), N=trips),

@@ -18,7 +18,7 @@ from sif_writing import card, loop, of_elements, sif
 from cutebench import InputError, load_problem
 from cutebench.problems import limits
 from cutebench.problems.compiler.programs import compile_structure
-from cutebench.problems.sources.sif import functions, loops, sif_file
+from cutebench.problems.sources.sif import functions, loops
 from cutebench.problems.sources.sif.reader import read_structure
 
 
@@ -84,7 +84,7 @@ def test_all_types_share_a_limit(monkeypatch):
 
 def test_a_huge_file_is_not_read(here):
     with open("HUGE.SIF", "wb") as stream:
-        stream.truncate(sif_file.MOST_BYTES + 1)
+        stream.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(InputError, match="limit of 256 MB"):
         load_problem("HUGE.SIF")
 

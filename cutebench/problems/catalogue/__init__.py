@@ -1,4 +1,4 @@
-"""All the problems that can be named: S2MPJ's, from an index that `scripts/build_index.py` writes, and SIF files."""
+"""All the problems that can be named: S2MPJ's, from an index that `scripts/build_index.py` writes, and files."""
 
 import json
 import logging
@@ -19,6 +19,7 @@ from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
 from cutebench.problems.sources.s2mpj import installed as s2mpj_files
 from cutebench.problems.sources.sif import sif_file as sif_files
+from cutebench.problems.sources.source import is_problem_path
 
 BACKENDS = ("auto", "embedded", "pycutest", "sif")
 _log = logging.getLogger("cutebench")
@@ -78,7 +79,9 @@ class Catalogue:
         return {names.key(path.stem): path for path in sif_files.files_in(folders[::-1])}
 
     def backend_of(self, entry: Entry) -> str:
-        if entry.sif_file is None:  # a formula has no Fortran twin, so it is embedded whatever was asked for
+        if entry.source == "nl":
+            return "nl"
+        if entry.file is None:  # a formula has no Fortran twin, so it is embedded whatever was asked for
             return "embedded"
         return "pycutest" if self._has_fortran else "sif"
 
@@ -88,17 +91,18 @@ class Catalogue:
         if entry is None or (self.backend == "sif" and path):
             return None
         if path and self._has_fortran:
-            return replace(entry, sif_file=path)
+            return replace(entry, file=path)
         return entry if self.backend in ("auto", "embedded") or entry.source == "formula" else None
 
     def find(self, name: str, folder: Path = Path()) -> Entry:
         """For a name in any spelling, or the path of a file. A file's entry has only its parameters."""
-        if sif_files.is_sif_path(name):
+        if is_problem_path(name):
             return sif_index.header_entry(folder / Path(name).expanduser())
         if re.search(r"\.(mps|qps)(\.(gz|bz2))?$", name, re.IGNORECASE):
             raise InputError(
-                f"{name}: cutebench reads SIF files, whose names end in .SIF. A fixed-column MPS or QPS file is valid "
-                "SIF if renamed, but MPS readers have other rules for MI, UP, ranges and QMATRIX; see docs/sif.md"
+                f"{name}: cutebench reads files whose names end in .SIF or .nl. A fixed-column MPS or QPS file is "
+                "valid SIF if renamed, but MPS readers have other rules for MI, UP, ranges and QMATRIX; "
+                "see docs/sif.md"
             )
         key = names.key(name)
         if entry := self._embedded(key):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sizes import text_of
 
 # What a file divides whole numbers by, or strides through them with: in S2MPJ's Python, and on SIF cards.
 _DIVISOR = re.compile(
@@ -50,7 +49,7 @@ def dials(entry: Entry, given: Params) -> list[Dial]:
         for name, default in entry.defaults.items()
         if isinstance(default, int) and default > 0 and name not in given
     }
-    divisors = _divisors(text_of(entry))
+    divisors = _divisors(entry.reader.text())
     found = []
     for name in sorted(values, key=lambda name: -len(values[name])):
         listed = {int(choice[name]): choice for choice in choices if choice[name] > 0}

@@ -8,6 +8,7 @@ from cutebench.errors import InputError, choose
 from cutebench.known.names import cutest_name
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue import parameters
+from cutebench.problems.sources.source import Source, source_named
 
 
 @dataclass
@@ -15,7 +16,7 @@ class Entry:
     """Sizes and kinds are those at the default parameters. None stands for not known."""
 
     name: str
-    source: str  # s2mpj, formula or sif
+    source: str  # s2mpj, formula, sif or nl
     n: int | None = None
     m: int | None = None
     fixed: int | None = None
@@ -30,7 +31,7 @@ class Entry:
     listed: list[Params] = field(default_factory=list)  # the file's choices of size, the default first
     listed_sizes: list[list[int] | None] = field(default_factory=list, compare=False)  # n and m of each, if known
     checksum: int = 0
-    sif_file: Path | None = None
+    file: Path | None = None
     refusal: str = ""  # why our reader cannot load the file
 
     @classmethod
@@ -41,6 +42,10 @@ class Entry:
         listed = parameters.listed_sizes(defaults, lines)
         known = parameters.known_values(defaults, lines)
         return cls(name, source, defaults=defaults, known=known, listed=listed if len(listed) > 1 else [])
+
+    @property
+    def reader(self) -> Source:
+        return source_named(self.source, self.name, self.file)
 
     @property
     def label(self) -> str:

@@ -11,17 +11,17 @@ from cutebench.problems.catalogue import Catalogue, sif_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
-from cutebench.problems.sources.sif.sif_file import is_sif_path
+from cutebench.problems.sources.source import is_problem_path
 from cutebench.validation import explain
 
 COLUMNS = ["problem", "n", "m", "objective", "constraints", "parameters (known values)"]
-_EVALUATION = {"s2mpj": "", "formula": "formula", "sif": "SIF file"}
+_EVALUATION = {"s2mpj": "", "formula": "formula", "sif": "SIF file", "nl": ".nl file"}
 
 
 def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) -> tuple[list[Entry], list[str]]:
     """The entries, and a hint if there is one to give."""
-    paths = [Path(name) for name in filters["name"] if is_sif_path(name)]
-    patterns = [name for name in filters["name"] if not is_sif_path(name)]
+    paths = [Path(name) for name in filters["name"] if is_problem_path(name)]
+    patterns = [name for name in filters["name"] if not is_problem_path(name)]
     # A name without wildcards must exist, so that a slip gets a suggestion and not an empty list.
     names = [name if set(name) & set("*?[") else catalogue.find(name).name for name in patterns]
     try:
@@ -29,7 +29,7 @@ def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) ->
     except ValidationError as error:
         raise InputError(explain(error, Selection)[1]) from None
     entries = catalogue.select(selection, size) if names or not paths else []
-    own = sif_index.full_entries([catalogue.find(str(path)).sif_file or path for path in paths])
+    own = sif_index.full_entries([catalogue.find(str(path)).file or path for path in paths])
     entries += [at_size(entry, size, {}) if size else entry for entry in own]
     entries.sort(key=lambda entry: natural_key(entry.label))
     if size is not None or not selection.min_n:

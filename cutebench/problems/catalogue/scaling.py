@@ -13,7 +13,7 @@ from cutebench.problems import limits
 from cutebench.problems.base import Params, free_variables
 from cutebench.problems.catalogue.dial import Dial, dials
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sizes import size_at, source_key, text_of
+from cutebench.problems.catalogue.sizes import size_at, source_key
 from cutebench.problems.structure import Structure
 
 CLOSE_ENOUGH = 0.1  # of the n that was asked for
@@ -138,7 +138,7 @@ class _Search:
         n, m = size_at(self._entry, params) or (0, 0)
         if not 0 < n <= _READ_WHOLE or self._entry.refusal:
             return _Size(n, m, {}) if n else None
-        structure = _structure(self._entry, params)
+        structure = self._entry.reader.structure(params)
         if value < min(self._dial.listed) and not _is_whole(structure, n):
             return None
         counts = len(structure.linear.values), len(structure.weights.values), structure.element_count
@@ -163,18 +163,6 @@ class _Search:
                 if (count := large.parts[what] * (target / large.n) ** power) > limit:
                     return f"it would have about {count:.1e} {what}, and the limit is {limit:,}"
         return ""
-
-
-def _structure(entry: Entry, params: Params) -> Structure:
-    from cutebench.problems.sources.formula.collection import formula_structure
-    from cutebench.problems.sources.s2mpj import reader as s2mpj
-    from cutebench.problems.sources.sif import reader as sif
-
-    if entry.source == "formula":
-        return formula_structure(entry.name, list(params.values()))
-    if entry.source == "s2mpj":
-        return s2mpj.read_structure(text_of(entry), list(params.values()))
-    return sif.read_structure(text_of(entry), params, entry.name)
 
 
 def _is_whole(structure: Structure, n: int) -> bool:

@@ -1,4 +1,4 @@
-"""Entries for SIF files. Each file is read once, and its entry cached until the file changes."""
+"""Entries for SIF and .nl files. Each file is read once, and its entry cached until the file changes."""
 
 import logging
 import multiprocessing
@@ -18,7 +18,9 @@ from cutebench.cache import cached, code_version, stored
 from cutebench.errors import InputError
 from cutebench.problems.base import free_variables
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.sources.sif.sif_file import decoded, read_bytes
+from cutebench.problems.sources.problem_file import read_bytes
+from cutebench.problems.sources.sif.sif_file import decoded
+from cutebench.problems.sources.source import is_nl_path
 
 _CLASSIFICATION = re.compile(
     r"classification\s+(?:[A-Z]-[A-Z])?([NCLQSO])([UXBNLQO])[RI]\d-\w\w-(V|\d+)-(V|\d+)", re.IGNORECASE
@@ -31,11 +33,14 @@ EXTERNAL_FORTRAN = "it calls external Fortran"
 
 def header_entry(path: Path) -> Entry:
     """The name and the parameters, which is all that a run needs."""
-    return replace(Entry.of_text(path.stem, "sif", decoded(read_bytes(path))), sif_file=path)
+    content = read_bytes(path)
+    if is_nl_path(path.name):
+        return Entry(path.stem, "nl", file=path)
+    return replace(Entry.of_text(path.stem, "sif", decoded(content)), file=path)
 
 
 def cache_key(path: Path) -> tuple[Any, ...]:
-    version = code_version("sources/sif/*.py", "catalogue/*.py")
+    version = code_version("sources/sif/*.py", "sources/nl/*.py", "catalogue/*.py")
     with suppress(OSError):
         status = path.stat()
         return str(path.absolute()), status.st_size, status.st_mtime_ns, status.st_ctime_ns, version
@@ -50,7 +55,7 @@ def full_entries(paths: list[Path]) -> list[Entry]:
     for entry in found.values():
         if entry.refusal not in ("", EXTERNAL_FORTRAN):
             logging.getLogger("cutebench").warning(entry.refusal)
-    return [replace(entry, sif_file=path) for path, entry in found.items()]
+    return [replace(entry, file=path) for path, entry in found.items()]
 
 
 def _indexed(paths: list[Path]) -> Iterator[Entry]:
@@ -78,17 +83,17 @@ def _cached_entry(path: Path) -> Entry:
 
 def _described(path: Path) -> Entry:
     from cutebench.problems.catalogue.kinds import group_degrees
-    from cutebench.problems.sources.sif.reader import ExternalFortran, read_sizes, read_structure
+    from cutebench.problems.sources.sif.reader import ExternalFortran
     from cutebench.problems.squares import is_sum_of_squares
 
-    entry = Entry(path.stem, "sif", constraints="unknown", objective="unknown")
+    entry = Entry(path.stem, "nl" if is_nl_path(path.name) else "sif", constraints="unknown", objective="unknown")
     try:
-        text = decoded(read_bytes(path))
-        entry = replace(Entry.of_text(path.stem, "sif", text), constraints="unknown", objective="unknown")
-        _add_classification(entry, text)
-        structure = read_structure(text, {}, path.name)
+        entry = replace(header_entry(path), constraints="unknown", objective="unknown")
+        source = entry.reader
+        _add_classification(entry, source.text())
+        structure = source.structure({})
     except ExternalFortran:
-        entry.n, entry.m = read_sizes(text, {}, path.name)
+        entry.n, entry.m = source.sizes({})
         return replace(entry, refusal=EXTERNAL_FORTRAN)
     except InputError as error:
         return replace(entry, refusal=str(error))

@@ -10,43 +10,23 @@ from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.sif_index import cache_key
-from cutebench.problems.sources.s2mpj.installed import problem_source
-from cutebench.problems.sources.sif.sif_file import decoded, read_bytes
-
-
-def text_of(entry: Entry) -> str:
-    """Its SIF file, or S2MPJ's translation of it. A formula has none."""
-    if entry.source == "s2mpj":
-        return problem_source(entry.name).decode()
-    return decoded(read_bytes(entry.sif_file)) if entry.sif_file else ""
 
 
 def source_key(entry: Entry) -> object:
     """For the cache. It changes with the problem's text, and with the code that reads it."""
-    if entry.sif_file:
-        return entry.source, cache_key(entry.sif_file)
+    if entry.file:
+        return entry.source, cache_key(entry.file)
     return entry.source, (entry.name, entry.checksum, code_version(f"sources/{entry.source}/**/*.py"))
 
 
 def measured(entry: Entry, params: Params) -> list[int]:
     """n and m, from the first part of the file alone. Empty if the problem does not exist at that size."""
     try:
-        if entry.source == "s2mpj":
-            from cutebench.problems.sources.s2mpj import reader as s2mpj
-
-            return list(s2mpj.read_sizes(text_of(entry), list((entry.defaults | params).values())))
-        if entry.source == "formula":
-            from cutebench.problems.sources.formula.collection import formula_sizes
-
-            return list(formula_sizes(entry.name, list((entry.defaults | params).values())))
-        from cutebench.problems.sources.sif import reader as sif
-
-        assert entry.sif_file is not None
-        return list(sif.read_sizes(text_of(entry), params, entry.sif_file.name))
+        return list(entry.reader.sizes(entry.defaults | params))
     except (LookupError, ArithmeticError, ValueError) as error:
         if entry.refusal or _changes(entry, params) in entry.listed or not isinstance(error, InputError):
             return []
-        raise does_not_load(entry.label, params, error) if entry.source != "sif" else error from None
+        raise does_not_load(entry.label, params, error) if entry.source in ("s2mpj", "formula") else error from None
 
 
 def does_not_load(label: str, params: Params, error: Exception) -> InputError:

@@ -1,1 +1,1 @@
-"""Each source yields a Structure, and knows no other source."""
+"""Each source yields a Structure, and knows no other source. `source.py` gives them all one interface."""

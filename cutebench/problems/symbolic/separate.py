@@ -1,8 +1,9 @@
-"""Find the group partially separable structure of a traced formula.
+"""Find the group partially separable structure of recorded expressions.
 
 The objective is split into the terms of its outermost sum. A term whose variables all pass through
 one value u is a group γ(u); u is split in the same way into variables and elements. Pieces that
-differ only in their variables and constants share one compiled function.
+differ only in their variables and constants share one compiled function. A product that couples too many variables
+is multiplied out.
 """
 
 import heapq
@@ -13,9 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.problems.structure import Block, Function, Structure, entries
+from cutebench.problems.limits import MOST_ENTRIES, require_at_most
+from cutebench.problems.structure import Block, Entries, Function, Structure, entries, stack
 from cutebench.problems.symbolic.derivative import derivatives
-from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, Value, apply, children
+from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, Value, apply, children, is_number
 
 MAX_OPERATIONS = 100_000
 MAX_ELEMENT_VARIABLES = 200
@@ -108,6 +110,25 @@ def _abstract(root: Expr, leaf: Expr | None = None) -> tuple[Shape, list[int], l
     return tuple(operations), variables, constants
 
 
+def _multiplied_out(term: Expr) -> list[tuple[float, Value]]:
+    """a × Σ wᵢtᵢ as the weighted terms a tᵢ, and a quotient or a square likewise. Nothing, if it is none of these."""
+    first, second = term.args[0], term.args[-1]
+    if term.op == "mul":
+        choices = [("mul", first, second), ("mul", second, first)]
+    elif term.op == "div":
+        choices = [("div", first, second)]
+    elif term.op == "pow" and is_number(second, 2):
+        choices = [("mul", first, first)]
+    else:
+        return []
+    sums = [(op, *_linear_terms(factor), other) for op, factor, other in choices]
+    op, constant, parts, other = max(sums, key=lambda each: len(each[2]))
+    if len(parts) + bool(constant) < 2:
+        return []
+    products = [(weight, apply(op, part, other)) for weight, part in parts]
+    return [*products, (constant, apply(op, 1.0, other))] if constant else products
+
+
 def _block(shape: Shape, instances: list[tuple[int, list[int], list[float]]], is_group: bool) -> Block:
     members, variables, constants = (np.array(column) for column in zip(*instances, strict=True))
     arity = variables.shape[1]
@@ -129,7 +150,8 @@ def _block(shape: Shape, instances: list[tuple[int, list[int], list[float]]], is
 
 
 class _Collector:
-    def __init__(self) -> None:
+    def __init__(self, widest: int) -> None:
+        self.widest = widest
         self.groups: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
         self.elements: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
         self.element_numbers: dict[int, int] = {}
@@ -149,13 +171,21 @@ class _Collector:
         """Add the group factor × shape(constant + Σ terms)."""
         group = len(self.constants)
         self.groups[shape].append((group, [0], list(parameters)))
-        self.constants.append(-constant)
         self.scales.append(1 / factor)
-        for weight, term in terms:
+        pending = terms[::-1]
+        while pending:
+            weight, term = pending.pop()
             if term.op == "var":
                 self.linear.append((group, term.position, weight))
+            elif not (products := self._add_element_or_multiply_out(term)):
+                self.weights.append((group, self.element_numbers[term.index], weight))
             else:
-                self.weights.append((group, self._element(term), weight))
+                for outer, product in reversed(products):
+                    offset, parts = _linear_terms(product)
+                    constant += weight * outer * offset
+                    pending += [(weight * outer * inner, part) for inner, part in parts]
+        self.constants.append(-constant)
+        require_at_most(MOST_ENTRIES, max(len(self.linear), len(self.weights)), "terms")
 
     def add_if_group(self, weight: float, term: Expr) -> bool:
         inner = _bottleneck(term)
@@ -165,24 +195,46 @@ class _Collector:
         self.add_sum(*_linear_terms(inner), shape, parameters, weight)
         return True
 
-    def _element(self, term: Expr) -> int:
+    def _add_element_or_multiply_out(self, term: Expr) -> list[tuple[float, Value]]:
         if term.index not in self.element_numbers:
-            self.element_numbers[term.index] = number = len(self.element_numbers)
             shape, variables, constants = _abstract(term)
+            if len(variables) > self.widest and (products := _multiplied_out(term)):
+                return products
+            self.element_numbers[term.index] = number = len(self.element_numbers)
             self.elements[shape].append((number, variables, constants))
-        return self.element_numbers[term.index]
+        return []
 
-
-def separate(objective: Value, constraints: list[Value], vectors: tuple[Vector, ...]) -> Structure:
-    """`vectors` are x0, lower, upper, cons_lower and cons_upper."""
-    found = _Collector()
-    for constraint in constraints:
+    def add_constraint(self, constraint: Value, has_linear_part: bool) -> None:
         constant, terms = _linear_terms(constraint)
-        is_one_term = constant == 0 and len(terms) == 1 and terms[0][0] != 0
-        if not (is_one_term and found.add_if_group(*terms[0])):
-            found.add_sum(constant, terms)
+        if len(terms) == 1 and terms[0][0] != 0 and not has_linear_part:
+            weight, term = terms[0]
+            if constant == 0 and self.add_if_group(weight, term):
+                return
+            if constant != 0 and len(_abstract(term)[1]) > self.widest and _bottleneck(term) is not term:
+                self.add_if_group(1.0, weight * term + constant)
+                return
+        self.add_sum(constant, terms)
+
+
+def separate(
+    objective: Value,
+    constraints: list[Value],
+    vectors: tuple[Vector, ...],
+    linear: Entries | None = None,
+    widest: int = MAX_ELEMENT_VARIABLES,
+) -> Structure:
+    """`vectors` are x0, lower, upper, cons_lower and cons_upper.
+
+    `linear` has further terms, in a row for each constraint and then one for the objective. A product with more
+    variables than `widest` is multiplied out.
+    """
+    found, linear = _Collector(widest), entries() if linear is None else linear
+    has_linear_part = np.isin(np.arange(len(constraints)), linear.rows).tolist()
+    for constraint, is_mixed in zip(constraints, has_linear_part, strict=True):
+        found.add_constraint(constraint, is_mixed)
     constant, terms = _linear_terms(objective)
     found.add_sum(constant, [term for term in terms if term[0] != 0 and not found.add_if_group(*term)])
+    groups_of_rows = np.append(np.arange(len(constraints)), len(found.constants) - 1)
     x0, lower, upper, cons_lower, cons_upper = vectors
     return Structure(
         x0=x0,
@@ -190,7 +242,7 @@ def separate(objective: Value, constraints: list[Value], vectors: tuple[Vector, 
         upper=upper,
         element_blocks=[_block(*item, is_group=False) for item in found.elements.items()],
         group_blocks=[_block(*item, is_group=True) for item in found.groups.items()],
-        linear=entries(*zip(*found.linear, strict=True)),
+        linear=stack(entries(*zip(*found.linear, strict=True)), linear._replace(rows=groups_of_rows[linear.rows])),
         weights=entries(*zip(*found.weights, strict=True)),
         constants=np.array(found.constants),
         scales=np.array(found.scales),

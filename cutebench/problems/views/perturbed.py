@@ -34,6 +34,10 @@ class Perturbation:
         factor = 1.0 if case.start is None else case.start
         return cls(stream, case.seed or 0, factor=factor, **perturb.changes) if perturb.changes or factor != 1 else None
 
+    @property
+    def is_inexact(self) -> bool:
+        return bool(self.noise or self.digits or self.failures)
+
     def _stream(self, purpose: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.problem_key} {purpose}".encode()).digest()
         return np.random.default_rng([self.seed, *digest[:16]])
@@ -58,8 +62,7 @@ class Perturbation:
 
     def as_seen(self, instance: Problem) -> Problem:
         """What a solver gets. Each call starts the noise anew."""
-        is_exact = not (self.noise or self.digits or self.failures)
-        return instance if is_exact else noisy.noisy(instance, self._spoiled, self._stream("noise"))
+        return noisy.noisy(instance, self._spoiled, self._stream("noise")) if self.is_inexact else instance
 
     def _spoiled(self, values: Vector, rng: np.random.Generator) -> Vector:
         has_failed, errors = rng.random() < self.failures, self.noise * rng.standard_normal(len(values))

@@ -212,7 +212,9 @@ class Attempt:
                 self._worker.witness.iteration(x, step, numbers)
 
     def columns(self) -> dict[str, Any]:
-        return asdict(self.counts) | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}
+        is_uncounted = self._task.solver is not None and self._task.solver.program is not None
+        counts = dict.fromkeys(asdict(self.counts)) if is_uncounted else asdict(self.counts)
+        return counts | {"cpu_time": self.clock.cpu, "wall_time": self.clock.wall}
 
     def histories(self) -> Record:
         if not self._task.is_traced:

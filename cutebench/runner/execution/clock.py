@@ -88,7 +88,10 @@ class Clock:
 
     def halt(self) -> None:
         self._is_paused = True
+        when_interrupted = self.cpu, self.exceeded
         self._read()
+        if self.has_interrupted and not self.exceeded:  # processes that were killed meanwhile took their time with them
+            self.cpu, self.exceeded = when_interrupted
         signal.setitimer(signal.ITIMER_REAL, 0)
 
     def _read(self) -> float:

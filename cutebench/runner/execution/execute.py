@@ -22,7 +22,10 @@ from cutebench.runner.execution.verdict import Tolerances, judge, point_of
 from cutebench.runner.task import LOADING_THE_PROBLEM, Record, Task
 from cutebench.solvers import registry
 from cutebench.solvers.languages import warm_up
-from cutebench.solvers.languages.outcome import BadResult, SolverCrash
+from cutebench.solvers.languages.outcome import BadResult
+from cutebench.solvers.processes import SolverCrash
+from cutebench.solvers.programs.program import Program
+from cutebench.solvers.registry import SolverSpec
 from cutebench.solvers.stop import Outcome, Solve
 from cutebench.store.versions import as_text
 from cutebench.usercode import observer
@@ -62,6 +65,10 @@ class Executor:
                 known = {"n": problem.n, "m": problem.m, "backend": problem.backend}
             doing = "loading the solver"
             _act_for(task, Role.SOLVER, cleanup)
+            if task.solver and task.solver.program:
+                known |= self._provenance(task.solver)
+                doing = ""
+                return self._with_a_program(task, task.solver.program, problem, known, cleanup)
             solve = registry.prepare(task.solver, cleanup) if task.solver else None
             if problem is None and solve and task.solver and task.solver.needs_a_trial:
                 _try_out(solve)
@@ -71,13 +78,27 @@ class Executor:
                 _warm_up(task.solver.name)
             self._require_distinct_modules(task)
             doing = ""
-            known |= {"libraries": as_text(registry.library_versions(task.solver)), "kernels": self._kernels}
+            known |= self._provenance(task.solver)
             return _Run(task, problem, known, self._worker).carry_out(solve)
         except BaseException as error:
             if self._worker.witness:
                 self._worker.witness.failure(error)
             is_bad_input = isinstance(error, InputError) or doing == "loading the solver"
             return task.record(*_explained(error, doing), **known) | {"bad_input": is_bad_input}
+
+    def _provenance(self, solver: SolverSpec) -> dict[str, str]:
+        return {"libraries": as_text(registry.library_versions(solver)), "kernels": self._kernels}
+
+    def _with_a_program(
+        self, task: Task, program: Program, problem: Problem | None, known: dict[str, Any], cleanup: ExitStack
+    ) -> Record:
+        from cutebench.solvers.programs import running
+
+        if problem is None or task.solver is None:
+            return task.record("loaded", "", **known)
+        _require_only_a_result(task, problem)
+        solve = running.prepare(program, task.solver.params, problem, self._worker.scratch, cleanup)
+        return _Run(task, problem, known, self._worker).carry_out(solve)
 
     def _problem(self, spec: ProblemSpec, expected_n: int | None) -> Problem:
         # A user's own functions may hold state, so they are made anew for every run.
@@ -95,6 +116,21 @@ class Executor:
         if isinstance(problem, PythonCode) and isinstance(solver, PythonCode) and not self._are_modules_distinct:
             require_distinct_modules(problem, solver)
             self._are_modules_distinct = True
+
+
+def _require_only_a_result(task: Task, problem: Problem) -> None:
+    """A program evaluates the functions itself, so nothing can be done about single evaluations."""
+    if task.limits.budget(problem.n):
+        what = "its evaluations cannot be held to a budget"
+    elif task.perturbation and task.perturbation.is_inexact:
+        what = "its values cannot be given noise"
+    elif not task.has_derivatives:
+        what = "derivatives cannot be withheld from it"
+    elif task.stop.test == "decrease":
+        what = "the test `decrease` cannot follow its values"
+    else:
+        return
+    raise Unsupported(f"a program evaluates the functions itself, so {what}")
 
 
 def _act_for(task: Task, role: Role, cleanup: ExitStack) -> None:
@@ -169,7 +205,7 @@ class _Run:
             judged["reported_seed"] = judged.pop("seed")
         # A repeat that did other work, say by remembering the answer, is not a timing of this run.
         timings = [attempt.columns() for attempt in self._attempts if attempt.counts == first.counts]
-        costs = {name: min(timing[name] for timing in timings) for name in timings[0]}
+        costs = timings[0] | {name: min(timing[name] for timing in timings) for name in ("cpu_time", "wall_time")}
         was_interrupted = any(attempt.clock.has_interrupted for attempt in self._attempts)
         record = self._task.record(status, message, **self._known | costs | judged)
         record |= {"points": {"value": self._point}} if self._point else {}

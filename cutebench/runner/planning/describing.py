@@ -27,6 +27,7 @@ def describe(experiment: Experiment) -> Description:
             is_scaled=listed.is_scaled,
             family=listed.family,
             is_own_file=listed.is_own_file,
+            is_negated=listed.spec.is_negated,
             **_published(listed),
         )
         for listed, (start, seed) in itertools.product(experiment.problems, experiment.instances)

@@ -76,7 +76,7 @@ class Plan:
         found = [
             (listed.place, replace(blank, solver_label=listed.label, solver=listed.spec))
             for listed in self.solvers
-            if listed.spec.code or listed.spec.needs_a_trial
+            if listed.spec.code or listed.spec.program or listed.spec.needs_a_trial
         ]
         return found + [
             (listed.place, replace(blank, problem_label=listed.label, problem=listed.spec, expected_n=listed.n))

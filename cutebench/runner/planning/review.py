@@ -78,7 +78,7 @@ class Review:
         return [task for task in tasks if not is_done(task)]
 
     def inputs(self) -> Inputs:
-        """The user's own code, data and SIF files, if the results are to hold them."""
+        """The user's own code, data and problem files, if the results are to hold them."""
         experiment, inputs = self._experiment, Inputs()
         if not experiment.keep_sources:
             return inputs
@@ -88,7 +88,7 @@ class Review:
             "solvers": {each.label: each.spec.code.digest for each in experiment.solvers if each.spec.code},
         }
         inputs.codes = {code.digest: code for code in experiment.codes}
-        inputs.sif_files = {each.spec.file.digest: each.spec.file.path for each in own_problems if each.spec.file}
+        inputs.problem_files = {each.spec.file.digest: each.spec.file.path for each in own_problems if each.spec.file}
         runs = [(task, row) for task in self._tasks if (row := self.rows.get(task.run_id)) and row.get("files")]
         for task, row in self._distinct(runs):
             if not self._changed(task, row):

@@ -54,8 +54,8 @@ class _Tenancy:
         supervision = Supervision(task, self.process, self._excused, self._cancelled)
         message = task.with_codes(dict.fromkeys(digests)), digests, new_codes
         record = supervision.record_of(message, self._look_at_libraries)
-        sif_file = str(task.problem.file.path) if task.problem and task.problem.file else ""
-        account = self.tracker.end_run(not_the_users=sif_file) if task.codes else Account()
+        problem_file = str(task.problem.file.path) if task.problem and task.problem.file else ""
+        account = self.tracker.end_run(not_the_users=problem_file) if task.codes else Account()
         row = record["runs"]
         record["log"], row["message"] = self._redaction(record["log"]), self._redaction(row["message"])
         self._first_resident = self._first_resident or supervision.resident

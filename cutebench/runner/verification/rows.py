@@ -6,6 +6,7 @@ from cutebench import identity
 from cutebench.conditions import TESTS_TOOK_TOO_LONG, Limits
 from cutebench.store.columns import EVALUATION_COUNTS, SOLVER_COUNTS
 from cutebench.store.schema import STATUSES, Row
+from cutebench.store.versions import is_of_a_program
 
 _BUDGETED = ("nfev", "ngev", "ncev")
 
@@ -27,7 +28,8 @@ def contradictions(row: Row, limits: Limits, needs_checksum: bool) -> Iterator[s
         if (row.get(name) or 0) < 0:
             yield f"{name} is negative"
     if row["solved"]:
-        for name in (name for name in (*EVALUATION_COUNTS, "cpu_time", "wall_time") if row[name] is None):
+        counts = () if is_of_a_program(row.get("libraries")) else EVALUATION_COUNTS
+        for name in (name for name in (*counts, "cpu_time", "wall_time") if row[name] is None):
             yield f"it is solved without {name}"
         allowed = {"iterations": limits.iterations, "cpu_time": limits.cpu_seconds, "wall_time": limits.wall_seconds}
         for name in (name for name, limit in allowed.items() if (row[name] or 0) > limit):

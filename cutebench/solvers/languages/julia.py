@@ -23,9 +23,9 @@ from cutebench import kernels
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.languages import pipe_calls, warm_up
-from cutebench.solvers.languages.outcome import SolverCrash
 from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, text_of
 from cutebench.solvers.languages.pipes import PipeServer
+from cutebench.solvers.processes import SolverCrash
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.usercode import observer
 from cutebench.usercode.julia_files import PROJECT_FILES, files_of_package

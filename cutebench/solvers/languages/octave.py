@@ -20,9 +20,9 @@ import numpy as np
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem
 from cutebench.solvers.languages.octave_files import loaded_functions
-from cutebench.solvers.languages.outcome import SolverCrash
 from cutebench.solvers.languages.pipe_calls import OPERATIONS
 from cutebench.solvers.languages.pipes import PipeServer
+from cutebench.solvers.processes import SolverCrash
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.usercode import observer
 from cutebench.usercode.other_languages import FileCode

@@ -11,10 +11,6 @@ from cutebench.solvers.stop import Outcome
 _OWN_STATUSES = ("iteration_limit", "evaluation_limit", "time_limit", "stalled", "unbounded", "infeasible")
 
 
-class SolverCrash(Exception):
-    """A solver's own process died."""
-
-
 class BadResult(Exception):
     """A solver returned something that is not a result."""
 

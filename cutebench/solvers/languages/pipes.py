@@ -6,22 +6,21 @@ Standard input and output are left to the solver, and would be far slower.
 """
 
 import os
-import signal
 import struct
 import subprocess
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from cutebench.errors import Unsupported, WorkError
 from cutebench.problems.base import Problem, Vector
 from cutebench.solvers.languages import pipe_calls
-from cutebench.solvers.languages.outcome import SolverCrash, outcome_of
+from cutebench.solvers.languages.outcome import outcome_of
 from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, Answers, WrongArgument, codes_of, text_of
+from cutebench.solvers.processes import ending_of, kill_with_children
 from cutebench.solvers.stop import Outcome, Stop
 
 _HEAD, _COUNT = struct.Struct("5d"), struct.Struct("d")
@@ -125,20 +124,3 @@ class PipeServer:
         except subprocess.TimeoutExpired:
             return WorkError(f"the solver closed {self._title}'s pipe to the harness, as closing all files does")
         return ending_of(self._title, code)
-
-
-def ending_of(title: str, code: int) -> Exception:
-    """For a process that ended with this status when it should not have."""
-    if -code in set(signal.Signals):
-        return SolverCrash(f"{title} was killed by {signal.Signals(-code).name}")
-    return WorkError(f"{title} exited with status {code}")
-
-
-def kill_with_children(process: "subprocess.Popen[bytes]") -> None:
-    if process.returncode is None:  # or its number may be another's by now
-        with suppress(psutil.Error):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                with suppress(psutil.Error):
-                    child.kill()
-    process.kill()
-    process.wait()

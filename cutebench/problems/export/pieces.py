@@ -1,0 +1,201 @@
+"""Split a block's members into pieces that have one formula each, and make a pattern of .nl text of that formula.
+
+A fixed variable becomes a constant, and a branch that the constants decide is taken. That shows what is linear.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutebench.errors import Unsupported
+from cutebench.problems.base import Vector
+from cutebench.problems.sources.nl import operators
+from cutebench.problems.structure import Block, Indices
+from cutebench.problems.symbolic.derivative import gradient
+from cutebench.problems.symbolic.expr import (
+    COMPARISONS,
+    Expr,
+    Graph,
+    Value,
+    ancestry,
+    apply,
+    children,
+    is_op,
+    on_parameters,
+)
+
+_LONGEST_REPEATED = 8  # lines. A longer expression that is used twice becomes a defined variable
+_CODES = operators.UNARY_CODES | operators.BINARY_CODES | {"gated": operators.BINARY_CODES["mul"]}
+# Operations that the format lacks, in terms of those that it has.
+_REWRITTEN: dict[str, Any] = {
+    "expm1": lambda a: apply("exp", a) - 1.0,
+    "log1p": lambda a: apply("log", 1.0 + a),
+    "log2": lambda a: apply("log", a) / math.log(2),
+    "exp2": lambda a: apply("pow", 2.0, a),
+    "hypot": lambda a, b: apply("sqrt", a * a + b * b),
+    "cbrt": lambda a: apply("select", a < 0.0, -((-a) ** (1 / 3)), a ** (1 / 3)),
+}
+
+
+@dataclass(frozen=True)
+class Piece:
+    members: Indices
+    variables: Indices  # a row for each member
+    parameters: Vector  # likewise
+    value: Value
+
+    @property
+    def is_linear(self) -> bool:
+        for node in ancestry([self.value]):
+            varying = [_varies(argument) for argument in node.args]
+            is_scaling = (node.op == "mul" and not all(varying)) or (node.op == "div" and not varying[1])
+            if node.varies and not (is_scaling or node.op in ("var", "add", "sub", "neg")):
+                return False
+        return True
+
+    def coefficients(self) -> tuple[Vector, Vector]:
+        """Of a linear one: each member's slopes, and its value at zero."""
+        arity = self.variables.shape[1]
+        slopes = [on_parameters(slope, self.parameters) for slope in gradient(self.value, arity, False)]
+        zeros = {node.index: 0.0 for node in ancestry([self.value]) if node.op == "var"}
+        return np.column_stack(slopes), on_parameters(_rebuilt(self.value, zeros), self.parameters)
+
+    @property
+    def used_variables(self) -> Indices:
+        return self.variables[:, [node.position for node in ancestry([self.value]) if node.op == "var"]]
+
+
+def pieces_of(block: Block, variables: Indices, is_fixed: NDArray[np.bool_], values: Vector) -> Iterator[Piece]:
+    """`is_fixed` and `values` go by the numbers in `variables`."""
+    if isinstance(block.function, str):
+        raise Unsupported(f"its element {block.function} has loops or calls other code, which a .nl file cannot hold")
+    own, arity = block.parameters.shape[1], variables.shape[1]
+    parameters = np.hstack([block.parameters, values[variables]])
+    for pattern, rows in _alike(is_fixed[variables]):
+        graph = Graph()
+        free, constants = graph.symbols("var", arity), graph.symbols("param", own + arity)
+        leaves = {
+            "param": constants,
+            "var": [constants[own + k] if pattern[k] else free[k] for k in range(arity)],
+        }
+        nodes = ancestry([block.function.value])
+        value = _rebuilt(block.function.value, {n.index: leaves[n.op][n.position] for n in nodes if n.op in leaves})
+        for decided, chosen in _decided(value, parameters[rows]):
+            places = rows[chosen]
+            yield Piece(block.members[places], variables[places], parameters[places], decided)
+
+
+def _alike(flags: NDArray[np.bool_]) -> Iterator[tuple[NDArray[np.bool_], Indices]]:
+    """Each distinct row, with its places."""
+    patterns, which = np.unique(flags, axis=0, return_inverse=True)
+    return ((pattern, np.flatnonzero(which.ravel() == number)) for number, pattern in enumerate(patterns))
+
+
+def _decided(value: Value, parameters: Vector) -> Iterator[tuple[Value, Indices]]:
+    branches = [node for node in ancestry([value]) if node.op == "select" and node.varies]
+    conditions = [node.args[0] for node in branches if not node.args[0].varies]
+    if not conditions:
+        yield value, np.arange(len(parameters))
+        return
+    outcomes = np.column_stack([on_parameters(condition, parameters) != 0 for condition in conditions])
+    for pattern, rows in _alike(outcomes):
+        taken = {condition.index: holds for condition, holds in zip(conditions, pattern, strict=True)}
+        yield _rebuilt(value, {}, taken), rows
+
+
+def _rebuilt(value: Value, replaced: Mapping[int, Value], taken: Mapping[int, bool] | None = None) -> Value:
+    """With other values for some nodes, and with the branches `taken`. Both go by the index of a node."""
+    done = dict(replaced)
+    for node in ancestry([value]):
+        if node.index in done or node.op in ("var", "param"):
+            done.setdefault(node.index, node)
+            continue
+        arguments = [done[each.index] if isinstance(each, Expr) else each for each in node.args]
+        if node.op == "select" and taken and node.args[0].index in taken:
+            done[node.index] = arguments[1 if taken[node.args[0].index] else 2]
+        elif node.op in _REWRITTEN and any(map(_varies, arguments)):
+            done[node.index] = _REWRITTEN[node.op](*arguments)
+        elif node.op == "mul" and arguments[0] is arguments[1] and _varies(arguments[0]):
+            done[node.index] = apply("pow", arguments[0], 2.0)
+        else:
+            done[node.index] = apply(node.op, *arguments)
+    return done[value.index] if isinstance(value, Expr) else value
+
+
+def _varies(value: Value) -> bool:
+    return isinstance(value, Expr) and value.varies
+
+
+class Pattern:
+    """A piece's formula as text for `str.format`.
+
+    Its fields are the lists v, c and d: the text of each variable, constant and defined variable. `definitions` has the
+    patterns of the defined variables, each after those that it uses.
+    """
+
+    def __init__(self, piece: Piece) -> None:
+        nodes = [node for node in ancestry([piece.value]) if node.varies]
+        uses = Counter(child.index for node in nodes for child in children(node))
+        self.repeats_a_variable = any(uses[node.index] > 1 for node in nodes if node.op == "var")
+        self.definitions: list[str] = []
+        self._constants: list[Vector] = []
+        self._parameters = piece.parameters
+        self._texts: dict[int, str] = {}
+        for node in nodes:
+            text = self._text(node)
+            if uses[node.index] > 1 and text.count("\n") > _LONGEST_REPEATED and node.op not in COMPARISONS:
+                self.definitions.append(text)
+                text = f"{{d[{len(self.definitions) - 1}]}}"
+            self._texts[node.index] = text
+        self.text = self._number(piece.value)
+        self.constants = np.column_stack([np.empty((len(piece.members), 0)), *self._constants])  # a row for each member
+
+    def _text(self, node: Expr) -> str:
+        if node.op == "var":
+            return f"{{v[{node.position}]}}"
+        if node.op == "select":
+            condition, *branches = node.args
+            return f"o{operators.IF}\n{self._condition(condition)}" + "".join(map(self._number, branches))
+        if node.op == "not":
+            return f"o{operators.NOT}\n{self._condition(node.args[0])}"
+        if node.op == "round":
+            return f"o{operators.ROUND}\n{self._number(node.args[0])}n0\n"
+        if node.op not in _CODES:
+            raise Unsupported(f"it uses the function {node.op}, for which a .nl file has no operator")
+        return f"o{_CODES[node.op]}\n" + "".join(map(self._number, node.args))
+
+    def _number(self, value: Value) -> str:
+        """Some readers of the format keep numbers and conditions apart."""
+        if not isinstance(value, Expr):
+            return number_text(value)
+        if value.varies:
+            text = self._texts[value.index]
+            return f"o{operators.IF}\n{text}n1\nn0\n" if value.op in COMPARISONS else text
+        if value.index not in self._texts:
+            self._texts[value.index] = f"{{c[{len(self._constants)}]}}"
+            self._constants.append(on_parameters(value, self._parameters))
+        return self._texts[value.index]
+
+    def _condition(self, value: Expr) -> str:
+        if value.varies and is_op(value, *COMPARISONS):
+            return self._texts[value.index]
+        return f"o{operators.UNEQUAL}\n{self._number(value)}n0\n"
+
+
+def number_text(value: float) -> str:
+    """A branch that is never taken may hold NaN or infinity, which are written as divisions by zero."""
+    if math.isfinite(value):
+        return f"n{digits(value)}\n"
+    return f"o{_CODES['div']}\nn{0 if math.isnan(value) else int(math.copysign(1, value))}\nn0\n"
+
+
+def digits(value: float) -> str:
+    """As many as read back exactly."""
+    if not math.isfinite(value):
+        raise Unsupported("one of its constants is not finite, which a .nl file cannot say")
+    return repr(float(value)).removesuffix(".0")

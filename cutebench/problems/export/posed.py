@@ -1,0 +1,47 @@
+"""The formulas behind a problem, with what its views have done to them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cutebench.errors import Unsupported
+from cutebench.problems import limits
+from cutebench.problems.base import Problem, Vector, free_variables
+from cutebench.problems.structure import Structure
+from cutebench.problems.views.least_squares import LeastSquares
+from cutebench.problems.views.moved import Moved
+
+
+@dataclass(frozen=True)
+class Posed:
+    """The structure's free variables are `substitution` times the problem's. The rows of fixed ones are empty."""
+
+    structure: Structure
+    substitution: sparse.csr_array
+    bound_rows: sparse.csr_array  # linear constraints after the structure's, which a rotation has made of its bounds
+    targets: Vector | None = None  # if given, the objective is Σ (cᵢ − targetᵢ)², and the constraints are gone
+
+
+def posed(problem: Problem) -> Posed:
+    if isinstance(problem, Moved):
+        inner, q = posed(problem._inner), _matrix_of(problem)
+        return replace(inner, substitution=inner.substitution @ q, bound_rows=q[problem._bounded])
+    if isinstance(problem, LeastSquares):
+        return replace(posed(problem._system), targets=problem._targets)
+    if problem._read_structure is None:
+        raise Unsupported(f"{problem.name} is given by Python functions, so it has no formulas to write")
+    structure = problem._read_structure()
+    free = np.flatnonzero(free_variables(structure.lower, structure.upper))
+    if (len(free), len(structure.cons_lower)) != (problem.n, problem.m):
+        raise Unsupported(f"our reading of the file of {problem.name} has other sizes than Fortran's")
+    selection = sparse.csr_array((np.ones(problem.n), (free, np.arange(problem.n))), (len(structure.x0), problem.n))
+    return Posed(structure, selection, sparse.csr_array((0, problem.n)))
+
+
+def _matrix_of(problem: Moved) -> sparse.csr_array:
+    if problem._q.order is not None:
+        return sparse.eye_array(problem.n, format="csr")[:, problem._q.order]
+    if problem.n**2 > limits.MOST_ENTRIES:
+        raise Unsupported(f"a rotation of {problem.n:,} variables is too large to write")
+    return sparse.csr_array(problem._q.forward(np.eye(problem.n)))

@@ -1,0 +1,101 @@
+"""The ten lines that begin a .nl file. They are text even in the binary form."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from cutebench.problems import limits
+from cutebench.problems.sources.nl.names import Names
+from cutebench.problems.sources.nl.scanner import BinaryScanner, Scanner, TextScanner
+from cutebench.wording import listed
+
+# The format wants a linear constraint's constant moved into its bounds. Our own files note in a comment what was moved.
+MOVED_CONSTANTS = "constants in the bounds:"
+_BIG_ENDIAN = 2
+
+
+@dataclass(frozen=True)
+class Header:
+    n: int
+    m: int
+    objectives: int
+    jacobian_entries: int
+    gradient_entries: int
+    defined: int  # variables, which are numbered from n on
+    moved_constants: dict[int, float]
+    names: Names
+
+
+def read_header(content: bytes, path: Path) -> tuple[Header, Scanner]:
+    """With a scanner for the rest."""
+    scanner = TextScanner(content, path.name)
+    if not re.match(rb"[gbzh](\d|\s)", first := content[:2].lower()):
+        scanner.letter()
+        scanner.refuse("this is no .nl file, which begins with g or b and a digit")
+    scanner.line()
+    n, m, objectives, _, _, logical = _counts(scanner, 3, 6)
+    _require_sizes(scanner, len(content), variables=n, constraints=m, objectives=objectives)
+    if n == 0:
+        scanner.refuse("it has no variables")
+    if logical:
+        scanner.refuse("it has logical constraints, which cutebench does not handle")
+    names = Names(path, n, m, objectives)
+    _counts(scanner, 2, 6)  # a complementarity is refused where its constraint is named
+    _counts(scanner, 2, 2)
+    nonlinear = _counts(scanner, 2, 3)
+    if max(nonlinear) > n:
+        scanner.refuse(f"it has more nonlinear variables than the {n} variables of line 2")
+    _, _, arithmetic, _ = _counts(scanner, 2, 4)
+    _refuse_integers(scanner, _counts(scanner, 2, 5), nonlinear, names, n)
+    jacobian_entries, gradient_entries = _counts(scanner, 2, 2)
+    if jacobian_entries + gradient_entries > limits.MOST_ENTRIES:
+        scanner.refuse(str(limits.TooLarge("linear terms", limits.MOST_ENTRIES)))
+    _counts(scanner, 2, 2)
+    last = scanner.line()
+    defined = sum(_counts(scanner, 5, 5, last))
+    _require_sizes(scanner, len(content), **{"defined variables": defined})
+    moved = _moved_constants(scanner, last, m)
+    header = Header(n, m, objectives, jacobian_entries, gradient_entries, defined, moved, names)
+    if first.startswith(b"g"):
+        return header, scanner
+    return header, BinaryScanner(content, path.name, scanner.offset, chr(first[0]), arithmetic == _BIG_ENDIAN)
+
+
+def _counts(scanner: TextScanner, fewest: int, most: int, line: bytes | None = None) -> list[int]:
+    """Older writers leave the last ones out, and newer ones may add more."""
+    words = (line or scanner.line()).partition(b"#")[0].split()
+    if len(words) < fewest or not all(word.isdigit() and len(word) < 19 for word in words):
+        scanner.refuse(f"this line of the header needs at least {fewest} whole numbers, and nothing else")
+    return [*map(int, words), *[0] * most][:most]
+
+
+def _require_sizes(scanner: TextScanner, file_size: int, **counts: int) -> None:
+    for what, count in counts.items():
+        if count > limits.MOST_NAMES:
+            scanner.refuse(str(limits.TooLarge(what, limits.MOST_NAMES)))
+        if count > file_size:
+            scanner.refuse(f"the file is too short for its {count:,} {what}, so it was probably cut short")
+
+
+def _refuse_integers(scanner: TextScanner, counts: list[int], nonlinear: list[int], names: Names, n: int) -> None:
+    """They come last within each class of variables."""
+    binary, other, *of_classes = counts
+    in_constraints, in_objectives, in_both = nonlinear
+    ends = in_both, in_constraints, in_objectives, n
+    sizes = *of_classes, binary + other
+    places = [place for end, size in zip(ends, sizes, strict=True) for place in range(max(end - size, 0), end)]
+    if any(counts):
+        named = listed([names.variable(place) for place in places])
+        scanner.refuse(f"it has integer variables, and cutebench is for continuous problems. Relax them: {named}")
+
+
+def _moved_constants(scanner: TextScanner, line: bytes, m: int) -> dict[int, float]:
+    try:
+        pairs = (item.split(b"=") for item in line.partition(MOVED_CONSTANTS.encode())[2].split())
+        moved = {int(row): float(constant) for row, constant in pairs}
+        if all(0 <= row < m and math.isfinite(constant) for row, constant in moved.items()):
+            return moved
+    except ValueError:
+        pass
+    scanner.refuse(f"its comment on {MOVED_CONSTANTS.rstrip(':')} is damaged")

@@ -1,0 +1,120 @@
+"""The operators of a .nl file, by their numbers. A condition is an expression with the value 0 or 1."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+from cutebench.problems.symbolic.expr import COMPARISONS, Value, apply, is_op
+
+# Those that are operations of ours, under our names for them.
+UNARY_CODES = {
+    **{"floor": 13, "fabs": 15, "neg": 16, "tanh": 37, "tan": 38, "sqrt": 39, "sinh": 40, "sin": 41, "log10": 42},
+    **{"log": 43, "exp": 44, "cosh": 45, "cos": 46, "atanh": 47, "atan": 49, "asinh": 50, "asin": 51, "acosh": 52},
+    "acos": 53,
+}
+BINARY_CODES = {"add": 0, "sub": 1, "mul": 2, "div": 3, "fmod": 4, "pow": 5, "lt": 22, "le": 23, "eq": 24, "atan2": 48}
+UNEQUAL, NOT, IF, SUM, ROUND, PIECEWISE_LINEAR = 30, 34, 35, 54, 57, 64
+REFUSED = {
+    **{56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost"},
+    **{65: "an if of strings", 66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly", 74: "alldiff"},
+    75: "!alldiff",
+}
+
+
+class Operator(NamedTuple):
+    arguments: int | None  # None if the file gives their number
+    build: Callable[..., Any]
+
+
+def _truth(value: Value) -> Any:
+    return value if is_op(value, *COMPARISONS) else _negation(apply("eq", value, 0.0))
+
+
+def _negation(value: Value) -> Any:
+    return apply("not", value) if is_op(value, *COMPARISONS) else apply("eq", value, 0.0)
+
+
+def _if(condition: Value, then: Value, otherwise: Value) -> Any:
+    return apply("select", _truth(condition), then, otherwise)
+
+
+def _all(*conditions: Value) -> Any:
+    return reduce(lambda a, b: _if(a, _truth(b), 0.0), conditions, 1.0)
+
+
+def _any(*conditions: Value) -> Any:
+    return reduce(lambda a, b: _if(a, 1.0, _truth(b)), conditions, 0.0)
+
+
+def _least(*values: Value) -> Any:
+    return reduce(lambda a, b: _if(apply("lt", b, a), b, a), values)
+
+
+def _greatest(*values: Value) -> Any:
+    return reduce(lambda a, b: _if(apply("lt", a, b), b, a), values)
+
+
+def _sum(*terms: Value) -> Any:
+    return reduce(partial(apply, "add"), terms)
+
+
+def _ceiling(a: Value) -> Any:
+    return -apply("floor", -a)
+
+
+def _towards_zero(a: Value) -> Any:
+    return _if(apply("lt", a, 0.0), _ceiling(a), apply("floor", a))
+
+
+def _to_decimals(whole: Callable[[Value], Value], a: Value, decimals: Value) -> Any:
+    scale = apply("pow", 10.0, _towards_zero(decimals))
+    return apply("div", whole(apply("mul", a, scale)), scale)
+
+
+def _logistic(a: Value) -> Any:
+    """In a form that does not overflow on either side."""
+    rising, falling = apply("exp", a), apply("exp", -a)
+    return _if(apply("lt", a, 0.0), apply("div", rising, 1.0 + rising), apply("div", 1.0, 1.0 + falling))
+
+
+def _signed_power(a: Value, b: Value) -> Any:
+    return _if(apply("lt", a, 0.0), -apply("pow", -a, b), apply("pow", a, b))
+
+
+def _piecewise_linear(*given: Value) -> Any:
+    """Slopes and breakpoints in turn, and then the argument. The function is zero at zero."""
+    *numbers, a = given
+    slopes, breakpoints = numbers[::2], numbers[1::2]
+    kinks = (
+        (after - before) * (_greatest(a - place, 0.0) - _greatest(-place, 0.0))
+        for before, after, place in zip(slopes, slopes[1:], breakpoints, strict=False)
+    )
+    return _sum(slopes[0] * a, *kinks)
+
+
+OPERATORS = {
+    **{code: Operator(1, partial(apply, name)) for name, code in UNARY_CODES.items()},
+    **{code: Operator(2, partial(apply, name)) for name, code in BINARY_CODES.items()},
+    6: Operator(2, lambda a, b: _greatest(a - b, 0.0)),
+    11: Operator(None, _least),
+    12: Operator(None, _greatest),
+    14: Operator(1, _ceiling),
+    20: Operator(2, _any),
+    21: Operator(2, _all),
+    28: Operator(2, lambda a, b: apply("le", b, a)),
+    29: Operator(2, lambda a, b: apply("lt", b, a)),
+    UNEQUAL: Operator(2, lambda a, b: _negation(apply("eq", a, b))),
+    NOT: Operator(1, _negation),
+    IF: Operator(3, _if),
+    SUM: Operator(None, _sum),
+    55: Operator(2, lambda a, b: _towards_zero(apply("div", a, b))),
+    ROUND: Operator(2, partial(_to_decimals, partial(apply, "round"))),
+    58: Operator(2, partial(_to_decimals, _towards_zero)),
+    PIECEWISE_LINEAR: Operator(None, _piecewise_linear),
+    70: Operator(None, _all),
+    71: Operator(None, _any),
+    72: Operator(3, lambda condition, then, otherwise: _if(condition, _truth(then), _truth(otherwise))),
+    73: Operator(2, lambda a, b: apply("eq", _truth(a), _truth(b))),
+    79: Operator(1, _logistic),
+    80: Operator(2, _signed_power),
+}

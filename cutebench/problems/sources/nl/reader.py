@@ -1,0 +1,75 @@
+"""From a .nl file to a Structure: record its expressions, and find their groups and elements."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutebench.errors import InputError
+from cutebench.problems import limits
+from cutebench.problems.sources.nl.model import Model, Operation, Postfix
+from cutebench.problems.sources.nl.operators import OPERATORS
+from cutebench.problems.sources.nl.segments import read_model
+from cutebench.problems.structure import Function, Structure
+from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value
+from cutebench.problems.symbolic.separate import separate
+
+_WIDEST_PRODUCT = 50  # variables. The code for a wider term's Hessian takes longer to compile than its parts do
+
+
+def read_structure(content: bytes, path: Path) -> Structure:
+    with _no_collecting():
+        model = read_model(content, path)
+        try:
+            structure = _structure(model)
+            derivatives = sum(
+                block.function.derivative_count * len(block.members)
+                for block in structure.element_blocks
+                if isinstance(block.function, Function)
+            )
+            limits.require_at_most(limits.MOST_DERIVATIVES, derivatives, "derivatives of elements")
+        except (NotTraceable, limits.TooLarge) as error:
+            raise InputError(f"{path.name} cannot be compiled: {error}") from None
+    return structure
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Python would search the millions of new objects for garbage again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _structure(model: Model) -> Structure:
+    variables: dict[int, Any] = dict(enumerate(Graph(limits.MOST_OPERATIONS).symbols("var", len(model.x0))))
+    for number, terms, expression in model.defined:
+        linear_part = sum((weight * variables[other] for other, weight in terms), 0.0)
+        variables[number] = linear_part + _recorded(expression, variables)
+    constraints = [_recorded(expression, variables) for expression in model.constraints]
+    objective, linear = _recorded(model.objective, variables), model.linear
+    if model.is_maximised:
+        objective = -objective
+        linear = linear._replace(values=np.where(linear.rows == len(constraints), -linear.values, linear.values))
+    moved = np.zeros(len(constraints))
+    for row, constant in model.moved_constants.items():
+        constraints[row], moved[row] = constraints[row] + constant, constant
+    vectors = model.x0, model.lower, model.upper, model.cons_lower + moved, model.cons_upper + moved
+    return separate(objective, constraints, vectors, linear, _WIDEST_PRODUCT)
+
+
+def _recorded(expression: Postfix, variables: dict[int, Any]) -> Value:
+    stack: list[Value] = []
+    for item in expression:
+        if isinstance(item, Operation):
+            stack[-item.arguments :] = [OPERATORS[item.code].build(*stack[-item.arguments :])]
+        else:
+            stack.append(variables[item] if isinstance(item, int) else item)
+    return stack[0]

@@ -1,0 +1,190 @@
+"""The one interface through which problems are read, and the four sources that have it.
+
+The readers are imported when they are needed, since a problem that is in the cache needs none.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from cutebench.cache import cached, code_version
+from cutebench.problems.base import Params
+from cutebench.problems.sources.problem_file import ProblemFile
+from cutebench.problems.sources.s2mpj.installed import problem_source
+from cutebench.problems.sources.sif.sif_file import decoded
+
+if TYPE_CHECKING:
+    from cutebench.problems.compiler.executable import Interpreter
+    from cutebench.problems.sources.nl.model import Summary
+    from cutebench.problems.structure import Structure
+
+
+class Source:
+    """Of one problem. A built-in one takes all of its `params`, in the order of its entry's `defaults`."""
+
+    kind: ClassVar[str]  # the folder of its reader
+
+    def structure(self, params: Params, is_annotated: bool = False) -> Structure:
+        raise NotImplementedError
+
+    def sizes(self, params: Params) -> tuple[int, int]:
+        """The numbers of free variables and of constraints, with as little work as can be."""
+        raise NotImplementedError
+
+    @property
+    def digest(self) -> str:
+        """Of its content, apart from the code in its reader's folder."""
+        return ""
+
+    @property
+    def version(self) -> tuple[str, str]:
+        """For the cache."""
+        return self.digest, code_version(f"sources/{self.kind}/**/*.py")
+
+    @property
+    def is_negated(self) -> bool:
+        """Whether it maximises, so that its structure has the negative of its objective."""
+        return False
+
+    def text(self) -> str:
+        """In SIF or translated from it, if it has such a text. Its comments list the sizes."""
+        return ""
+
+    def warnings(self) -> list[str]:
+        """What a user should hear before any run."""
+        return []
+
+    def interpreter(self, params: Params) -> Interpreter:
+        """For the elements that its structure gives only by name."""
+        raise NotImplementedError
+
+
+class S2mpjSource(Source):
+    kind = "s2mpj"
+
+    def __init__(self, name: str) -> None:
+        self._content = problem_source(name)
+
+    def structure(self, params: Params, is_annotated: bool = False) -> Structure:
+        from cutebench.problems.sources.s2mpj.reader import read_structure
+
+        return read_structure(self.text(), list(params.values()), is_annotated)
+
+    def sizes(self, params: Params) -> tuple[int, int]:
+        from cutebench.problems.sources.s2mpj.reader import read_sizes
+
+        return read_sizes(self.text(), list(params.values()))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self._content).hexdigest()
+
+    def text(self) -> str:
+        return self._content.decode()
+
+    def interpreter(self, params: Params) -> Interpreter:
+        from cutebench.problems.sources.s2mpj.reader import InterpretedElements
+
+        return InterpretedElements(self.text(), list(params.values()))
+
+
+class FormulaSource(Source):
+    kind = "formula"
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def structure(self, params: Params, is_annotated: bool = False) -> Structure:
+        from cutebench.problems.sources.formula.collection import formula_structure
+
+        return formula_structure(self._name, list(params.values()))
+
+    def sizes(self, params: Params) -> tuple[int, int]:
+        from cutebench.problems.sources.formula.collection import formula_sizes
+
+        return formula_sizes(self._name, list(params.values()))
+
+
+class FileSource(Source):
+    def __init__(self, file: ProblemFile) -> None:
+        self.file = file
+
+    @property
+    def digest(self) -> str:
+        return self.file.digest
+
+
+class SifSource(FileSource):
+    kind = "sif"
+
+    def structure(self, params: Params, is_annotated: bool = False) -> Structure:
+        from cutebench.problems.sources.sif.reader import read_structure
+
+        return read_structure(self.text(), params, self.file.path.name, is_annotated)
+
+    def sizes(self, params: Params) -> tuple[int, int]:
+        from cutebench.problems.sources.sif.reader import read_sizes
+
+        return read_sizes(self.text(), params, self.file.path.name)
+
+    def text(self) -> str:
+        return decoded(self.file.content())
+
+    def warnings(self) -> list[str]:
+        from cutebench.problems.sources.sif.overruns import overruns
+
+        found = cached("overruns", self.version, lambda: overruns(self.text()))
+        others = f" ({len(found) - 1} more in this file)" if len(found) > 1 else ""
+        return [f"{self.file.path.name}, {found[0]}{others}"] if found else []
+
+
+class NlSource(FileSource):
+    kind = "nl"
+
+    def structure(self, params: Params, is_annotated: bool = False) -> Structure:
+        from cutebench.problems.sources.nl.reader import read_structure
+
+        return read_structure(self.file.content(), self.file.path)
+
+    def sizes(self, params: Params) -> tuple[int, int]:
+        summary = self.summary()
+        return int(summary.is_free.sum()), summary.m
+
+    def summary(self) -> Summary:
+        """It takes a reading of the whole file, so it raises for any fault of the format."""
+        from cutebench.problems.sources.nl.segments import read_model
+
+        return cached("summary", self.version, lambda: read_model(self.file.content(), self.file.path).summary())
+
+    @property
+    def is_negated(self) -> bool:
+        return self.summary().is_maximised
+
+    def warnings(self) -> list[str]:
+        summary, name, found = self.summary(), self.file.path.name, []
+        if summary.objectives > 1:
+            found.append(f"{name} has {summary.objectives} objectives. The first is used, as AMPL's solvers do")
+        if summary.is_maximised:
+            found.append(f"{name} maximises its objective. Its negative is minimised, and that is the f of the results")
+        return found
+
+
+def is_nl_path(name: str) -> bool:
+    return name.lower().endswith(".nl")
+
+
+def is_problem_path(name: str) -> bool:
+    return name.lower().endswith((".nl", ".sif"))
+
+
+def file_source(file: ProblemFile) -> FileSource:
+    return NlSource(file) if is_nl_path(file.path.name) else SifSource(file)
+
+
+def source_named(kind: str, name: str, path: Path | None = None) -> Source:
+    """As a catalogue's entry describes it."""
+    if kind == S2mpjSource.kind:
+        return S2mpjSource(name)
+    return FormulaSource(name) if path is None else file_source(ProblemFile.at(path))

@@ -1,0 +1,139 @@
+"""Solvers that are programs, which read a .nl file."""
+
+import re
+import shutil
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+from helpers import ROOT, cli, write
+from toolchains import needs, run
+
+import cutebench
+from cutebench import InputError
+from cutebench.store.columns import EVALUATION_COUNTS
+
+pytestmark = pytest.mark.slow
+
+
+def program(name, body):
+    """A shell script that stands in for a solver."""
+    write(name, f'#!/bin/sh\n[ "$1" = -v ] && echo "{name} 1.2.3" && exit\n{body}\n').chmod(0o755)
+    return {"name": f"ampl:./{name}", "label": name}
+
+
+def answer(x, code=0):
+    lines = ["it says so", "", "Options", 3, 1, 1, 0, 0, 0, len(x), len(x), *x, f"objno 0 {code}"]
+    return "printf '" + "".join(f"{line}\\n" for line in lines) + "' > $1.sol"
+
+
+def manuals_ipopt():
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "ampl.md").read_text(), re.DOTALL)
+    return next(yaml.safe_load(block) for block in blocks if "bound_relax_factor" in block)["solvers"][0]
+
+
+@needs("ipopt")
+def test_ipopt_as_the_manual_sets_it_beside_a_solver_with_counts(here):
+    problems = "[ROSENBR, HS71, HS114, HS118, {name: AIRCRFTA, form: least_squares}]"
+    more = "stop: {gtol: 1e-6, norm: inf}\nseeds: 1\nperturb: {permute: true, start: 0.01}\nhistory: true\nrepeats: 2"
+    runs = run(problems, [manuals_ipopt(), "trifilter"], more)
+    theirs = runs[runs["solver"] == "ampl:ipopt"]
+    assert theirs["solved"].all() and theirs[[*EVALUATION_COUNTS, "iterations"]].isna().all(axis=None)
+    assert (theirs["cpu_time"] > 1e-3).all() and theirs["libraries"].str.match(r"ampl:ipopt 3\.\d+").all()
+    assert "none wrong, of 10 runs" in cli("verify", "results/e")
+    results = cutebench.Results("results/e")
+    assert "evaluates the functions with its own code" in results.ranking("cpu_time").to_markdown()
+    assert "Left out, not reporting" in results.table("nfev").to_markdown() + " ".join(
+        cli("table", "results/e").split()
+    )
+    results.report("report.html")
+    assert "neither counted nor limited" in Path("report.html").read_text()
+    again = cutebench.run("results/e", "again", problems=["HS71"], solvers=["ampl:ipopt"], jobs=1)
+    assert again["f"].tolist() == theirs.loc[theirs["problem"].str.startswith("HS71"), "f"].tolist()
+
+
+@needs("ipopt")
+def test_ipopts_multipliers_have_our_sign_and_order(here):
+    from contextlib import ExitStack
+
+    from cutebench.solvers.programs import running
+    from cutebench.solvers.programs.program import Program
+
+    problem = cutebench.load_problem("HS73")  # a linear constraint comes first, so the file has another order
+    with ExitStack() as cleanup:
+        solve = running.prepare(Program("ipopt"), {"tol": 1e-10}, problem, Path.cwd(), cleanup)
+        outcome = solve(problem, cutebench.Stop(1e-6, 100))
+    residual = problem.grad(outcome.x) + problem.jac(outcome.x).T @ outcome.multipliers
+    assert abs(residual[outcome.x > 1e-4]).max() < 1e-6
+    row = run("[HS73]", [{"name": "ampl:ipopt", "params": {"mu_stratgy": "adaptive"}}]).iloc[0]
+    assert row["status"] == "error" and "mu_stratgy" in row["message"]
+
+
+def test_each_fault_costs_its_own_run_and_leaves_no_process(here):
+    outcomes = {
+        "right": (answer([1, 1]), "solved", "it says so"),
+        "lies": (answer([0, 0]), "false_convergence", "claimed success"),
+        "gives_up": (answer([0, 0], 400), "iteration_limit", "it says so; the gradient norm"),
+        "silent": ("echo no licence found; exit 3", "error", r"status 3, and wrote no .sol file.*\n  no licence found"),
+        "dies": ("kill -SEGV $$", "crashed", "dies was killed by SIGSEGV"),
+        "cut": (answer([1, 1]) + "; head -n 12 $1.sol > a; mv a $1.sol", "error", "cannot be read: it ends too soon"),
+        "other": (answer([1, 1, 1]), "error", "it is for 3 variables"),
+        "spins": ("sleep 987.6 & sh -c 'while :; do :; done' 987.6", "time_limit", "exceeded 0.3 s of CPU"),
+        "swells": ("head -c 900000000 /dev/zero | tail -c 800000000", "memory_limit", "50 MB"),
+    }
+    solvers = [program(name, body) for name, (body, _, _) in outcomes.items()]
+    runs = run("[ROSENBR]", solvers, "limits: {cpu_seconds: 0.3, memory_mb: 50}").set_index("solver")
+    for name, (_, status, text) in outcomes.items():
+        assert runs.at[name, "status"] == status and re.search(text, runs.at[name, "message"]), runs.loc[name].tolist()
+    assert not [p for p in psutil.process_iter(["cmdline"]) if "987.6" in (p.info["cmdline"] or ())]
+    assert "none wrong" in cli("verify", "results/e")
+
+
+def test_it_gets_the_exported_file_and_its_options_as_they_are_and_a_rebuild_redoes_its_runs(here, monkeypatch):
+    monkeypatch.setenv("mine_options", "tol=1")
+    keeps = f'cp $1.nl "{Path.cwd()}/seen.nl"; printf "%s\\n" "$@" $mine_options > "{Path.cwd()}/arguments"; '
+    program("mine", keeps + answer([0, 0]))
+    params = {"tol": 1e-8, "quiet": True, "word": '$(touch x); "a" b', "alone": None}
+    solvers = yaml.safe_dump(
+        [{"name": f"ampl:{Path.cwd()}/mine", "params": params}], default_flow_style=True, width=999
+    )
+    first = run("[ROSENBR]", solvers)
+    assert first["solver"][0] == "ampl:mine" and str(Path.cwd()) not in Path("results/e/experiment.json").read_text()
+    options = ["alone", "quiet=yes", "tol=1e-08", 'word="$(touch x); ""a"" b"']
+    assert Path("arguments").read_text().splitlines() == ["problem", "-AMPL", *options]
+    cli("export", "ROSENBR")
+    assert Path("seen.nl").read_text() == Path("ROSENBR.nl").read_text()
+    program("mine", answer([1, 1]))
+    assert not first["solved"][0] and run("[ROSENBR]", solvers)["solved"][0]
+    assert cutebench.run("results/e", "again", jobs=1)["solved"][0]
+    shutil.move("mine", "gone")
+    with pytest.raises(InputError, match="holds no copy of a program"):
+        cutebench.run("results/e", "again", jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("more", "text"),
+    [
+        ("limits: {evaluations: 100}", "budget"),
+        ("perturb: {noise: 0.01}\nstop: {test: decrease}", "noise"),
+        ("derivatives: false", "withheld"),
+    ],
+)
+def test_what_needs_single_evaluations_is_unsupported(here, more, text):
+    row = run("[ROSENBR]", [program("mine", answer([1, 1]))], more).iloc[0]
+    assert row["status"] == "unsupported" and text in row["message"]
+
+
+def test_a_fault_of_the_experiment_is_named_before_any_run(here):
+    write("plain", "")
+    for entry, text in [
+        ("ampl:knitr0", "no program knitr0 is on PATH"),
+        ("ampl:bin/absent", "there is no program bin/absent"),
+        ("ampl:./plain", "not executable"),
+        ("ampl:", "names no program"),
+        ({"name": "ampl:sh", "params": {"-c": 1}}, "cannot be the name"),
+        ({"name": "ampl:sh", "params": {"a": [1]}}, "one number or one line"),
+    ]:
+        with pytest.raises(InputError, match=text):
+            run("[ROSENBR]", [entry])

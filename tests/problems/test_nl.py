@@ -1,0 +1,245 @@
+"""AMPL's .nl files as problems."""
+
+import logging
+import math
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import cli, write
+from nl_texts import POOLING, in_binary, of_objective
+
+import cutebench
+from cutebench import InputError, load_problem
+from cutebench.problems import limits
+from cutebench.problems.check import check_derivatives
+from cutebench.problems.sources.nl.reader import read_structure
+
+
+def assert_is_pooling(problem):
+    x, y, z = point = np.array([0.3, -1.1, 0.7])
+    assert problem.fun(point) == pytest.approx((x + 2 * y + math.sin(z)) ** 2 - x * y - 0.125 * z)
+    assert problem.cons(point) == pytest.approx([x * x + y * y + z, x - z])
+    assert problem.x0.tolist() == [1.25, 0, 0.75] and problem.is_linear.tolist() == [False, True]
+    assert (problem.lower.tolist(), problem.upper.tolist()) == ([-4, -np.inf, -np.inf], [np.inf, np.inf, 8])
+    assert (problem.cons_lower.tolist(), problem.cons_upper.tolist()) == ([1, 0.5], [9, 0.5])
+
+
+def has_right_derivatives(problem):
+    return all(finding.verdict != "wrong" for finding in check_derivatives(problem, 1e-5))
+
+
+def test_a_maximised_model_with_a_defined_variable_a_range_and_names(here, caplog):
+    write("pooling.col", "flow[1]\nflow[2]\nquality\n")
+    write("pooling.row", "ball\nbalance\nprofit\n")
+    with caplog.at_level(logging.WARNING):
+        problem = load_problem(write("pooling.nl", POOLING))
+    assert "pooling.nl maximises its objective" in caplog.text
+    assert_is_pooling(problem)
+    assert has_right_derivatives(problem)
+    assert (problem.variable_names, problem.constraint_names) == (
+        ("flow[1]", "flow[2]", "quality"),
+        ("ball", "balance"),
+    )
+    fixed = load_problem(write("pooling.nl", POOLING.replace("\n3\n1 8", "\n4 2\n1 8")))
+    assert fixed.variable_names == ("flow[1]", "quality") and fixed.cons([0, 0])[0] == 4
+    write("pooling.col", "of\nanother\nmodel\naltogether\n")
+    assert load_problem("pooling.nl").variable_names is None and "4 names where pooling.nl needs 3" in caplog.text
+
+
+@pytest.mark.parametrize(("form", "order"), [("b", "<"), ("b", ">"), ("z", "<"), ("h", "<")])
+def test_the_binary_forms(here, form, order):
+    Path("p.nl").write_bytes(in_binary(POOLING, form, order))
+    assert_is_pooling(load_problem("p.nl"))
+
+
+def test_line_ends_of_windows(here):
+    Path("p.nl").write_bytes(POOLING.replace("\n", "\r\n").encode())
+    assert_is_pooling(load_problem("p.nl"))
+
+
+# Those that Pyomo does not write, at a = 2.6 and b = −0.7.
+OTHER_OPERATORS = {
+    "o1 v0 v1": 3.3,
+    "o4 v0 v1": math.fmod(2.6, -0.7),
+    "o6 v0 v1": 3.3,
+    "o6 v1 v0": 0,
+    "o11 3 v0 n5 v1": -0.7,
+    "o12 3 v0 n1 v1": 2.6,
+    "o48 v1 v0": math.atan2(-0.7, 2.6),
+    "o55 v0 v1": -3,
+    "o57 o3 v0 n3 n2": 0.87,
+    "o58 o3 v0 n-3 n1": -0.8,
+    "o64 3 n-1 n-0.5 n2 n1 n4 v0": 2 + 4 * 1.6,
+    "o64 3 n-1 n-0.5 n2 n1 n4 v1": -1 + 0.2,
+    "o79 v1": 1 / (1 + math.exp(0.7)),
+    "o80 v1 n1.5": -(0.7**1.5),
+    "o35 o20 o28 v1 v0 o29 v0 n3 v0 v1": -0.7,
+    "o35 o34 o30 v0 v1 v0 v1": -0.7,
+    "o35 o70 3 o22 v1 v0 o29 v0 n2 n1 v0 v1": 2.6,
+    "o35 o71 3 o22 v0 v1 n0 o29 v0 n2 v0 v1": 2.6,
+    "o35 o73 o22 v1 v0 o22 v0 v1 v0 v1": -0.7,
+    "o35 o72 o22 v1 v0 n0 n1 v0 v1": -0.7,
+    "o35 o29 v1 n0 o43 v1 o5 v1 s2": 0.49,
+}
+
+
+def test_the_operators_that_pyomo_does_not_write(here):
+    """Each is a constraint of one file, which compiles sooner than a file for each."""
+    m = len(OTHER_OPERATORS)
+    lines = Path(of_objective("n0", [2.6, -0.7])).read_text().splitlines()
+    lines[1] = f"2 {m} 1 0 0"
+    for row, expression in enumerate(OTHER_OPERATORS):
+        lines += [f"C{row}", *expression.split()]
+    problem = load_problem(write("f.nl", "\n".join([*lines, "r", *["3"] * m, ""])))
+    assert dict(zip(OTHER_OPERATORS, problem.cons(problem.x0), strict=True)) == pytest.approx(OTHER_OPERATORS)
+    assert np.isfinite(problem.jac_values(problem.x0)).all() and has_right_derivatives(problem)
+
+
+@pytest.mark.slow
+def test_each_operator_that_pyomo_writes(here):
+    pyo = pytest.importorskip("pyomo.environ")
+    from pyomo.repn.ampl import TextNLDebugTemplate
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), initialize=dict(enumerate([0.3, 1.7, -0.6])))
+    a, b, c = model.x.values()
+    model.shared = pyo.Expression(expr=a * b + 3 * c)
+    bodies = {name: getattr(pyo, name)(b if name == "acosh" else a) + 2 * c for name in TextNLDebugTemplate.unary}
+    bodies |= {
+        "abs": abs(c),
+        "quotient": a / b,
+        "power": b**a + 2**c + c**3,
+        "minus": -(a * b),
+        "linear": a - 2 * b + 1,
+    }
+    bodies |= {"sum": a**2 + b**2 + c**2 + a * c, "defined": model.shared**2 + pyo.exp(model.shared)}
+    for name, condition in {"lt": a < b, "le": b <= a, "eq": a == b, "and": pyo.inequality(0, a, 1)}.items():
+        bodies[name] = pyo.Expr_if(condition, a * b, c**2)
+    model.rows = pyo.Constraint(list(bodies), rule=lambda _, name: (-50, bodies[name], 50))
+    model.cost = pyo.Objective(expr=model.shared * a + b + 7, sense=pyo.maximize)
+    model.write("model.nl", io_options={"symbolic_solver_labels": True})
+    problem = load_problem("model.nl")
+    assert has_right_derivatives(problem)
+    for shift in (0, 0.21):
+        for variable in model.x.values():
+            variable.value += shift
+        x = [model.find_component(name).value for name in problem.variable_names]
+        slacks = dict(zip(problem.constraint_names, problem.cons_upper - problem.cons(x), strict=True))
+        assert slacks == pytest.approx({row.name: row.uslack() for row in model.rows.values()}, abs=1e-12)
+        assert problem.fun(x) == pytest.approx(-pyo.value(model.cost))
+
+    model.x[1].domain = pyo.Integers
+    model.switch = pyo.Var(domain=pyo.Binary)
+    model.link = pyo.Constraint(expr=model.switch <= a)
+    model.write("model.nl", io_options={"symbolic_solver_labels": True})
+    with pytest.raises(InputError, match=r"line 7: it has integer variables.*: x\[1\], switch$"):
+        load_problem("model.nl")
+
+
+@pytest.mark.slow
+def test_terms_of_thousands_of_variables_and_a_sum_nested_as_deep(here):
+    n = 3000
+    x = 1 + np.cos(np.arange(n + 1))
+    squares = "o0 " * (n - 1) + " ".join(f"o5 v{k} n2" for k in range(n))
+    problem = load_problem(of_objective(f"o54 3 o2 v{n} {squares} o39 {squares} o3 {squares} v{n}", x))
+    total = x[:n] @ x[:n]
+    assert problem.fun(x) == pytest.approx(x[n] * total + total**0.5 + total / x[n])
+    assert problem.grad(x)[:n] == pytest.approx(x[:n] * (2 * x[n] + total**-0.5 + 2 / x[n]))
+    with pytest.raises(InputError, match="couples 3001 variables"):
+        load_problem(of_objective(f"o2 v{n} o39 {squares}", x))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("g3 1 1 0", "NAME POOLING", "line 1: this is no .nl file"),
+        (" 3 2 1 1 1", " 3 2 1 1 1 1", "line 2: it has logical constraints"),
+        (" 3 2 1 1 1", " 9999999 2 1 1 1", "line 2: it has more variables than the limit of 5,000,000"),
+        (" 3 2 1 1 1", " 999999 2 1 1 1", "line 2: the file is too short for its 999,999 variables"),
+        (" 0 0 0 0 0\n 5", " 0 0 1 0 0\n 5", "line 7: it has integer variables.*: y$"),
+        (" 5 3\n", " 50000000 3\n", "line 8: it has more linear terms than the limit"),
+        ("S4 1 scaling_factor", "F0 1 -1 gsl_sf_gamma", "line 11: it calls the imported function gsl_sf_gamma"),
+        ("scaling_factor", "sosno", "line 11: it has special ordered sets"),
+        ("o41\nv2", "o41\nv3", "line 17: the variable 3 does not exist, or is used before"),
+        ("o41", "o74", "line 16: it uses the operator alldiff"),
+        ("o41", "o7", "line 16: there is no operator 7"),
+        ("C1\nn0", "C0\nn0", "line 26: the segment C0 comes twice"),
+        ("C1\nn0", "C1\nnnan", "line 27: expected a number, but found 'nan'"),
+        ("0 1.25", "0 1_25", "line 39: expected a whole number, a number"),
+        ("2 0.75", "3 0.75", "line 40: there is no variable 3"),
+        ("4 0.5", "5 1 2", "line 43: balance is a complementarity condition"),
+        ("2 -4", "0 2 1", "line 45: the bounds of x admit no value"),
+        ("J1 2\n0 1\n2 -1\n", "", "3 entries in its J segments where its header has 5"),
+    ],
+)
+def test_what_is_refused_is_named_with_its_line(here, old, new, message):
+    write("p.col", "x\ny\nz\n")
+    write("p.row", "ball\nbalance\nprofit\n")
+    assert POOLING.count(old) == 1
+    with pytest.raises(InputError, match=f"^p.nl, .*{message}"):
+        load_problem(write("p.nl", POOLING.replace(old, new)))
+
+
+def test_the_limit_on_operations(here, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_OPERATIONS", 10)
+    with pytest.raises(InputError, match=r"p\.nl cannot be compiled: it has more than 10 operations"):
+        read_structure(POOLING.encode(), Path("p.nl"))
+
+
+@pytest.mark.parametrize("content", [POOLING.encode(), in_binary(POOLING)], ids=["text", "binary"])
+def test_a_file_that_is_cut_short_anywhere_is_refused(content):
+    for length in range(len(content)):
+        with pytest.raises(InputError, match=r"^p\.nl, (line|byte) \d+: "):
+            read_structure(content[:length], Path("p.nl"))
+
+
+@pytest.mark.parametrize("content", [POOLING.encode(), in_binary(POOLING)], ids=["text", "binary"])
+def test_a_damaged_file_is_read_or_refused_with_its_place(content):
+    rng, refused = random.Random(0), 0
+    words = [
+        b"",
+        b"\n",
+        b"-1",
+        b"0",
+        b"1e999",
+        b"9" * 30,
+        b"o54\n",
+        b"o64\n2\n",
+        b"n0\n",
+        b"v3\n",
+        b"\xff" * 4,
+        b"h3:abc\n",
+    ]
+    for _ in range(1500):
+        damaged = content
+        for _ in range(rng.randint(1, 3)):
+            start = rng.randrange(len(damaged))
+            new = rng.choice([*words, rng.randbytes(1), b"%d" % rng.randrange(90), damaged[start : start + 20]])
+            damaged = damaged[:start] + new + damaged[start + rng.randint(0, 3) :]
+        try:
+            structure = read_structure(damaged, Path("p.nl"))
+        except InputError as error:
+            assert re.match(r"p\.nl(, (line|byte) \d+:| cannot be compiled)", str(error))
+            refused += 1
+        else:
+            assert (structure.lower <= structure.upper).all() and np.isfinite(structure.x0).all()
+    assert 1000 < refused < 1500
+
+
+@pytest.mark.slow
+def test_an_experiment_keeps_the_file_and_says_that_it_was_negated(here):
+    write("models/pooling.nl", POOLING)
+    write("e.yaml", "problems: [models/pooling.nl]\nsolvers: [scipy:SLSQP, trifilter]\nstop: {gtol: 1e-5}")
+    runs = cutebench.run("e.yaml", jobs=1)
+    assert runs["solved"].all() and set(runs["problem"]) == {"pooling"} and set(runs["backend"]) == {"nl"}
+    assert re.search(r"pooling +3 +2 +other +quadratic +\[.nl file\]", cli("problems", "models/pooling.nl"))
+    write("models/pooling.nl", POOLING.replace("0 1 9", "0 4 9"))
+    assert "none wrong, of 2 runs" in cli("verify", "results/e")
+    assert "minimise the negative of the objective" in " ".join(cli("describe", "results/e").split())
+    assert cutebench.run("results/e", "again", jobs=1)["f"].tolist() == runs["f"].tolist()
+    assert cutebench.run("e.yaml", jobs=1)["f"].tolist() != runs["f"].tolist()
+    write("models/pooling.nl", POOLING[:-3])
+    assert re.search(r"e.yaml, line 1.*pooling.nl, line 61", " ".join(cli("run", "e.yaml", status=2).split()))
