@@ -1,6 +1,7 @@
-# Sourced by the other scripts: sets $root and $bin, and installs into .venv when that is missing or stale.
+# Sourced by the other scripts: sets $root, $bin and $programs, and installs into .venv when that is missing or stale.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bin="$root/.venv/bin"
+programs="$root/.venv/programs"  # what .ci/run installs from conda-forge
 
 # use_environment EXTRAS: make sure that .venv holds cutebench with these extras, such as "[dev]".
 use_environment() {

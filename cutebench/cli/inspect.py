@@ -82,7 +82,8 @@ def solvers(names: tuple[str, ...], details: bool) -> None:
     chosen = listing.chosen(names)
     if not (names or details):
         rows = [[name, listing.summary(name)] for name in chosen]
-        _echo_table("", ["solver", "method"], rows, ["`cutebench solvers NAME` gives the details."], text_columns=2)
+        notes = ["`cutebench solvers NAME` gives the details. `ampl:PROGRAM` runs any program that reads .nl files."]
+        _echo_table("", ["solver", "method"], rows, notes, text_columns=2)
         return
     for name in chosen:
         say(f"{name}: {listing.summary(name)}")

@@ -1,8 +1,8 @@
-"""What a call costs from C and from Octave, and through pycutest's interface.
+"""What a call costs from C, Octave and Julia, and through pycutest's interface.
 
-    python scripts/benchmarks/languages.py [crossing] [layer]
+    python scripts/benchmarks/languages.py [crossing] [first] [layer]
 
-`crossing` needs a C compiler and Octave, and `layer` Fortran CUTEst. Exits 1 if a target is missed.
+`crossing` needs a C compiler, Octave and Julia, `first` Julia, and `layer` Fortran CUTEst. Exits 1 if a target is missed.
 """
 
 import shutil
@@ -46,11 +46,21 @@ function x = octave_solve(problem, stop, params)
   end
 end
 """,
+    "julia.jl": f"""
+function solve(problem, stop; gradient)
+    x = problem.x0
+    for _ in 1:{CALLS}
+        gradient == 1 ? problem.fun_grad(x) : problem.fun(x)
+    end
+    return x
+end
+""",
 }
 
 
 def crossing(targets: Targets) -> None:
     names = {"Python": "python.py:solve", "C": "native.so:solve", "Octave": "octave_solve.m:octave_solve"}
+    names["Julia"] = "julia.jl:solve"
     solvers = [{"name": name, "label": label, "sweep": {"gradient": [0, 1]}} for label, name in names.items()]
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name, text in _SOLVERS.items():
@@ -67,9 +77,26 @@ def crossing(targets: Targets) -> None:
 
     for gradient, call in enumerate(("fun", "fun_grad")):
         plain = microseconds(f"Python gradient={gradient}")
-        for language, most in (("C", 3), ("Octave", 200)):
+        for language, most in (("C", 3), ("Octave", 200), ("Julia", 20)):
             more = microseconds(f"{language} gradient={gradient}") - plain
             targets.at_most(f"µs that {call} costs from {language}, beyond Python's {plain:.2g}", more, most)
+
+
+def first(targets: Targets) -> None:
+    """Julia compiles a solver at its first call, which must not be charged to the problem that comes first."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        command = [sys.executable, "-m", "cutebench", "init", "mine", "--language", "julia"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        names, seconds = ["GENROSE", "ROSENBR", "BEALE", "ARWHEAD", "BARD"], []
+        for order in (names, names[::-1]):
+            Path("e.yaml").write_text(f"problems: {order}\nsolvers: [mine/my_solver.jl:solve]")
+            runs = cutebench.run("e.yaml", backend="embedded", jobs=1, fresh=True).set_index("problem")
+            if not runs["solved"].all():
+                raise SystemExit(f"the starter failed: {runs['message'].tolist()}")
+            seconds.append(runs.loc[[names[0], names[-1]], ["cpu_time", "wall_time"]])
+    print(*seconds, sep="\n")
+    gap = (seconds[0] - seconds[1]).abs().max(axis=None)
+    targets.at_most("ms between a problem's time when it is run first and when last", 1e3 * gap, 50)
 
 
 def layer(targets: Targets) -> None:
@@ -87,4 +114,4 @@ def layer(targets: Targets) -> None:
 
 
 if __name__ == "__main__":
-    Targets().run([crossing, layer], sys.argv[1:])
+    Targets().run([crossing, first, layer], sys.argv[1:])

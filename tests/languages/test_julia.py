@@ -49,7 +49,11 @@ def test_each_fault_costs_its_own_run_and_leaves_no_process(here):
         "polls": ("while !stop.out_of_time end; x", "time_limit", "CPU"),
         "greedy": ('println("said first"); while true try problem.fun(x) catch end end', "evaluation_limit", "all 20"),
         "leaves": (f"{is_real} && exit(3); x", "error", "Julia exited with status 3"),
-        "dies": ('println("last words"); ccall(:abort, Cvoid, ())', "crashed", "Julia was killed by SIGABRT"),
+        "dies": (
+            f'println("last words"); {is_real} && ccall(:abort, Cvoid, ())',
+            "crashed",
+            "Julia was killed by SIGABRT",
+        ),
         "starts": ("run(`sleep 987.6`; wait = false); [1, 1]", "solved", ""),
         "swells": (f"{is_real} && (held = ones(10^8); sleep(1); println(sum(held))); x", "memory_limit", "200 MB"),
         "fits": ("sleep(0.2); [1, 1]", "solved", ""),
