@@ -28,13 +28,14 @@ class Origin:
     read: Callable[..., Structure]
     key: tuple[Any, ...] | None = None
     interpreter: Callable[[], Interpreter] | None = None
+    unrolled: Callable[[], Structure] | None = None  # for an export, if that needs more than `read` gives
 
     def problem(self) -> EmbeddedProblem:
         """Its residuals are the constraints of a second problem, which is compiled when they are wanted."""
         compiled = self._compiled(wants_residuals=False)
         squares = cache(lambda: EmbeddedProblem(self.name, self._compiled(wants_residuals=True), self.interpreter))
         problem = EmbeddedProblem(self.name, compiled, self.interpreter, squares if compiled.has_residuals else None)
-        problem._read_structure = self.read
+        problem._read_structure = self.unrolled or self.read
         return problem
 
     def _compiled(self, wants_residuals: bool) -> CompiledProblem:
@@ -69,4 +70,5 @@ def origin_of(spec: ProblemSpec) -> Origin:
                 raise
             raise does_not_load(spec.label, spec.params, error) from None
 
-    return Origin(spec.label, read, cache_key(spec, source), partial(source.interpreter, spec.params))
+    interpreter, unrolled = partial(source.interpreter, spec.params), partial(source.unrolled, spec.params)
+    return Origin(spec.label, read, cache_key(spec, source), interpreter, unrolled)

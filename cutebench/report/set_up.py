@@ -74,13 +74,10 @@ def _solvers(runs: pd.DataFrame, entries: pd.Series) -> Iterator[Phrase]:
         yield [f"As for the parameters, {'; '.join(settings)}."]
     if programs := [label for label, entry in by_label.items() if entry.name.startswith(PROGRAM_PREFIX)]:
         yield [
-            *(
-                "For ",
-                *series([label] for label in programs),
-                ", each problem is written as an AMPL .nl file, whose functions the solver ",
-            ),
-            "evaluates itself. So its evaluations and iterations are neither counted nor limited, ",
-            "and it stops by its own test.",
+            "For ",
+            *series([label] for label in programs),
+            ", each problem is written as an AMPL .nl file, whose functions the solver evaluates itself. ",
+            "So its evaluations and iterations are neither counted nor limited, and it stops by its own test.",
         ]
 
 

@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/languages.py [crossing] [first] [layer]
 
-`crossing` needs a C compiler, Octave and Julia, `first` Julia, and `layer` Fortran CUTEst. Exits 1 if a target is missed.
+`crossing` needs a C compiler, Octave and Julia, `first` needs Julia, and `layer` needs Fortran CUTEst.
+Exits 1 if a target is missed.
 """
 
 import shutil

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -12,6 +13,8 @@ from toolchains import needs, run
 
 import cutebench
 from cutebench import InputError
+from cutebench.solvers.programs import running
+from cutebench.solvers.programs.program import Program
 from cutebench.store.columns import EVALUATION_COUNTS
 
 pytestmark = pytest.mark.slow
@@ -55,19 +58,19 @@ def test_ipopt_as_the_manual_sets_it_beside_a_solver_with_counts(here):
 
 @needs("ipopt")
 def test_ipopts_multipliers_have_our_sign_and_order(here):
-    from contextlib import ExitStack
-
-    from cutebench.solvers.programs import running
-    from cutebench.solvers.programs.program import Program
-
     problem = cutebench.load_problem("HS73")  # a linear constraint comes first, so the file has another order
     with ExitStack() as cleanup:
         solve = running.prepare(Program("ipopt"), {"tol": 1e-10}, problem, Path.cwd(), cleanup)
         outcome = solve(problem, cutebench.Stop(1e-6, 100))
     residual = problem.grad(outcome.x) + problem.jac(outcome.x).T @ outcome.multipliers
     assert abs(residual[outcome.x > 1e-4]).max() < 1e-6
-    row = run("[HS73]", [{"name": "ampl:ipopt", "params": {"mu_stratgy": "adaptive"}}]).iloc[0]
-    assert row["status"] == "error" and "mu_stratgy" in row["message"]
+
+
+@needs("ipopt")
+def test_ipopts_own_view_of_its_result_arrives(here):
+    options = {"error": {"mu_stratgy": "adaptive"}, "iteration_limit": {"max_iter": 2}, "false_convergence": {"tol": 1}}
+    runs = run("[HS71]", [{"name": "ampl:ipopt", "label": label, "params": given} for label, given in options.items()])
+    assert runs["status"].tolist() == list(options) and "mu_stratgy" in runs["message"][0]
 
 
 def test_each_fault_costs_its_own_run_and_leaves_no_process(here):

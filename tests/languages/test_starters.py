@@ -12,15 +12,16 @@ from toolchains import needs, run
 import cutebench
 from cutebench.config.starter import write_starter
 
-pytestmark = needs("cc", "gfortran", "make", "octave", "julia")
+pytestmark = needs("cc", "gfortran", "make", "octave")
 PROBLEMS = "[ROSENBR, BEALE, BARD, BOX3, CUBE, HELIX, KOWOSB, SINEVAL, GENROSE, {name: WOODS, params: {NS: 25}}]"
 NAMES = {
     "python": "python/in_order.py:solve",
     "c": "c/libmine.so:solve",
     "fortran": "fortran/libmine.so:solve",
     "octave": "octave/my_solver.m:my_solver",
-    "julia": "julia/my_solver.jl:solve",
 }
+if shutil.which("julia"):  # the other four are compared without it too
+    NAMES["julia"] = "julia/my_solver.jl:solve"
 SOLVERS = [{"name": name, "label": language, "params": {"memory": 4}} for language, name in NAMES.items()]
 # The Python starter, with its dot products added up in order as the others' are.
 IN_ORDER = """
@@ -61,12 +62,12 @@ def starters(built, here):
 
 def test_the_counts_agree_and_the_folder_alone_repeats_them(starters):
     runs = run(PROBLEMS, SOLVERS, "history: [ROSENBR]")
-    assert runs["solved"].all() and len(runs) == 50
+    assert runs["solved"].all() and len(runs) == 10 * len(NAMES)
     assert (runs.groupby("problem")[["iterations", "nfev", "ngev", "backtracks", "f"]].nunique() == 1).all(axis=None)
     assert cutebench.load_history("results/e").groupby("solver")["f"].agg(tuple).nunique() == 1
     summary = " ".join(cli("table", "results/e", "--summary", "--metric", "cpu_time").split())
     assert "from compiled code (c, fortran)" in summary and "from Octave (octave)" in summary
-    assert "from Julia (julia)" in summary
+    assert ("from Julia (julia)" in summary) == ("julia" in NAMES)
     for language in NAMES:
         shutil.rmtree(language)
     again = cutebench.run("results/e", "again", problems=["CUBE"], jobs=1)
@@ -86,7 +87,7 @@ def test_noise_withholds_derivatives_from_each(starters):
     assert set(runs["status"]) == {"unsupported"} and runs["message"].str.contains("values alone").all()
 
 
-@pytest.mark.parametrize("language", ["c", "octave", "julia"])
+@pytest.mark.parametrize("language", ["c", "octave", pytest.param("julia", marks=needs("julia"))])
 def test_init_writes_an_experiment_that_debug_steps_through(here, language):
     assert ("make" in cli("init", ".", "--language", language).split()) == Path("Makefile").exists()
     subprocess.run("test ! -f Makefile || make", shell=True, check=True)

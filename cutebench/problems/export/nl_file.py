@@ -16,6 +16,7 @@ from cutebench.problems.sources.nl.operators import BINARY_CODES
 from cutebench.problems.structure import Indices
 
 _IN_BOTH, _IN_CONSTRAINTS, _IN_THE_OBJECTIVE, _NOWHERE = range(4)  # where a variable is nonlinear, in the file's order
+_WANTS_THE_STATUS = 1  # without this flag a solver does not write the number of its result
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class _Layout:
             ([self._is_nonlinear[:-1].sum(), int(self._is_nonlinear[-1])], "nonlinear constraints, objectives"),
             ([0, 0], "network constraints"),
             ([both + constraints_only, in_objective, both], "nonlinear variables in constraints, objectives, both"),
-            ([0, 0, 0, 0], "network variables, imported functions, arithmetic, flags"),
+            ([0, 0, 0, _WANTS_THE_STATUS], "network variables, imported functions, arithmetic, flags"),
             ([0, 0, 0, 0, 0], "discrete variables"),
             ([entries[:-1].sum(), entries[-1]], "entries of the Jacobian, the gradient"),
             ([0, 0], "longest names"),

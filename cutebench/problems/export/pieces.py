@@ -31,8 +31,22 @@ from cutebench.problems.symbolic.expr import (
 
 _LONGEST_REPEATED = 8  # lines. A longer expression that is used twice becomes a defined variable
 _CODES = operators.UNARY_CODES | operators.BINARY_CODES | {"gated": operators.BINARY_CODES["mul"]}
+_ERF_IS_ONE_FROM, _ERF_TERMS = 6.0, 110  # to rounding
+
+
+def _erf(a: Value) -> Value:
+    """By its series 2/√π exp(−a²) Σ 2ᵏ a²ᵏ⁺¹ / (1·3·…·(2k + 1)), whose terms do not cancel."""
+    square, series = apply("pow", a, 2.0), 1.0
+    for k in range(_ERF_TERMS, 0, -1):
+        series = 1.0 + 2 / (2 * k + 1) * square * series
+    near = 2 / math.sqrt(math.pi) * apply("exp", -square) * a * series
+    far = apply("select", apply("lt", a, 0.0), -1.0, 1.0)
+    return apply("select", apply("le", _ERF_IS_ONE_FROM**2, square), far, near)
+
+
 # Operations that the format lacks, in terms of those that it has.
 _REWRITTEN: dict[str, Any] = {
+    "erf": _erf,
     "expm1": lambda a: apply("exp", a) - 1.0,
     "log1p": lambda a: apply("log", 1.0 + a),
     "log2": lambda a: apply("log", a) / math.log(2),

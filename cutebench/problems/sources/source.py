@@ -29,6 +29,10 @@ class Source:
     def structure(self, params: Params, is_annotated: bool = False) -> Structure:
         raise NotImplementedError
 
+    def unrolled(self, params: Params) -> Structure:
+        """Its structure for an export, with formulas even for elements that are too long to be worth compiling."""
+        return self.structure(params)
+
     def sizes(self, params: Params) -> tuple[int, int]:
         """The numbers of free variables and of constraints, with as little work as can be."""
         raise NotImplementedError
@@ -71,6 +75,11 @@ class S2mpjSource(Source):
         from cutebench.problems.sources.s2mpj.reader import read_structure
 
         return read_structure(self.text(), list(params.values()), is_annotated)
+
+    def unrolled(self, params: Params) -> Structure:
+        from cutebench.problems.sources.s2mpj.reader import MAX_UNROLLED_OPERATIONS, read_structure
+
+        return read_structure(self.text(), list(params.values()), most_operations=MAX_UNROLLED_OPERATIONS)
 
     def sizes(self, params: Params) -> tuple[int, int]:
         from cutebench.problems.sources.s2mpj.reader import read_sizes

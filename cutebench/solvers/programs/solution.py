@@ -8,12 +8,8 @@ import numpy as np
 
 from cutebench.problems.base import Vector
 
-_STATUSES = {
-    0: "solved",
-    2: "infeasible",
-    3: "unbounded",
-    4: "iteration_limit",
-}  # by the hundreds of the result's number
+# By the hundreds of the result's number.
+_STATUSES = {0: "solved", 2: "infeasible", 3: "unbounded", 4: "iteration_limit"}
 
 
 @dataclass(frozen=True)

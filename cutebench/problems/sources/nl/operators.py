@@ -54,6 +54,11 @@ def _greatest(*values: Value) -> Any:
     return reduce(lambda a, b: _if(apply("lt", a, b), b, a), values)
 
 
+def _absolute(a: Value) -> Any:
+    """At zero it has the derivatives of its right side, as in AMPL's own library."""
+    return _if(apply("lt", a, 0.0), -a, a)
+
+
 def _sum(*terms: Value) -> Any:
     return reduce(partial(apply, "add"), terms)
 
@@ -99,6 +104,7 @@ OPERATORS = {
     11: Operator(None, _least),
     12: Operator(None, _greatest),
     14: Operator(1, _ceiling),
+    UNARY_CODES["fabs"]: Operator(1, _absolute),
     20: Operator(2, _any),
     21: Operator(2, _all),
     28: Operator(2, lambda a, b: apply("le", b, a)),
@@ -115,6 +121,9 @@ OPERATORS = {
     71: Operator(None, _any),
     72: Operator(3, lambda condition, then, otherwise: _if(condition, _truth(then), _truth(otherwise))),
     73: Operator(2, lambda a, b: apply("eq", _truth(a), _truth(b))),
+    76: Operator(2, partial(apply, "pow")),  # with a constant exponent
+    77: Operator(1, lambda a: apply("pow", a, 2.0)),
+    78: Operator(2, partial(apply, "pow")),  # with a constant base
     79: Operator(1, _logistic),
     80: Operator(2, _signed_power),
 }

@@ -17,12 +17,16 @@ from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, 
 
 # Beyond this a function is an unrolled loop, which takes longer to compile than to interpret.
 MAX_OPERATIONS = 20_000
+MAX_UNROLLED_OPERATIONS = 500_000  # where the formula itself is wanted
 SMALLEST_SCALE = 1e-15  # S2MPJ reads a smaller group scale as "none given"
 _LINEAR_TERM = re.compile(r"^( +)(?:irA|icA|valA) += np\.append.*", re.MULTILINE)
 _AFTER_BOUNDS = re.compile(r"^( +)#%+ +(?:START POINT|QUADRATIC|ELFTYPE|GRFTYPE) +%+\n", re.MULTILINE)
 
 
-def read_structure(source: str, arguments: Sequence[float], is_annotated: bool = False) -> Structure:
+def read_structure(
+    source: str, arguments: Sequence[float], is_annotated: bool = False, most_operations: int = MAX_OPERATIONS
+) -> Structure:
+    """An element with more operations than `most_operations` is given only by its name."""
     setup = Setup(source, arguments)
     data = setup.data
     setup.use({"numpy": SYMBOLIC_NUMPY, "scipy": SimpleNamespace(special=SYMBOLIC_MATH)}, **SYMBOLIC_BUILTINS)
@@ -37,7 +41,7 @@ def read_structure(source: str, arguments: Sequence[float], is_annotated: bool =
         x0=_filled(data.x0, data.n, 0.0),
         lower=lower,
         upper=upper,
-        element_blocks=list(_element_blocks(data)),
+        element_blocks=list(_element_blocks(data, most_operations)),
         group_blocks=list(_group_blocks(data, group_count)),
         linear=entries(*setup.matrix("A")),
         weights=entries(*zip(*_element_uses(data), strict=True)),
@@ -124,7 +128,7 @@ def _parameters(table: Sequence[Any], members: list[int]) -> Vector:
     return result
 
 
-def _element_blocks(data: Any) -> Iterator[Block]:
+def _element_blocks(data: Any, most_operations: int) -> Iterator[Block]:
     members_by_name = defaultdict(list)
     for element in sorted({element for _, element, _ in _element_uses(data)}):
         members_by_name[data.elftype[element], len(data.elvar[element])].append(element)
@@ -132,7 +136,8 @@ def _element_blocks(data: Any) -> Iterator[Block]:
         parameters = _parameters(getattr(data, "elpar", ()), members)
         variables = np.array([data.elvar[member] for member in members], dtype=np.int64)
         try:
-            function: Function | str = _trace(data, name, arity, parameters.shape[1], is_group=False)
+            graph = Graph(most_operations)
+            function: Function | str = _trace(graph, data, name, arity, parameters.shape[1], is_group=False)
         except NotTraceable:
             function = name
         yield Block(function, np.array(members), parameters, variables)
@@ -145,8 +150,10 @@ def _group_blocks(data: Any, group_count: int) -> Iterator[Block]:
         members_by_name[(names[group] if group < len(names) else None) or "TRIVIAL"].append(group)
     for name, members in members_by_name.items():
         parameters = _parameters(getattr(data, "grpar", ()), members)
-        is_trivial = name == "TRIVIAL"
-        function = identity() if is_trivial else _trace(data, name, 1, parameters.shape[1], is_group=True)
+        if name == "TRIVIAL":
+            function = identity()
+        else:
+            function = _trace(Graph(MAX_OPERATIONS), data, name, 1, parameters.shape[1], is_group=True)
         yield Block(function, np.array(members), parameters)
 
 
@@ -160,9 +167,8 @@ def _parameters_replaced(data: Any, table: str, row: list[Any]) -> Iterator[None
         setattr(data, table, original)
 
 
-def _trace(data: Any, name: str, arity: int, parameter_count: int, is_group: bool) -> Function:
+def _trace(graph: Graph, data: Any, name: str, arity: int, parameter_count: int, is_group: bool) -> Function:
     """The file's own derivatives are traced too, so that their errors are CUTEst's errors."""
-    graph = Graph(MAX_OPERATIONS)
     variables = graph.symbols("var", arity)
 
     def outputs() -> list[Any]:
