@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import pytest
-from helpers import wait_until
+from helpers import ROOT, wait_until
 
 
 class Cluster:
@@ -29,6 +29,12 @@ class Cluster:
     def add_worker(self, threads=1, nanny=False, prefix=(), **env):
         options = ["--nthreads", str(threads), "--nanny" if nanny else "--no-nanny"]
         self.workers.append(self._start("worker", *options, prefix=prefix, **env))
+
+    def add_worker_that_forks(self):
+        """For a test of many runs. Its workers come from `warm_workers`, so they are not among `our_processes`."""
+        preload = "import sys, warm_workers; sys.platform == 'linux' and warm_workers.use_parent()"
+        options = ["--nthreads", "1", "--no-nanny", "--preload", preload]
+        self.workers.append(self._start("worker", *options, PYTHONPATH=str(ROOT / "tests")))
 
     def our_processes(self):
         children = [child for worker in self.workers for child in worker.children(recursive=True)]

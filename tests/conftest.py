@@ -1,8 +1,10 @@
 import os
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+import warm_workers
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -19,6 +21,17 @@ def pytest_configure(config):
         cache = tempfile.TemporaryDirectory(prefix="cutebench-tests-")
         config.add_cleanup(cache.cleanup)
         os.environ["CUTEBENCH_CACHE"] = cache.name
+        if sys.platform == "linux":
+            parent = warm_workers.start_parent(cache.name)
+            config.add_cleanup(parent.communicate)
+    if sys.platform == "linux":
+        warm_workers.use_parent()
+
+
+@pytest.fixture
+def cold_workers(monkeypatch):
+    """For a test of what a worker loads, and when. A further variable keeps it from being forked."""
+    monkeypatch.setenv("TESTS_COLD_WORKERS", "1")
 
 
 @pytest.fixture

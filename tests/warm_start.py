@@ -14,6 +14,9 @@ import signal
 import subprocess
 import sys
 import tempfile
+from unittest import mock
+
+import warm_workers
 
 IMPORTED = ("cutebench.runner.progress", "cutebench.runner.execution.execute", "cutebench.report.page.html")
 SETTABLE = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}  # the imports may have read any other variable already
@@ -54,9 +57,24 @@ def _become_command(arguments, folder, inherited, env, streams, timeout):
         os._exit(end.code or 0)  # taking the modules apart would copy every page of the parent's
 
 
+def _fill_caches():
+    """Of the installed packages' names, and of what the first report loads: fonts, templates and plotly.js."""
+    import pandas as pd
+
+    from cutebench import Results, machine
+    from cutebench.report.figures import batch
+
+    machine.versions([], ["numpy"])
+    table = pd.DataFrame({"problem": "P", "solver": ["a", "b"], "solved": True, "nfev": [1, 2]})
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(batch, "core_count", lambda: 1):
+        Results(table).report(f"{folder}/report.html")
+
+
 if __name__ == "__main__":
     for module in IMPORTED:
         importlib.import_module(module)
+    warm_workers.use_parent()
+    _fill_caches()
     gc.freeze()
     for line in sys.stdin:
         if not (child := os.fork()):

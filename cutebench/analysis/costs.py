@@ -16,6 +16,7 @@ from cutebench.store.own_costs import formulas_of, parts_of
 from cutebench.store.versions import is_of_a_program
 
 _DERIVATIVES = ("ngev", "njev", "nhev", "nhvp")
+_ORDERS = np.array([1, 1, 2, 2])  # of those
 _KINDS = ("values only", "first derivatives", "second derivatives")
 # By the entry of `libraries` that a run in that language has.
 _CROSSINGS = {
@@ -92,11 +93,21 @@ class Costs:
 
 def unlike_derivatives(runs: pd.DataFrame) -> list[Note]:
     """A note, if the solvers did not use the same kinds. A count then leaves out some of what each was told."""
-    runs = runs[runs["status"] != "unsupported"] if "status" in runs else runs  # asking in vain is no use
-    counts = runs.reindex(columns=list(_DERIVATIVES)).apply(pd.to_numeric, errors="coerce")
-    most = counts.groupby(runs["solver"], sort=False).max().dropna(how="all")
-    orders = np.select([most[["nhev", "nhvp"]].sum(axis=1) > 0, most.sum(axis=1) > 0], [2, 1], 0)
-    kinds = [f"{_KINDS[order]} ({', '.join(most.index[orders == order])})" for order in np.unique(orders)]
+    counts = np.full((len(runs), len(_DERIVATIVES)), np.nan)
+    for place, name in enumerate(_DERIVATIVES):
+        if name in runs:
+            counts[:, place] = pd.to_numeric(runs[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    solvers = runs["solver"].to_numpy()
+    if "status" in runs:  # asking in vain is no use
+        is_kept = ~runs["status"].isin(["unsupported"]).to_numpy()
+        counts, solvers = counts[is_kept], solvers[is_kept]
+    by_order: dict[int, list[str]] = {}
+    numbers, names = pd.factorize(solvers)
+    for number, solver in enumerate(names):
+        if not np.isnan(own := counts[numbers == number]).all():
+            is_used = (own > 0).any(axis=0)
+            by_order.setdefault(int(np.max(_ORDERS * is_used)), []).append(solver)
+    kinds = [f"{_KINDS[order]} ({', '.join(by_order[order])})" for order in sorted(by_order)]
     text = f"The solvers used different derivatives, which one count does not show: {'; '.join(kinds)}."
     return [Note(text, Kind.DERIVATIVES)] if len(kinds) > 1 else []
 
@@ -155,8 +166,8 @@ def definitions(runs: pd.DataFrame, metrics: Sequence[str]) -> list[Note]:
 
 def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
     values = runs[metric].astype(float)
-    if len(negative := runs[runs["solved"] & (values < 0)]):
-        first = negative.iloc[0]
+    if (is_negative := runs["solved"] & (values < 0)).any():
+        first = runs[is_negative].iloc[0]
         raise InputError(f"{metric} is negative for {first['solver']} on {first['problem']}, so it cannot be a cost")
     if metric in formulas_of(runs) and len(undefined := runs[runs["solved"] & np.isinf(values)]):
         first = undefined.iloc[0]
@@ -167,12 +178,12 @@ def costs(runs: pd.DataFrame, metric: str, floor: float | None = None) -> Costs:
     notes = definitions(runs, [metric])
     # A solver that fails everywhere is a result. One that succeeds and gives no figure is not.
     reports, uses, solves = (
-        flags.groupby(runs["solver"]).any() for flags in (values.notna(), values > 0, runs["solved"])
+        set(runs["solver"][flags].unique()) for flags in (values.notna(), values > 0, runs["solved"])
     )
-    if silent := [solver for solver in raw.columns if solves[solver] and not reports[solver]]:
+    if silent := [solver for solver in raw.columns if solver in solves - reports]:
         raw = raw.drop(columns=silent)
         notes.append(Note(f"Left out, not reporting {metric_name(metric)}: {', '.join(silent)}."))
-    if idle := [solver for solver in raw.columns if solves[solver] and not uses[solver]]:
+    if idle := [solver for solver in raw.columns if solver in solves - uses]:
         raw = raw.drop(columns=idle)  # or it would be the best at something that it never does
         notes.append(Note(f"Left out, using no {metric_name(metric)}: {', '.join(idle)}."))
     if unreported := int((runs["solved"] & values.isna() & runs["solver"].isin(raw.columns)).sum()):

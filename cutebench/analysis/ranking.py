@@ -1,9 +1,12 @@
 """Geometric means of costs, with intervals from resampling whole families of problems."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 RESAMPLES = 1000
+_BLOCK_SIZE = 100_000  # numbers drawn at once
 FAILURE_RATIO = 1000.0
 FEWEST_COMMON = 10  # families, for a winner among those that all solve
 BEST, BEHIND, WITHIN_NOISE, NO_STANDING = "best", "behind", "within noise", "–"
@@ -42,17 +45,16 @@ def geometric_means(values: pd.DataFrame, shift: float = 0.0, families: pd.Serie
     by_family = logs.groupby(
         np.arange(len(values)) if families is None else families[values.index].to_numpy(), sort=False
     )
-    sums, sizes, rng = by_family.sum().to_numpy(), by_family.size().to_numpy(), np.random.default_rng(0)
+    sums, sizes = by_family.sum().to_numpy(), by_family.size().to_numpy()
 
     def from_logs(average: np.ndarray) -> np.ndarray:
         return shift * np.expm1(average) if shift else np.exp(average)
 
     def mean(weights: np.ndarray) -> np.ndarray:
-        return from_logs(weights @ sums / (weights @ sizes))
+        return from_logs(weights @ sums / (weights @ sizes)[..., None])
 
     count, means = len(sizes), mean(np.ones(len(sizes)))
-    draws = (np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(RESAMPLES))
-    resampled, best = np.array([mean(weights) for weights in draws]), np.argmin(means)
+    resampled, best = np.vstack([mean(weights) for weights in _resamples(count)]), np.argmin(means)
     interval = np.percentile(resampled / resampled[:, [best]], [2.5, 97.5], axis=0)
     if families is not None and count > 1:
         without_one = from_logs((sums.sum(axis=0) - sums) / (sizes.sum() - sizes)[:, None])
@@ -60,6 +62,15 @@ def geometric_means(values: pd.DataFrame, shift: float = 0.0, families: pd.Serie
         interval = np.array([np.fmin(interval[0], ratios / reach), np.fmax(interval[1], ratios * reach)])
     # Rounded, or the unit of the costs could break a tie.
     return pd.DataFrame(np.vstack([means, np.round([means / means[best], *interval], 9)]).T, values.columns, columns)
+
+
+def _resamples(count: int) -> Iterator[np.ndarray]:
+    """In blocks, with a row for each resample that says how often it draws each of `count` families."""
+    rng, most_rows = np.random.default_rng(0), max(_BLOCK_SIZE // count, 1)
+    for done in range(0, RESAMPLES, most_rows):
+        rows = min(most_rows, RESAMPLES - done)
+        drawn = rng.integers(count, size=(rows, count)) + count * np.arange(rows)[:, None]
+        yield np.bincount(drawn.ravel(), minlength=rows * count).reshape(rows, count)
 
 
 def _jackknife_factor(ratios: np.ndarray) -> np.ndarray:

@@ -82,7 +82,7 @@ def solvers(names: tuple[str, ...], details: bool) -> None:
     chosen = listing.chosen(names)
     if not (names or details):
         rows = [[name, listing.summary(name)] for name in chosen]
-        notes = ["`cutebench solvers NAME` gives the details. `ampl:PROGRAM` runs any program that reads .nl files."]
+        notes = ["`cutebench solvers NAME` gives the details.", "`ampl:PROGRAM` runs any program that reads .nl files."]
         _echo_table("", ["solver", "method"], rows, notes, text_columns=2)
         return
     for name in chosen:

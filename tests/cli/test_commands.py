@@ -54,7 +54,7 @@ def test_a_terminal_gets_a_progress_bar(here):
 
 
 def test_every_parameter_is_explained():
-    assert len(cli("solvers").splitlines()) == len(METHODS) + len(BASELINES) + 3
+    assert len(cli("solvers").splitlines()) == len(METHODS) + len(BASELINES) + 4
     output = " ".join(cli("solvers", "--details").split())
     fields = [field for method in METHODS.values() for field in method.settings.model_fields.values()]
     assert all(field.description and field.description in output for field in fields) and "> 0, < 1" in output

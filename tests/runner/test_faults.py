@@ -174,6 +174,7 @@ def test_a_problem_that_takes_too_long_to_load_is_loaded_once(here):
     )
     starts = "import sys\nif '-u' in sys.orig_argv: open('starts', 'a').write('x')"
     write("site/sitecustomize.py", starts)
-    cli("run", "e.yaml", status=1, env={"PYTHONPATH": str(Path("site").absolute())})
+    environment = {"PYTHONPATH": str(Path("site").absolute())}
+    cli("run", "e.yaml", "--jobs", 1, status=1, env=environment, prefix=["env"])  # a forked worker would not count
     messages = cutebench.load_results("results/e")["message"]
     assert len(messages) == 6 and messages.str.contains("load_seconds").all() and Path("starts").read_text() == "x"

@@ -55,7 +55,7 @@ def test_stored_results_equal_those_of_a_fresh_folder(here, where, request, monk
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     scheduler, rng = None, random.Random(where)
     if where == "under Dask":
-        (cluster := request.getfixturevalue("cluster")).add_worker()
+        (cluster := request.getfixturevalue("cluster")).add_worker_that_forks()
         scheduler = cluster.address
     numbers = dict.fromkeys(FILES, 1)
     for name in FILES:

@@ -67,7 +67,7 @@ def test_the_manuals_whole_method_runs(here):
     assert run_on_one_core({"problems": ["ROSENBR", "BEALE", "HELIX"], "solvers": ["s.py:solve"]}, "r")["solved"].all()
 
 
-def test_no_part_is_loaded_on_the_users_time(here):
+def test_no_part_is_loaded_on_the_users_time(here, cold_workers):
     solver = """
     import sys
     from cutebench import parts

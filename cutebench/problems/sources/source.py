@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, ClassVar
 from cutebench.cache import cached, code_version
 from cutebench.problems.base import Params
 from cutebench.problems.sources.problem_file import ProblemFile
-from cutebench.problems.sources.s2mpj.installed import problem_source
+from cutebench.problems.sources.s2mpj import installed
 from cutebench.problems.sources.sif.sif_file import decoded
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class S2mpjSource(Source):
     kind = "s2mpj"
 
     def __init__(self, name: str) -> None:
-        self._content = problem_source(name)
+        self._content = installed.problem_source(name)
 
     def structure(self, params: Params, is_annotated: bool = False) -> Structure:
         from cutebench.problems.sources.s2mpj.reader import read_structure

@@ -17,7 +17,7 @@ from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, 
 
 # Beyond this a function is an unrolled loop, which takes longer to compile than to interpret.
 MAX_OPERATIONS = 20_000
-MAX_UNROLLED_OPERATIONS = 500_000  # where the formula itself is wanted
+MAX_UNROLLED_OPERATIONS = 300_000  # where the formula itself is wanted
 SMALLEST_SCALE = 1e-15  # S2MPJ reads a smaller group scale as "none given"
 _LINEAR_TERM = re.compile(r"^( +)(?:irA|icA|valA) += np\.append.*", re.MULTILINE)
 _AFTER_BOUNDS = re.compile(r"^( +)#%+ +(?:START POINT|QUADRATIC|ELFTYPE|GRFTYPE) +%+\n", re.MULTILINE)
@@ -140,6 +140,7 @@ def _element_blocks(data: Any, most_operations: int) -> Iterator[Block]:
             function: Function | str = _trace(graph, data, name, arity, parameters.shape[1], is_group=False)
         except NotTraceable:
             function = name
+            most_operations = MAX_OPERATIONS  # the problem cannot be unrolled now, so spare the other elements
         yield Block(function, np.array(members), parameters, variables)
 
 

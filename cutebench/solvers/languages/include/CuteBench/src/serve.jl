@@ -8,7 +8,7 @@ const BY_LINES = 1001  # bm_line in Julia's ios.h
 function serve()
     file, operations... = ARGS
     connect(operations)
-    buffer_by_lines()
+    foreach(buffer_by_lines, (stdout, stderr))
     reporting_failure(() -> load(file), dirname(file))
     solver = Ref{Any}(nothing)
     while true
@@ -21,9 +21,10 @@ function serve()
 end
 
 "Julia buffers output that goes to a file, so a crash would lose the solver's last lines."
-function buffer_by_lines()
-    if stdout isa IOStream
-        ccall(:ios_bufmode, Cint, (Ptr{Cvoid}, Cint), stdout.ios, BY_LINES)
+function buffer_by_lines(output::IO)
+    stream = output isa IOContext ? output.io : output
+    if stream isa IOStream
+        ccall(:ios_bufmode, Cint, (Ptr{Cvoid}, Cint), stream.ios, BY_LINES)
     end
 end
 
