@@ -25,7 +25,8 @@ IMPORTED = (
     "cutebench.problems.compiler.programs",
     "cutebench.problems.sources.s2mpj.reader",
 )
-SETTABLE = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "PYTEST_")  # the beginnings of their names
+# The beginnings of the names of variables that may differ.
+SETTABLE = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "PYTEST_", "COLUMNS", "LINES", "__DASK", "PYOMO")
 
 
 def start_parent(folder):

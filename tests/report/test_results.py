@@ -123,7 +123,7 @@ def test_the_commands_and_results_select_alike(inputs, arguments, source, choice
     cli("profile", *arguments, "--format", "csv", "--out", "command")
     results.tables(out="python/t.txt")
     results.save_figures("python", formats="csv")
-    if source != "r":  # a report takes seconds, so the choices among our own results share the two below
+    if source != "r":  # a report takes seconds, so the choices among our own results share those below
         cli("report", *arguments, "--out", "command/r.html")
         results.report("python/r.html")
     assert files("command") == files("python")
@@ -143,7 +143,7 @@ def test_perprof_files_agree(inputs):
     assert files("command") == files("python") and len(files("python")) == 3
 
 
-@pytest.mark.parametrize("places", [(0, 1, 3, 5, 7, 8), (2, 4, 6, 9)], ids=str)
+@pytest.mark.parametrize("places", [(0, 2, 3, 5, 7, 8), (1, 4, 6), (9,)], ids=str)
 def test_reports_select_alike(inputs, places):
     cases = [OF_RESULTS[place] for place in places]
     cli("report", "r", *(word for arguments, _, _ in cases for word in arguments), "--out", "command.html")

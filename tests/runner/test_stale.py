@@ -69,7 +69,7 @@ def test_extensions_and_watched_files_count_and_other_files_do_not(here):
         assert cause in cli("run", "e.yaml", status=2)
 
 
-def test_each_run_keeps_the_versions_that_made_it(here):
+def test_each_run_keeps_the_versions_that_made_it(here, cold_workers):
     write("s.py", "from library import solve")
     for version, problems in (("1.4.1", "ROSENBR, BEALE"), ("1.5.0", "ROSENBR, BEALE, CUBE")):
         write("src/library.py", f"{GOOD}# {version}")

@@ -111,7 +111,9 @@ def _fill(axes: Axes, lowest: Axes, plot: Plot, look: Look, inches: float, legen
         _set_axes(lowest, plot.below)
     letters = max(20, int(inches * 110 / matplotlib.rcParams["font.size"]))  # across the figure
     if look.title:
-        axes.set_title(textwrap.fill(printable(plot.title), letters))
+        # Matplotlib is slow to find a title's height, which matters only if a factor such as 1e6 stands above the axis.
+        may_have_a_factor = not plot.ybase and plot.ylim is None
+        axes.set_title(textwrap.fill(printable(plot.title), letters), y=None if may_have_a_factor else 1.0)
     handles = [_draw(axes, series) for series in plot.series]
     _set_axes(axes, plot)
     widest = max(letters - 10, letters // 2) if legend_place == "below" else letters // 2

@@ -22,7 +22,7 @@ from typing import Any
 from cutebench import kernels
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
-from cutebench.solvers.languages import pipe_calls, warm_up
+from cutebench.solvers.languages import pipe_calls
 from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, text_of
 from cutebench.solvers.languages.pipes import PipeServer
 from cutebench.solvers.processes import SolverCrash
@@ -172,6 +172,8 @@ class _Julia:
 
     def _warm_up(self) -> None:
         """All problems have one type in Julia, so these compile most of what any run needs, however they end."""
+        from cutebench.solvers.languages import warm_up  # it takes half a second, and only a worker needs it
+
         for problem, stop in (warm_up.rosenbrock(), warm_up.rosenbrock(True), warm_up.rosenbrock(False, True)):
             if not self.is_running:
                 return
