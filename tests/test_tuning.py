@@ -28,6 +28,7 @@ solvers:
 """.replace("HS1NE, ", "")
 
 
+@pytest.mark.slow
 def test_the_sweep_sees_only_the_tuning_families_and_the_choice_goes_by_the_cost(here):
     write("s.py", SOLVER)
     output = cli("tune", write("e.yaml", EXPERIMENT), "--jobs", 1)

@@ -25,6 +25,7 @@ def script():
     return "\n".join(lines)
 
 
+@pytest.mark.slow
 def test_its_commands_give_a_paper(here):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(

@@ -8,6 +8,7 @@ from helpers import cli, run_on_one_core, write
 import cutebench
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
 def test_workers_are_forked_unless_a_test_asks_otherwise(here, request):
     write("s.py", "import sys\ndef solve(problem, stop): return {'x': [1, 1], 'is_new': int('-m' in sys.orig_argv)}")

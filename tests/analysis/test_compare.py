@@ -49,6 +49,7 @@ def test_a_run_known_to_change_with_rounding_is_excused_but_not_a_crash():
     assert [changes(new, old(), LIMITS, {("P0", "a")})[0].is_regression for new in news] == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_the_command_exits_1_on_a_regression_and_matches_folders_by_name(here):
     for folder, table in [("results/x", changed(0, status="stalled")), ("results/reference/x", old())]:
         (here / folder).mkdir(parents=True)
@@ -71,6 +72,7 @@ def solve(problem, stop):
 """
 
 
+@pytest.mark.slow
 def test_runs_that_rounding_changes_may_fail_alone_but_not_together(here):
     names = ["ROSENBR", "CUBE", "DENSCHNA", "SISSER", "BEALE"]
     starts = {name: float(load_problem(name).x0.sum()) for name in names}
@@ -89,6 +91,7 @@ def test_runs_that_rounding_changes_may_fail_alone_but_not_together(here):
     assert "3 solved at no higher f, where rounding gives 5 to 5" in compared(["CUBE", "SISSER"], 1)
 
 
+@pytest.mark.slow
 def test_another_problem_under_the_same_label_or_a_missing_experiment_is_no_pass(here):
     experiments = {
         "old/a": ("{name: GENROSE, params: {N: 5}}", ""),

@@ -63,6 +63,7 @@ def test_faulty_claims_are_refused(paper, old, new, message):
         read_experiment(paper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PAPERS, "envelope"])
 def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     folder = ROOT / "results" / "reference" / name
@@ -79,6 +80,7 @@ def test_the_envelopes_are_compared_on_the_problems_of_table_1():
     assert envelope == table1
 
 
+@pytest.mark.slow
 def test_a_claim_that_rounding_can_flip_is_within_noise(here):
     write("s.py", "def solve(problem, stop):\n    return [1, 1] if problem.x0[0] >= -1.2 else problem.x0")
     claims = [

@@ -21,6 +21,7 @@ def test_help_imports_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_analysis_and_report_import_no_solver_or_problem():
     imported = ", ".join(f"cutebench.report.{name}" for name in ("page.html", "tables.export", "comparison"))
     script = f"import sys, {imported}; print(*sys.modules)"
@@ -30,6 +31,7 @@ def test_analysis_and_report_import_no_solver_or_problem():
     )
 
 
+@pytest.mark.slow
 def test_the_starter_runs_unchanged_to_a_report(here):
     cli("init", "my work")
     assert "already exists" in cli("init", "my work", status=2)
@@ -41,6 +43,7 @@ def test_the_starter_runs_unchanged_to_a_report(here):
     assert "Data profiles" in Path("my work/results/experiment/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(here):
     reader, terminal = pty.openpty()
     env = os.environ | {"TERM": "xterm"}
@@ -97,6 +100,7 @@ def in_a_terminal(*arguments):
     return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", b"".join(chunks).decode())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -34,6 +34,7 @@ def test_the_matrices_of_a_qp_state_the_problem():
     assert upper - A @ x == pytest.approx(np.r_[problem.cons_upper, problem.upper] - values)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not importlib.util.find_spec("jax"), reason="JAX is not installed")
 def test_jax_differentiates_through_a_problem():
     # In a process of its own, since other tests fork and JAX starts threads.

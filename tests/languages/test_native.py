@@ -154,6 +154,7 @@ def expected(name):
     return found | {"given": 105.25, "facts": 77 + 1e-6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "language",
     [
@@ -199,6 +200,7 @@ CUTEBENCH_SOLVER(gives_up) { strcpy(result->message, "singular"); return CUTEBEN
 """
 
 
+@pytest.mark.slow
 def test_each_fault_costs_its_own_run(here):
     outcomes = {
         "crashes": ("crashed", "SIGABRT"),

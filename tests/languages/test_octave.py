@@ -10,7 +10,7 @@ from toolchains import needs, run
 
 from cutebench import InputError
 
-pytestmark = needs("octave")
+pytestmark = [needs("octave"), pytest.mark.slow]
 
 
 def solver(name, body, arguments="problem, stop"):

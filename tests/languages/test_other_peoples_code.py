@@ -39,6 +39,7 @@ def python(*arguments, **environment):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, env=os.environ | environment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "launcher"), [("", ["-m", "cutebench.pycutest"]), ("import cutebench; cutebench.pycutest.install()", [])]
 )
@@ -49,6 +50,7 @@ def test_a_library_that_imports_pycutest_runs_and_so_do_its_children(here, first
     assert (done.returncode, done.stdout) == (7, "24.2 14.2 --help a b\n749.0\n"), done.stderr
 
 
+@pytest.mark.slow
 def test_the_launcher_says_what_is_wrong_and_the_layer_never_passes_for_fortran(here):
     assert "usage:" in python("-m", "cutebench.pycutest").stderr
     missing = python("-m", "cutebench.pycutest", "nothing.py")
@@ -83,6 +85,7 @@ def test_an_index_of_numpys_is_not_searched_for():
             problem.cons(problem.x0, wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "has_folder", "advice"),
     [("ROSENBR", True, "unset MASTSIF"), ("GAUSS2", True, "set MASTSIF to"), ("GAUSS2", False, "set MASTSIF to")],
@@ -93,6 +96,7 @@ def test_a_script_gets_advice_that_it_can_follow(here, name, has_folder, advice)
     assert advice in message and "back end" not in message
 
 
+@pytest.mark.slow
 def test_problems_that_are_not_what_a_paper_means_warn(here):
     write("e.yaml", "problems: [HS88, HS91, HS92, LUKVLI4, LUKVLI4C]\nsolvers: [als]")
     said = " ".join(cli("run", "e.yaml").split())

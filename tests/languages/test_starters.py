@@ -12,7 +12,7 @@ from toolchains import needs, run
 import cutebench
 from cutebench.config.starter import write_starter
 
-pytestmark = needs("cc", "gfortran", "make", "octave")
+pytestmark = [needs("cc", "gfortran", "make", "octave"), pytest.mark.slow]
 PROBLEMS = "[ROSENBR, BEALE, BARD, BOX3, CUBE, HELIX, KOWOSB, SINEVAL, GENROSE, {name: WOODS, params: {NS: 25}}]"
 NAMES = {
     "python": "python/in_order.py:solve",

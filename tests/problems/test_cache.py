@@ -48,6 +48,7 @@ def test_an_unwritable_folder_costs_only_speed(tmp_path):
     assert "not writable" in output and "ROSENBR is 24.2" in output
 
 
+@pytest.mark.slow
 def test_many_processes_share_a_cold_cache(cache):
     script = "import cutebench; p = cutebench.load_problem('GENROSE', {'N': 500}); print(p.fun(p.x0))"
     workers = [

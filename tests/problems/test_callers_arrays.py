@@ -10,6 +10,7 @@ import cutebench
 from cutebench.problems.compiler import programs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["GENROSE", "LIARWHD", "COSINE", "POWELLSG", "PENALTY1", "BDQRTIC"])
 def test_every_bit_is_as_with_copies(name, monkeypatch, tmp_path):
     params = {"N": 2204}

@@ -72,6 +72,7 @@ def index_tables(draw):
     return np.column_stack(draw(st.lists(st.one_of(kinds), min_size=2, max_size=12))), rng
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None)
 @given(index_tables(), st.booleans(), st.booleans())
 def test_any_pattern_of_variables_gives_the_derivatives_of_the_formula(drawn, has_fixed, is_constrained):

@@ -14,6 +14,7 @@ FORTRAN = {name: value for name in ("MASTSIF", "CUTEST") if (value := os.environ
 needs_fortran = pytest.mark.skipif("MASTSIF" not in FORTRAN, reason="no Fortran CUTEst: MASTSIF is not set")
 
 
+@pytest.mark.slow
 def test_asking_for_pycutest_without_cutest_says_what_is_missing(here):
     assert "MASTSIF is not set" in cli("run", "quick", "--backend", "pycutest", status=1)
     nowhere = {"MASTSIF": "no-such-folder"}

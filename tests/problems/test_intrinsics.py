@@ -36,6 +36,7 @@ SMOOTH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", SMOOTH)
 def test_values_and_derivatives_are_accurate_in_the_tails(here, text):
     exact, points = SMOOTH[text]

@@ -64,6 +64,7 @@ def test_against_derivatives_by_hand(make, fixed, weight):
     assert problem.is_linear[:2].tolist() == [False, True] and "hess" in problem.provides
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "params"),
     [("HS88", {}), ("HS100", {}), ("ROSENBR", {}), ("AGG", {}), ("VANDERM1", {"N": 30}), ("LUKVLE1", {"N": 1000})],
@@ -90,6 +91,7 @@ def test_operators_do_not_disturb_each_other():
         problem.hess_values(v, v)
 
 
+@pytest.mark.slow
 def test_a_dense_group_costs_n_until_the_matrix_is_asked_for():
     n = 20_000
     formula = Formula(lambda x: x[0], np.ones(n), cons=lambda x: [(x @ x - 1) ** 2])

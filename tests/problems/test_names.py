@@ -80,6 +80,7 @@ def test_a_solver_alone_on_a_plateau_is_flagged(here):
     assert pd.read_csv("runs.csv")["flags"].fillna("").str.contains("higher f").tolist() == [True, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size", "params", "n"),
     [

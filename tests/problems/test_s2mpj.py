@@ -31,6 +31,7 @@ INSTANCES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance", INSTANCES, ids=lambda instance: "".join(instance))
 def test_values_agree_with_fortran(instance):
     assert disagreements(instance) == []
@@ -48,6 +49,7 @@ OTHER_SIZES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", sorted({*SPREAD, *WITHOUT_FORTRAN_VALUES, *OTHER_SIZES}))
 def test_every_entry_agrees_with_s2mpj_at_another_point(name):

@@ -180,6 +180,7 @@ def test_what_cannot_be_meant_is_refused(here, lines, cause):
         load_problem(write("D.SIF", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "warning"),
     [
@@ -217,6 +218,7 @@ def test_an_mps_file_gets_a_word_on_what_we_read(here, name):
     assert "MPS readers have other rules" in cli("check", name, status=2)
 
 
+@pytest.mark.slow
 def test_an_experiment_follows_the_content_of_its_file(here):
     write("problems/mine.sif", (FOLDER / "QPS.SIF").read_text())
     write("sub/e.yaml", "problems: [../problems/mine.sif]\nsolvers: [trifilter]\nlimits: {iterations: 5}")
@@ -229,6 +231,7 @@ def test_an_experiment_follows_the_content_of_its_file(here):
     assert "e.yaml, line 1: mine.sif, line 3, field 1" in cli("run", "sub/e.yaml", status=2)
 
 
+@pytest.mark.slow
 def test_a_folder_is_listed_with_true_sizes_and_a_bad_file_costs_a_warning(here):
     for index in range(21):
         write(f"sif/COPY{index}.SIF", EVERY)

@@ -48,6 +48,7 @@ PAST_A_LIMIT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAST_A_LIMIT)
 def test_input_past_a_limit_is_refused_with_its_line(name):
     with pytest.raises(InputError, match=r"line \d+, field \d: .* limit of"):
@@ -118,6 +119,7 @@ def test_a_horner_form_is_as_deep_as_its_parentheses(here):
     assert problem.fun(np.array([0.9])) == pytest.approx((1 - 0.9**61) / 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("uses", [1, 5])
 def test_a_wide_product(here, uses):
     problem = load_problem(write("P.SIF", of_elements([sif_writing.product_of(150)], 150, uses)))
@@ -130,6 +132,7 @@ def test_a_wide_product(here, uses):
     np.testing.assert_allclose(problem.hessp(x, v), hessian @ v, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_long_element(here):
     problem = load_problem(write("L.SIF", of_elements([sif_writing.long_sum(4000) + "+V1**5/V2**(-3)"], 2, 7)))
     x, k = np.linspace(0.5, 1.5, 14), np.arange(2, 4002)
@@ -172,6 +175,7 @@ def fuzz(name):
     assert rounds / 10 < loaded < rounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["EVERY.SIF", "QPS.SIF", "FREE.SIF"])
 def test_a_mutated_file_loads_or_is_refused_with_its_line(name):
     paths = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/problems", "scripts/benchmarks"))

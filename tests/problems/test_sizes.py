@@ -10,6 +10,7 @@ def problems_of(entry):
     return read_experiment(write("e.yaml", f"problems: [{entry}]\nsolvers: [als]")).problems
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size", "n", "params"),
     [

@@ -19,6 +19,7 @@ EXPRESSIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", EXPRESSIONS)
 def test_derivatives_are_those_of_sympy(text):
     symbols, point = sympy.symbols("a b c"), [0.3, 0.7, 1.1]
@@ -49,6 +50,7 @@ def residual_array(x):
     return residuals @ residuals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [vectorised, terms, residual_array])
 def test_ways_to_write_a_long_sum(function):
     x = np.cos(np.arange(3000))

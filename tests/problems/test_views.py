@@ -57,6 +57,7 @@ def test_residuals_give_f_and_its_gradient(name, params):
     assert problem.residual_jac(problem.x0).nnz <= 20 * max(problem.n, len(problem.residuals(problem.x0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["OSCIPATH", "SSI", "SPECAN"])
 def test_positive_multiples_of_squares_have_residuals(name):
     assert_residuals(load_problem(name))
@@ -92,6 +93,7 @@ def test_a_system_in_least_squares_form_is_its_twin():
         load_problem("HS6", form="least_squares")
 
 
+@pytest.mark.slow
 def test_systems_are_selected_by_shape():
     def listed(shape):
         return cli("problems", "BARDNE", "BOOTH", "HS6", "HS8", "BARD", "--system", shape, "--names").split()
@@ -99,6 +101,7 @@ def test_systems_are_selected_by_shape():
     assert (listed("square"), listed("overdetermined")) == (["BOOTH", "HS8"], ["BARDNE"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"rotate": True}, {"permute": True}, {"rotate": True, "permute": True}])
 @pytest.mark.parametrize(("name", "params"), [("HS71", {}), ("KOWOSB", {}), ("GENROSE", {"N": 1200})])
 def test_derivatives_follow_a_change_of_variables(name, params, change):

@@ -79,6 +79,7 @@ def test_nothing_empty_is_drawn(here):
     assert sorted(path.stem for path in Path("figures").glob("*.svg")) == ["log_ratio_nfev_a_vs_b", "performance_nfev"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look", [Look("one-column"), Look("two-column"), Look("4x3", legend="outside"), Look()])
 def test_the_names_under_a_filter_figure_never_touch(look):
     (results,) = read_sources([ROOT / "results" / "reference" / "trifilter"])

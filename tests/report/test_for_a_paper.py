@@ -81,6 +81,7 @@ def test_the_exponent_is_fitted_within_each_problem(here):
     assert "unknown axis for --against 'memory'" in cli("profile", "r", "--against", "memory", status=2)
 
 
+@pytest.mark.slow
 def test_a_solvers_own_numbers_go_into_the_history_and_survive_other_runs(here, caplog):
     experiment = {"problems": ["ROSENBR"], "solvers": [halving], "history": True}
     run_on_one_core(experiment, "r")
@@ -132,6 +133,7 @@ def test_classes_sum_to_the_whole():
     assert set(kinds["problem"]) == {"PALMER1C"} and set(kinds["objective"]) == {"quadratic"}
 
 
+@pytest.mark.slow
 def test_only_renamed_names_hold_mathematics_and_only_on_request(here):
     table, name = runs({"a": [1, 2], HOSTILE_LABEL: [2, 3]}), r"R&D $\beta_k^{|x|}$-CG"
     plain, mathematical = (Results(table, rename={"a": name}, math=math) for math in (False, True))
@@ -149,6 +151,7 @@ def test_only_renamed_names_hold_mathematics_and_only_on_request(here):
         Results(table, rename={"a": r"$\nosuch$"}, math=True).save_figures("figures")
 
 
+@pytest.mark.slow
 def test_the_set_up_says_what_is_stored_and_a_bibliography_keeps_what_it_has(here):
     experiment = {
         "problems": ["ROSENBR", "MGH_BEALE", {"name": "POWER", "sizes": [5]}],

@@ -27,6 +27,7 @@ def hostile(here):
     return "r.parquet"
 
 
+@pytest.mark.slow
 def test_the_reference_figures_come_from_parquet_alone(here):
     Path("results/table1").mkdir(parents=True)
     for file in (ROOT / "results" / "reference" / "table1").glob("*.parquet"):
@@ -93,6 +94,7 @@ def test_no_figure_is_written_under_two_names(here):
     assert "same as performance_nfev" in output
 
 
+@pytest.mark.slow
 def test_figures_are_the_same_from_one_core_and_from_all(hostile):
     if not shutil.which("taskset"):
         pytest.skip("taskset is not installed")

@@ -46,12 +46,14 @@ def test_a_report_of_results_with_little_to_compare(costs, expected):
     assert expected in text_of(report(ResultSet("r", Path(), runs(costs)), Options())[0])
 
 
+@pytest.mark.slow
 def test_each_note_stands_once():
     page, _ = report(read_folder(REFERENCE / "constrained"), Options())
     notes = re.findall(r'<p class="note[^>]*>(.*?)</p>', page, re.DOTALL)
     assert len(notes) == len(set(notes)) > 5 and sum("different derivatives" in note for note in notes) == 1
 
 
+@pytest.mark.slow
 def test_a_papers_report_leads_with_its_claims_whatever_the_options(here):
     cli("report", REFERENCE / "gnbbfgs", "--out", "r.html", "--rename", "Alg.1=first", "--problems", "*")
     text, saved = text_of(Path("r.html").read_text()), (REFERENCE / "gnbbfgs" / "reproduction.md").read_text()
@@ -69,6 +71,7 @@ def test_moved_starts_of_another_experiment_do_not_count(here):
     assert not any(verdict.held for verdict in Reproduction.stored(read_folder(folder)).verdicts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", [None, "site"])
 def test_the_index_links_each_report_and_gives_its_conclusion(here, out):
     for name, costs in {"<b> #1?": {"a": [1, 2], "b": [2, None]}, "deep/er": {HOSTILE_LABEL: [5]}}.items():
@@ -84,6 +87,7 @@ def test_the_index_links_each_report_and_gives_its_conclusion(here, out):
         )
 
 
+@pytest.mark.slow
 def test_an_index_of_the_users_own_is_kept(here):
     Path("results/e").mkdir(parents=True)
     runs({"a": [1]}).to_parquet("results/e/runs.parquet")

@@ -116,6 +116,7 @@ def test_every_option_has_a_case():
         assert [each.name for each in options if words.isdisjoint(each.opts + each.secondary_opts)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "source", "choice"), OF_RESULTS, ids=lambda value: str(value)[:24])
 def test_the_commands_and_results_select_alike(inputs, arguments, source, choice):
     arguments, results = [*np.atleast_1d(source), *arguments], Results(source, **choice)
@@ -131,6 +132,7 @@ def test_the_commands_and_results_select_alike(inputs, arguments, source, choice
         assert results.tables() == Results("r").select(**choice).tables() != Results("r").tables()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "choice"), OF_TABLES, ids=str)
 def test_tables_agree(inputs, arguments, choice):
     cli("table", "r", *arguments, "--out", "t.txt")
@@ -143,6 +145,7 @@ def test_perprof_files_agree(inputs):
     assert files("command") == files("python") and len(files("python")) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("places", [(0, 2, 3, 5, 7, 8), (1, 4, 6), (9,)], ids=str)
 def test_reports_select_alike(inputs, places):
     cases = [OF_RESULTS[place] for place in places]
@@ -151,6 +154,7 @@ def test_reports_select_alike(inputs, places):
     assert Path("command.html").read_text() == Results("r", **choices).report("python.html").paths[0].read_text()
 
 
+@pytest.mark.slow
 def test_reports_agree(here):
     table = runs({"a": [10, 50, None, 7], "b": [12, 30, 40, 9]}, ngev=[3, 9, 1, 4, 5, 2, 8, 6])
     table.to_csv("t.csv", index=False)
@@ -161,6 +165,7 @@ def test_reports_agree(here):
         assert Path("command.html").read_text() == in_python != plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("usual", "cases"), [(ONE_PICTURE, LOOKS), (NUMBERS, CHOICES)], ids=["looks", "choices"])
 def test_figures_agree(inputs, usual, cases):
     Results("r").save_figures("plain", **usual[1])
@@ -220,6 +225,7 @@ def test_a_file_of_names_keeps_the_relabelled_copies(inputs):
     assert set(Results("r", problems=write("names.txt", "BIGGS6\n")).runs["problem"]) == {"BIGGS6", "copy"}
 
 
+@pytest.mark.slow
 def test_sets_under_different_tests_merge_only_when_one_is_chosen(here):
     shared = {"problems": ["ROSENBR", "BEALE", "HELIX"]}
     run_on_one_core(shared | {"solvers": ["als"], "history": True}, "a")

@@ -31,6 +31,7 @@ def stays(problem, stop):
     return {"x": problem.x0, "start": 7.0, "tolerance": stop.gtol}
 
 
+@pytest.mark.slow
 def test_a_start_is_a_multiple_of_x0_or_of_ones_within_the_bounds(here):
     experiment = {"problems": ["ROSENBR", "HS4", "WATSON", "HS45"], "solvers": [stays], "starts": [1, 10, -2]}
     runs = run_on_one_core(experiment, "r").set_index(["problem", "start"])
@@ -47,6 +48,7 @@ def test_a_start_is_a_multiple_of_x0_or_of_ones_within_the_bounds(here):
     assert plain["cpu_time"].tolist() == runs.xs(1, level="start")["cpu_time"].tolist()
 
 
+@pytest.mark.slow
 def test_each_tolerance_has_the_runs_of_a_separate_experiment(here):
     experiment = {"problems": ["ROSENBR", "HELIX", "HS71"], "solvers": ["scipy:SLSQP", "trifilter"]}
     listed = run_on_one_core(experiment | {"stop": {"gtol": [1e-1, 1e-6], "scale": "sqrt_n"}}, "listed")
@@ -66,6 +68,7 @@ def test_each_tolerance_has_the_runs_of_a_separate_experiment(here):
     assert "gtol 1e-06: REGRESSION" in cli("compare", "at 0.1", "listed", status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", ["first_order", "decrease"])
 def test_they_work_with_seeds_constraints_debug_compare_and_verify(here, test):
     write("e.yaml", ALL_AT_ONCE.replace("1e-5]", f"1e-5], test: {test}"))
@@ -102,6 +105,7 @@ def test_they_work_with_seeds_constraints_debug_compare_and_verify(here, test):
     assert "names another problem" in cli("verify", "again", status=1)
 
 
+@pytest.mark.slow
 def test_a_cluster_makes_the_same_runs(here, cluster):
     cluster.add_worker()
     write("e.yaml", ALL_AT_ONCE.replace("seeds: 2", "seeds: 1"))

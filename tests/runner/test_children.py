@@ -4,6 +4,7 @@ import json
 from importlib import metadata
 from pathlib import Path
 
+import pytest
 from helpers import write
 
 import cutebench
@@ -40,6 +41,7 @@ def run(solvers, more=""):
     return cutebench.run(write("e.yaml", f"problems: [ROSENBR]\nsolvers: {solvers}\n{more}"), jobs=1)
 
 
+@pytest.mark.slow
 def test_process_pools_work_and_their_time_counts(here):
     pools = {"name": "my.solver.py:solve", "params": {"seconds": 1.5}, "sweep": {"method": ["spawn", "forkserver"]}}
     results = run([pools, "my.solver.py:alone"])
@@ -47,6 +49,7 @@ def test_process_pools_work_and_their_time_counts(here):
     assert (results["cpu_time"][:2] >= 1.45).all() and results["cpu_time"][2] < 1
 
 
+@pytest.mark.slow
 def test_the_memory_of_children_counts_but_not_what_they_share(here):
     forks = {"name": "my.solver.py:solve", "params": {"method": "fork"}, "sweep": {"megabytes": [1, 300]}}
     assert run([forks], "limits: {memory_mb: 60}")["status"].tolist() == ["solved", "memory_limit"]

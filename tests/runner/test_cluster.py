@@ -15,6 +15,8 @@ from toolchains import build, needs
 import cutebench
 from cutebench.runner.pools.cluster import DaskPool
 
+pytestmark = pytest.mark.slow
+
 SOLVER = """
 import os, time
 from shared import ANSWER

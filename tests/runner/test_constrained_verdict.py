@@ -90,6 +90,7 @@ def test_ill_conditioned_differences(order, n, is_equality, norm):
     assert residual(gradient) <= 1e-7 < residual(gradient + 1e-5)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from([6, 160]))
 def test_the_fit_is_the_least_squares_one_and_no_offer_beats_it(seed, n):
     rng, m = np.random.default_rng(seed), n * 2 // 3
@@ -155,6 +156,7 @@ def test_what_is_stationary_for_the_violation(constraints, bounds, stationary, n
     assert found == stationary
 
 
+@pytest.mark.slow
 def test_a_users_solver_has_the_test_for_free(here):
     write(
         "p.py",

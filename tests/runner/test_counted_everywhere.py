@@ -4,6 +4,8 @@ import pytest
 from helpers import run_on_one_core, write
 from toolchains import build, needs
 
+pytestmark = pytest.mark.slow
+
 SOLVERS = """
 import multiprocessing, pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor

@@ -44,6 +44,7 @@ def test_it_is_the_run_that_the_experiment_made_and_stores_nothing(here):
     assert "seeds 0 to 2" in cli("debug", "e.yaml", "BARD", "scipy:Powell", "--seed", 3, status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "solver", "kinds"),
     [
@@ -62,6 +63,7 @@ def test_our_methods_say_what_each_step_was(here, problem, solver, kinds):
     assert ("violation" in next(line for line in lines if "iter " in line)) == (problem == "HS109")
 
 
+@pytest.mark.slow
 def test_breakpoints_post_mortems_and_profiles(here):
     write("s.py", SOLVERS)
     write("e.yaml", "problems: [BEALE]\nsolvers: [s.py:stops, s.py:raises, s.py:thinks]\nlimits: {cpu_seconds: 0.001}")

@@ -80,6 +80,7 @@ def test_the_best_point_of_a_system_has_the_least_residual(here):
     assert list(runs.at[0, "x"]) == [0.5, 0.25]
 
 
+@pytest.mark.slow
 def test_every_baseline_and_method_keeps_to_a_budget(here):
     from cutebench.solvers import METHODS
     from cutebench.solvers.baselines import BASELINES
@@ -103,6 +104,7 @@ def judged(*arguments):
     return by_test(read_folder(Path("out")), *arguments).runs[["solved", "nfev"]].to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_the_cost_is_the_work_until_f_has_fallen_enough(here):
     stored = run(DECREASE % "1e-3")
     assert stored["solved"].tolist() == [False, True]  # first-order, whatever the test
@@ -122,6 +124,7 @@ def test_the_cost_is_the_work_until_f_has_fallen_enough(here):
     assert "Choose one" in cli("table", "out", "--tau", "0.1", "--gtol", "1", status=2)
 
 
+@pytest.mark.slow
 def test_the_ends_of_long_runs_settle_the_verdicts_of_the_summary(here):
     write("p.py", "import cutebench\np = cutebench.Formula(lambda x: x[0], [-9], cons=lambda x: [1 - x[0]])")
     write(
@@ -162,6 +165,7 @@ def test_an_experiment_without_a_feasible_point_can_be_analysed(here):
     assert "0/1" in cli("run", "e.yaml") and "nothing to draw" in cli("profile", "results/e")
 
 
+@pytest.mark.slow
 def test_derivative_free_baselines_find_the_minima(here):
     from cutebench.solvers.baselines import nlopt
 
@@ -204,6 +208,7 @@ def outcomes(folder):
     ]
 
 
+@pytest.mark.slow
 def test_a_noisy_experiment_gives_the_same_rows_however_it_is_run(here):
     runs = run(NOISY % 3, jobs=1)
     assert runs["seed"].tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2] * 3
@@ -227,6 +232,7 @@ def test_a_noisy_experiment_gives_the_same_rows_however_it_is_run(here):
     assert outcomes("out") == outcomes("dask")
 
 
+@pytest.mark.slow
 def test_more_seeds_add_runs_and_one_solver_stays_one_curve(here):
     run(NOISY % 2)
     write("e.yaml", NOISY % 3)

@@ -99,6 +99,7 @@ def is_gone(pid):
         return True
 
 
+@pytest.mark.slow
 def test_each_fault_costs_its_own_run_alone(here):
     solvers = [
         entry
@@ -125,6 +126,7 @@ def test_each_fault_costs_its_own_run_alone(here):
     wait_until(lambda: is_gone(int(Path("child.pid").read_text())))
 
 
+@pytest.mark.slow
 def test_loading_has_a_limit_and_a_problem_may_crash(here):
     write("p.py", "import os, time\ndef slow(): time.sleep(1e4)\ndef dies(): os.abort()\ndef fails(): return {}[1]")
     write("e.yaml", "problems: [p.py:slow, p.py:dies, p.py:fails]\nsolvers: [scipy:BFGS]\nlimits: {load_seconds: 2}")
@@ -166,6 +168,7 @@ def test_a_crash_belongs_to_the_run_that_caused_it(here):
     assert Path("tries").read_text() == "xxx"  # the last was in a fresh worker already
 
 
+@pytest.mark.slow
 def test_a_problem_that_takes_too_long_to_load_is_loaded_once(here):
     solvers = "[als, dfls, nms, gll, nla, nfcls]"
     write(

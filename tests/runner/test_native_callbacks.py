@@ -80,6 +80,7 @@ def test_a_budget_ends_the_run_at_once_with_its_best_point(here):
     assert (runs["f"] < runs["f0"]).all()
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_counts_and_the_evaluations(here):
     runs = run(["native", "deaf", "converts"], "limits: {cpu_seconds: 0.2}\nstop: {test: decrease}")
     assert set(runs["status"]) == {"time_limit"} and (runs["nfev"] > 20).all()

@@ -117,6 +117,7 @@ def test_comments_and_unused_values_are_not(here):
     assert digest_of(edited) == digest_of(DEFINITIONS)
 
 
+@pytest.mark.slow
 def test_a_new_process_redoes_nothing_and_the_folder_repeats_the_runs(here):
     experiment = '{"problems": ["ROSENBR"], "solvers": [solver, cutebench.solvers.als], "seeds": 2, "history": True}'
     script = f'{DEFINITIONS}\nimport cutebench\ncutebench.run({experiment}, "out", jobs=1, progress=True)'
@@ -135,6 +136,7 @@ def test_a_new_process_redoes_nothing_and_the_folder_repeats_the_runs(here):
     assert "not those that its runs were made with" in cli("verify", "out", status=1)
 
 
+@pytest.mark.slow
 def test_closures_and_partials_run_on_problems_that_are_objects(here):
     problems = [
         {"name": bowl, "x0": np.zeros(2), "params": {"steepness": np.int64(3)}},
@@ -166,6 +168,7 @@ def test_no_run_sees_what_an_earlier_one_left(here):
     assert set(run_on_one_core({"problems": ["ROSENBR", "BEALE", "HELIX"], "solvers": [solve]})["ngev"]) == {1}
 
 
+@pytest.mark.slow
 def test_a_module_of_the_users_counts_and_a_change_that_workers_cannot_see_is_named(here):
     write("steps.py", "COUNT = 2\ndef count():\n    return COUNT")
     script = """
@@ -183,6 +186,7 @@ def test_a_module_of_the_users_counts_and_a_change_that_workers_cannot_see_is_na
     assert "other values of steps.COUNT than the files give" in python(script.replace("# here", "steps.COUNT = 4"))
 
 
+@pytest.mark.slow
 def test_an_error_shows_its_line_and_a_pool_finds_the_scripts_functions(here):
     output = python("""
         import cutebench, multiprocessing
@@ -201,6 +205,7 @@ def test_an_error_shows_its_line_and_a_pool_finds_the_scripts_functions(here):
     assert {str(Path.cwd()).encode() in file.read_bytes() for file in Path().rglob("object.pickle")} == {False}
 
 
+@pytest.mark.slow
 def test_objects_run_on_dask(here, cluster):
     cluster.add_worker()
     experiment = {"problems": [{"name": bowl, "x0": [0, 0]}], "solvers": [descent(0.3)]}
@@ -220,6 +225,7 @@ def locked():
     return lambda problem, stop: guard and problem.x0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -105,6 +105,7 @@ def assert_the_folder_alone_gives(expected):
     assert "none wrong" in cli("verify", "e") and "No regressions" in cli("compare", "again", "e")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [pytest.param(n, marks=[needs("octave")] if "octave" in n else []) for n in LAYOUTS])
 def test_an_edit_redoes_the_runs_and_the_folder_keeps_the_file(here, layout, monkeypatch):
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
@@ -156,6 +157,7 @@ def test_a_library_that_the_solvers_library_links_to_counts(here):
     assert_the_folder_alone_gives([2, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "files", "edited", "body"),
     [
@@ -259,6 +261,7 @@ def test_what_a_solver_writes_does_not_count_but_a_file_that_it_missed_does(here
     assert editions() == [12, 12, 12]
 
 
+@pytest.mark.slow
 def test_each_problem_has_its_own_data(here):
     write(
         "p.py", "import cutebench\ndef bowl(file): return cutebench.Formula(lambda x: x @ x, eval(open(file).read()))"

@@ -8,6 +8,8 @@ from helpers import cli, run_on_one_core, write
 
 import cutebench
 
+pytestmark = pytest.mark.slow
+
 SOLVE = "\ndef solve(problem, stop, k=0): return {'x': problem.x0, 'edition': core.EDITION, 'pid': os.getpid()}"
 INSERTS = "import os, sys; sys.path.insert(0, os.path.join(os.path.dirname(__file__), 'src')); import core"
 

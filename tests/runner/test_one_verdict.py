@@ -8,6 +8,8 @@ from helpers import cli, write
 
 import cutebench
 
+pytestmark = pytest.mark.slow
+
 SOLVERS = """
 import time
 from scipy.optimize import minimize

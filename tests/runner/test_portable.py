@@ -10,7 +10,7 @@ from helpers import ROOT, cli, write
 
 import cutebench
 
-pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="--portable is for x86-64")
+pytestmark = [pytest.mark.skipif(platform.machine() != "x86_64", reason="--portable is for x86-64"), pytest.mark.slow]
 OLD_KERNELS = {"OPENBLAS_CORETYPE": "Nehalem"}
 
 

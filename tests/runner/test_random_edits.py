@@ -49,6 +49,7 @@ def edit(name, number):
         subprocess.run(["cc", "-shared", "-fPIC", "-o", f"code/lib{path.stem}.so", path, *LINKS[path.stem]], check=True)
 
 
+@pytest.mark.slow
 @needs("cc")
 @pytest.mark.parametrize("where", ["locally", "under Dask"])
 def test_stored_results_equal_those_of_a_fresh_folder(here, where, request, monkeypatch):

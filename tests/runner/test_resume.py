@@ -43,6 +43,7 @@ def test_editing_a_solver_redoes_its_runs_alone_and_loses_nothing(here):
     assert tally() == "" and len(cutebench.load_history("results/e")) == 4
 
 
+@pytest.mark.slow
 def test_workers_do_not_run_far_ahead_of_what_is_saved(here):
     class Stuck(Observer):
         def finished(self, row):
@@ -121,6 +122,7 @@ def test_a_worker_that_grows_is_replaced(here):
     assert 1 < results["pid"].nunique() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
     blocks = (

@@ -38,6 +38,7 @@ def run(*arguments, config="e.yaml"):
     return cli("run", config, *arguments, env=env)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_an_edit_anywhere_in_the_solver_redoes_its_runs(here, layout):
     name, files, core = LAYOUTS[layout]

@@ -57,6 +57,7 @@ def forge(folder, where, **changes):
     return {(f"{row['problem']} #{row.get('seed')}", row["solver"]) for row in runs.loc[chosen].to_dict("records")}
 
 
+@pytest.mark.slow
 def test_an_honest_folder_passes_and_says_what_is_not_checked(folder):
     output = " ".join(cli("verify", folder).split())
     assert "none wrong, of 28 runs" in output and "8 runs: they failed without" in output and "Counts, times" in output
@@ -67,6 +68,7 @@ def test_an_honest_folder_passes_and_says_what_is_not_checked(folder):
 SOLVED = {"solved": True, "status": "solved", "grad_norm": 1e-9, "violation": 0.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("where", "changes"),
     [
@@ -159,6 +161,7 @@ def test_a_number_called_seed_is_no_seed(here):
     assert "none wrong, of 2 runs" in cli("verify", "results")
 
 
+@pytest.mark.slow
 def test_a_folder_of_0_3_opens_whole_has_nothing_to_redo_and_shows_forgeries(here):
     shutil.copytree(ROOT / "tests" / "data" / "format_1_inputs", here, dirs_exist_ok=True)
     folder = Path("stored")
@@ -183,6 +186,7 @@ def test_a_folder_of_0_3_opens_whole_has_nothing_to_redo_and_shows_forgeries(her
     assert len(cutebench.load_results(folder)) == 18 and not verify(folder).wrong
 
 
+@pytest.mark.slow
 def test_the_folder_alone_repeats_the_experiment(folder):
     cli("run", folder, "--out", "again")
     first, second = (cutebench.load_results(each).drop(columns=["cpu_time", "wall_time"]) for each in (folder, "again"))
@@ -207,6 +211,7 @@ def test_stored_python_runs_only_when_told_to_and_can_be_left_out(here):
     assert "keep_sources" in cli("run", "results/e", "--out", "again", status=2)
 
 
+@pytest.mark.slow
 def test_a_folder_of_the_last_release_opens_whole_and_has_nothing_to_redo(here):
     shutil.copytree(ROOT / "tests" / "data" / "format_1_seeds", here, dirs_exist_ok=True)
     before = {path: path.read_bytes() for path in Path("stored").iterdir()}

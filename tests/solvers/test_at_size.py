@@ -21,6 +21,7 @@ def run(problems, solvers, more=""):
     return run_on_one_core(write("e.yaml", text))
 
 
+@pytest.mark.slow
 def test_bands_arrows_grids_and_dense_groups_fit_in_little_memory(here):
     sizes = {"NONDQUAR": "N: 10000", "LIARWHD": "N: 10000", "PENALTY1": "N: 10000", "CLPLATEA": "P: 71"}
     problems = ", ".join(f"{{name: {name}, params: {{{size}}}}}" for name, size in sizes.items())
@@ -38,6 +39,7 @@ def test_on_a_convex_problem_sparse_and_dense_factors_take_the_same_steps(name):
     np.testing.assert_allclose(sparse.x, dense.x, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_they_work_with_seeds_other_variables_and_the_test_on_f(here):
     settings = "seeds: 2\nperturb: {permute: true, start: 0.01}\nlimits: {evaluations: 3000}"
     problems = "[{name: CURLY10, params: {N: 1000}}, {name: PENALTY1, params: {N: 1000}}]"
@@ -48,6 +50,7 @@ def test_they_work_with_seeds_other_variables_and_the_test_on_f(here):
     ].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nms", "nfcls"])
 def test_a_long_factorisation_ends_at_the_time_limit_with_its_point(here, name):
     (row,) = run("[{name: SPARSINE, params: {N: 10000}}]", [name], "limits: {cpu_seconds: 1}").to_dict("records")
@@ -80,6 +83,7 @@ def test_a_bounded_filter_forbids_all_that_the_whole_one_does(is_common):
     assert (True, False) not in verdicts and {(True, True), (False, False)} <= verdicts
 
 
+@pytest.mark.slow
 def test_the_preconditioner_solves_badly_scaled_problems_and_is_charged_for_it(here):
     problems = [{"name": name, "size": 5000} for name in ("SCURLY10", "SBRYBND", "SCOSINE", "BRATU1D", "DIXON3DQ")]
     results, again = (run(problems, PRECONDITIONED[:1], more) for more in ("", "history: true\nrepeats: 2"))
@@ -131,6 +135,7 @@ def test_the_new_defaults_leave_identities_as_they_were():
         assert keys[0] == keys[1] != keys[2]
 
 
+@pytest.mark.slow
 def test_trifilter_solves_large_problems_in_little_memory(here):
     problems = [{"name": name, "size": 1000} for name in ("LUKVLI10", "DTOC4", "CVXQP1", "GILBERT")]
     problems += [{"name": "LUKVLE1", "params": {"N": 10_000}}, {"name": "ARWHEAD", "params": {"N": 1000}}]

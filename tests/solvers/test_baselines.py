@@ -14,6 +14,7 @@ SCIPY = [name for name in BASELINES if name.startswith("scipy")]
 PARTICULAR = ["scipy:COBYLA", "scipy:least_squares"]  # one crawls along curved valleys, and one needs residuals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", [2, "inf"])
 @pytest.mark.parametrize(
     ("problems", "solvers"),
@@ -42,6 +43,7 @@ def test_scipys_own_early_exits_are_off_and_our_test_costs_nothing(here):
     assert simplex["solved"] and simplex["ngev"] == 0
 
 
+@pytest.mark.slow
 def test_constraints_are_honoured_or_refused(here):
     solvers = "[scipy:slsqp, scipy:trust-constr, scipy:L-BFGS-B, scipy:BFGS, dfls]"
     write("e.yaml", f"problems: [HS71, HS4]\nsolvers: {solvers}\nstop: {{gtol: 1e-5}}")
@@ -50,6 +52,7 @@ def test_constraints_are_honoured_or_refused(here):
     assert results["f"][:2].tolist() == pytest.approx([17.0140173] * 2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_galahad(here):
     pytest.importorskip("galahad", reason="the extra `galahad` is not installed")
     problems = "[ROSENBR, BARD, {name: EXTROSNB, params: {N: 400}}]"
@@ -68,6 +71,7 @@ def test_trust_constr_gets_the_exact_lagrangian(here):
     assert results["solved"].all() and results["iterations"].tolist() == pytest.approx([3, 67, 17], rel=0.1)
 
 
+@pytest.mark.slow
 def test_scipys_trust_regions_may_grow_and_shrink_after_a_nan(here):
     write("p.py", "import numpy as np\ndef edge(x): return x[0] - np.log(x[0])\nedge.x0 = [100.0]")
     results = run("[BROWNBS, STREG, p.py:edge]", "[scipy:trust-ncg, scipy:trust-krylov, scipy:trust-exact]")
@@ -81,11 +85,13 @@ def test_slsqp_reports_accepted_iterates_alone(here):
     assert row["solved"] and len(f) == row["iterations"] + 1 == row["ngev"] and f.is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_slsqp_is_spared_more_equalities_than_variables(here):
     results = run("[HS25NE, HS71]", "[scipy:SLSQP]", jobs=1)
     assert results["status"].tolist() == ["unsupported", "solved"] and "more equalities" in results["message"][0]
 
 
+@pytest.mark.slow
 def test_galahad_has_no_early_exit_and_its_direct_solvers_work(here):
     pytest.importorskip("galahad", reason="the extra `galahad` is not installed")
     assert run("[BROWNBS, GROWTHLS, HEART6LS]", "[galahad:tru, galahad:arc]", "stop: {gtol: 1e-5}")["solved"].all()

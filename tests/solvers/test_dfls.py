@@ -37,6 +37,7 @@ def test_without_a_filter_iteration_dfls_is_als_bit_for_bit(name):
     assert (counts[0].nfev, counts[0].nhvp) == (counts[1].nfev, counts[1].nhvp)
 
 
+@pytest.mark.slow
 def test_the_robust_profile_solves_the_46_problems_at_the_same_values(here):
     left_out = {"CURLY10", "CURLY20", "GENROSE", *SURFACES, "BIGGS5", "CHAINWOO", "NLMSURF"}
     specs = [listed.spec for listed in read_experiment("table1").problems if listed.label not in left_out]
@@ -50,6 +51,7 @@ def test_the_robust_profile_solves_the_46_problems_at_the_same_values(here):
     assert ((values["dfls"] - values["als"]).abs() <= 1e-5 * values["als"].abs().clip(lower=1)).all()
 
 
+@pytest.mark.slow
 def test_the_robust_profile_seldom_stalls_on_palmer1c(here):
     # The noise in f is several times the rounding allowance there, so any one start may be unlucky.
     write(
@@ -59,6 +61,7 @@ def test_the_robust_profile_seldom_stalls_on_palmer1c(here):
     assert (run_on_one_core("e.yaml").groupby("solver")["solved"].sum() >= 45).all()
 
 
+@pytest.mark.slow
 def test_extrosnb_and_fletchcr(here):
     results = run_on_one_core("table1", problems=["EXTROSNB", "FLETCHCR"]).set_index(["problem", "solver"])
     assert results.at[("EXTROSNB", "DFLS"), "iterations"] < results.at[("EXTROSNB", "ALS"), "iterations"] / 2

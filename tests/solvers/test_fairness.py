@@ -14,6 +14,8 @@ from cutebench.report.judging import by_test
 from cutebench.solvers.baselines import BASELINES
 from cutebench.store.sources import read_folder
 
+pytestmark = pytest.mark.slow
+
 SOLVERS = """
 def strays(problem, stop):
     for x in (problem.lower - 1, problem.lower + 0.5, problem.lower - 1e-9):

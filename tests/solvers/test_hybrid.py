@@ -14,6 +14,7 @@ def at_size(*names):
     return [{"name": name, "size": 5000} for name in names]
 
 
+@pytest.mark.slow
 def test_it_buys_factors_only_where_they_pay_and_repeats_exactly(here):
     experiment = LARGE | {
         "problems": at_size("ENGVAL1", "FMINSRF2", "POWER", "NONDQUAR", "SCOSINE"),
@@ -68,6 +69,7 @@ def test_undefined_and_unbounded_functions_end_plainly():
     assert minimise(lambda x: (x - 1e-3 * np.log(x)).sum(), lambda x: 1 - 1e-3 / x).x == pytest.approx(1e-3, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [
@@ -83,6 +85,7 @@ def test_both_work_under_other_conditions(here, more):
     assert set(runs["status"][runs["m"] == 0]) == {"solved"} and set(runs["status"][runs["m"] > 0]) == {"unsupported"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", [2, "inf"])
 def test_cg_descent_makes_its_own_steps_and_stops_at_the_first_that_passes_our_test(here, norm):
     library = pytest.importorskip("pycgdescent", reason="the extra `cgdescent` is not installed")
@@ -101,6 +104,7 @@ def test_cg_descent_makes_its_own_steps_and_stops_at_the_first_that_passes_our_t
     assert (plain.nfev, plain.njev) == (run["nfev"], run["ngev"])
 
 
+@pytest.mark.slow
 def test_cg_descent_takes_its_own_options_and_keeps_to_the_limits(here):
     pytest.importorskip("pycgdescent", reason="the extra `cgdescent` is not installed")
     solvers = [{"name": "cg_descent", "sweep": {"memory": [0, 11]}}]

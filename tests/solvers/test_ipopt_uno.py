@@ -33,6 +33,7 @@ def run(problems, solver, more=""):
     return run_on_one_core(write("e.yaml", f"problems: {problems}\nsolvers: {[solver]}\n{more}"))
 
 
+@pytest.mark.slow
 def test_it_solves_with_exact_hessians_and_stops_on_our_test_alone(name):
     problems = "[HS71, HS118, HS38, ROSENBR, {name: LUKVLE1, params: {N: 1000}}]"
     loose, tight = (run(problems, name, f"stop: {{gtol: {gtol}}}\nhistory: true") for gtol in (1e-2, 1e-10))
@@ -44,6 +45,7 @@ def test_it_solves_with_exact_hessians_and_stops_on_our_test_alone(name):
     assert not list(Path("results/e").glob("logs/*"))
 
 
+@pytest.mark.slow
 def test_hard_cases_get_their_status(name):
     write("p.py", PROBLEMS)
     results = run("[p.py:nowhere, p.py:edge, p.py:first_order, p.py:raises]", name)
@@ -67,6 +69,7 @@ def test_its_own_options_pass_through_and_bad_ones_are_named(name):
         assert cause in cli("run", "e.yaml", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", ["casadi", "ipyopt"])
 def test_ipopt_takes_a_warm_start(here, wrapper):
     if not importlib.util.find_spec(wrapper):

@@ -27,6 +27,7 @@ def matching(paper, table, results):
     return [(row.problem, row.solver) for row in rows if row.matches and row.status != "stalled"]
 
 
+@pytest.mark.slow
 def test_nms_and_its_baselines(here):
     results = run_on_one_core("nms", solvers=["nms", "gll", "more-sorensen"])
     counts = (
@@ -55,6 +56,7 @@ def test_the_stopping_guard_refuses_a_plateau():
     assert problem.fun(solve("nms", problem, 1e-5, stopping_guard=True).x) < problem.fun(problem.x0)
 
 
+@pytest.mark.slow
 def test_nfcls_and_nla(here):
     results = run_on_one_core("nfcls")
     matches = [solver for _, solver in matching("nfcls", "reconstruction", results)]
@@ -82,6 +84,7 @@ def test_gnbbfgs_variants_take_another_path_to_a_solution(params):
     assert variant.status == "solved" and variant.iterations != solve("gnbbfgs", problem).iterations
 
 
+@pytest.mark.slow
 def test_trifilter(here):
     solved = run_on_one_core("trifilter", solvers=["trifilter"])["solved"]
     assert len(solved) == 116 and solved[:69].sum() >= 63 and solved[69:].sum() >= 40

@@ -115,6 +115,7 @@ def assert_none_dominated(points):
 streams = seeds.map(lambda seed: np.random.default_rng(seed).lognormal(0, 2, (60, 4)) * 0.97 ** np.arange(60)[:, None])
 
 
+@pytest.mark.slow
 @given(streams, st.sampled_from([None, 2]), st.booleans())
 def test_no_gradient_filter_keeps_a_dominated_entry(gradients, groups, common):
     first, *rest = (filters.Candidate(gradient=gradient) for gradient in gradients)

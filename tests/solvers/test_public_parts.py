@@ -22,6 +22,7 @@ def by_solver(runs):
     return (rows[COUNTS].reset_index(drop=True) for _, rows in runs.groupby("solver", sort=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_a_copy_imports_only_public_names_and_gives_the_same_counts(here, name):
     cli("init", "copy", "--from", name)
@@ -47,6 +48,7 @@ def test_init_refuses_what_it_cannot_copy_and_keeps_what_is_there(here):
     assert [path.name for path in Path().iterdir()] == ["my_solver.py"]
 
 
+@pytest.mark.slow
 def test_the_manuals_edits_give_a_zhang_hager_variant(here):
     cli("init", "--from", "dfls")
     source, page = Path("my_solver.py").read_text(), (ROOT / "docs" / "parts.md").read_text()
@@ -61,12 +63,14 @@ def test_the_manuals_edits_give_a_zhang_hager_variant(here):
     assert "decay" in cli("run", write("bad.yaml", experiment.replace("0.85", "2")), status=2)
 
 
+@pytest.mark.slow
 def test_the_manuals_whole_method_runs(here):
     page = (ROOT / "docs" / "parts.md").read_text()
     write("s.py", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     assert run_on_one_core({"problems": ["ROSENBR", "BEALE", "HELIX"], "solvers": ["s.py:solve"]}, "r")["solved"].all()
 
 
+@pytest.mark.slow
 def test_no_part_is_loaded_on_the_users_time(here, cold_workers):
     solver = """
     import sys

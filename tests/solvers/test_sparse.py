@@ -107,6 +107,7 @@ def test_an_arrow_whose_spokes_all_fail_as_pivots_stays_sparse():
     assert abs(arrow @ x - b).max() < 1e-12 * abs(x).max() * n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "params"),
     [("PENALTY1", {"N": 100_000}), ("FMINSURF", {"P": 75}), ("MSQRTBLS", {"P": 32}), ("CURLY20", {"N": 10_000})],

@@ -29,6 +29,7 @@ def stored(here):
     return Path("stored")
 
 
+@pytest.mark.slow
 def test_format_1_opens_whole(stored):
     results = cutebench.load_results(stored)
     pd.testing.assert_frame_equal(results, pd.read_parquet(stored / "runs.parquet"))
@@ -83,6 +84,7 @@ def test_a_foreign_folder_is_not_touched_even_with_fresh(here):
     assert os.listdir("mine") == ["runs.parquet"]
 
 
+@pytest.mark.slow
 def test_fresh_removes_only_our_files(stored):
     theirs = [write(stored / name, "keep") for name in ("notes.txt", "logs/mine.log", "superseded/x.parquet")]
     assert "0 runs already done" in cli("run", "experiment.yaml", "--out", stored, "--fresh")
@@ -101,6 +103,7 @@ def test_a_read_only_folder(stored):
     assert "cannot write to stored: Permission denied" in output and contents(stored) == before
 
 
+@pytest.mark.slow
 def test_running_out_of_room_keeps_what_was_saved(here):
     write("s.py", "def solve(problem, stop, k): return problem.x0")
     write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: s.py:solve, sweep: {{k: {list(range(80))}}}}}]")
@@ -129,6 +132,7 @@ def test_a_journal_cut_short_loses_only_its_last_line(here):
     assert len(cutebench.load_results(folder)) == 3
 
 
+@pytest.mark.slow
 def test_adding_to_another_versions_runs_is_told(stored):
     Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("ROSENBR", "ROSENBR, BEALE", 1))
     before = cutebench.load_history(stored)

@@ -100,6 +100,7 @@ def test_perprof_headers(here):
     assert costs(results.runs, "time").table.to_dict() == {"Alpha": {"P": 2.5, "Q": np.inf}, "Beta": {"P": 1, "Q": 3}}
 
 
+@pytest.mark.slow
 def test_merging_warns_of_what_differs(here):
     for name, size, gtol in [("a", 5, 1e-6), ("b", 6, 1e-3)]:
         write(

@@ -24,6 +24,7 @@ def runs_of(*names, **options):
     return cutebench.Results(list(names), **options).runs
 
 
+@pytest.mark.slow
 def test_merging_matches_other_spellings_and_says_so(here):
     run_on_one_core(write("e.yaml", "problems: [ROSENBR, HS71, HS7]\nsolvers: [trifilter]"))
     write("t.csv", "problem,solver,solved,nfev\nrosenbr,t,true,5\nhs071,t,true,6\nHS007.SIF,t,true,7")
