@@ -21,7 +21,7 @@ _KINDS = ("values only", "first derivatives", "second derivatives")
 # By the entry of `libraries` that a run in that language has.
 _CROSSINGS = {
     "cutebench.h": "a few µs from compiled code",
-    "julia": "about 10 µs from Julia",
+    "julia": "about 20 µs from Julia",
     "octave": "about 0.1 ms from Octave",
 }
 _USUAL = ("iterations", "nfev", "ngev", "ncev", "njev", "cg_iterations", "cpu_time")

@@ -6,11 +6,13 @@
 Exits 1 if a target is missed.
 """
 
+import os
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import chdir
 from pathlib import Path
 from typing import Any
@@ -59,6 +61,23 @@ end
 }
 
 
+def bare_round_trip() -> float:
+    """The µs of CPU time in which two processes pass a byte to and fro. No call over pipes can cost less."""
+    (asked, ask), (answered, answer) = os.pipe(), os.pipe()
+    before = time.process_time()
+    if not (child := os.fork()):
+        for _ in range(CALLS):
+            os.write(answer, os.read(asked, 1))
+        os._exit(0)
+    for _ in range(CALLS):
+        os.write(ask, b".")
+        os.read(answered, 1)
+    own, usage = time.process_time() - before, os.wait4(child, 0)[2]
+    for descriptor in (asked, ask, answered, answer):
+        os.close(descriptor)
+    return (own + usage.ru_utime + usage.ru_stime) * 1e6 / CALLS
+
+
 def crossing(targets: Targets) -> None:
     names = {"Python": "python.py:solve", "C": "native.so:solve", "Octave": "octave_solve.m:octave_solve"}
     names["Julia"] = "julia.jl:solve"
@@ -76,6 +95,7 @@ def crossing(targets: Targets) -> None:
     def microseconds(label: str) -> float:
         return min(runs.set_index("solver").at[label, "cpu_time"] for runs in rounds) * 1e6 / CALLS
 
+    print(f"A bare round trip over pipes takes {min(bare_round_trip() for _ in range(5)):.3g} µs here.")
     for gradient, call in enumerate(("fun", "fun_grad")):
         plain = microseconds(f"Python gradient={gradient}")
         for language, most in (("C", 3), ("Octave", 200), ("Julia", 20)):

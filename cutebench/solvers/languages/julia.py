@@ -185,7 +185,7 @@ class _Julia:
                     if not self._calls_within(SILENCE_SECONDS):
                         self._close()
                         return
-                    name, *arguments = self._server.next_request()
+                    name, arguments = self._server.next_request()
                     if name in ("ready", "failed"):
                         break
                     self._server.reply(answers[name](*arguments))

@@ -72,6 +72,11 @@ def answers(problem: Problem, stop: Stop) -> Answers:
     def at_x(function: Callable[[Vector], Any], flat: Callable[[Any], Any] = np.ravel) -> Callable[..., Any]:
         return lambda x, *_: flat(function(point(x)))
 
+    def fun_grad(x: Vector, *_: Vector) -> Vector:
+        both = np.empty(len(x) + 1)
+        both[0], both[1:] = problem.fun_grad(point(x))
+        return both
+
     def lagrangian(x: Vector, y: Vector, weight: Vector) -> tuple[Vector, Vector, float]:
         return point(x), multipliers(y), _sized(1, "the weight")(weight).item()
 
@@ -85,8 +90,8 @@ def answers(problem: Problem, stop: Stop) -> Answers:
         **{name: at_x(getattr(problem, name)) for name in ("grad", "cons", "jac_values", "residuals", "hess_dense")},
         **{name: at_x(getattr(problem, name), _entries) for name in ("hess", "jac", "residual_jac")},
         "hess_parts": at_x(problem.hess_parts, _parts),
-        "fun": at_x(problem.fun, lambda f: [f]),
-        "fun_grad": at_x(problem.fun_grad, lambda both: np.concatenate(([both[0]], both[1]))),
+        "fun": lambda x, *_: [problem.fun(point(x))],
+        "fun_grad": fun_grad,
         "hessp": lambda x, v, *_: problem.hessp(point(x), direction(v)),
         "lagrangian_hess": lambda x, y, weight, _: _entries(problem.lagrangian_hess(*lagrangian(x, y, weight))),
         "lagrangian_hessp": lambda x, y, weight, v: (

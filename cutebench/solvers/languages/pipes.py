@@ -23,7 +23,7 @@ from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, Answers,
 from cutebench.solvers.processes import ending_of, kill_with_children
 from cutebench.solvers.stop import Outcome, Stop
 
-_HEAD, _COUNT = struct.Struct("5d"), struct.Struct("d")
+_HEAD, _COUNT, _ONE_VALUE = struct.Struct("5d"), struct.Struct("d"), struct.Struct("2d")
 _RUN_IS_OVER = _COUNT.pack(np.nan)
 
 
@@ -79,7 +79,7 @@ class PipeServer:
     def serve(self, answers: Mapping[str, Any]) -> None:
         """Until the process is ready for a problem."""
         while True:
-            name, *arguments = self.next_request()
+            name, arguments = self.next_request()
             if name == "ready":
                 return
             if name == "failed":  # folders are left out, because results get published
@@ -91,23 +91,30 @@ class PipeServer:
                 text = codes_of(f"{name} {complaint}")
                 self._write(_COUNT.pack(-len(text)) + text.tobytes())
 
-    def next_request(self) -> tuple[str, Vector, Vector, Vector, Vector]:
-        operation, a, b, c, d = map(int, _HEAD.unpack(self._read(_HEAD.size)))
-        values, name = np.frombuffer(bytearray(self._read(8 * (a + b + c + d)))), OPERATIONS[operation]
+    def next_request(self) -> tuple[str, tuple[Vector, ...]]:
+        """This and `reply` are much of what a call costs, so they have short ways for the commonest ones."""
+        head = self.requests.read(_HEAD.size)
+        if len(head) < _HEAD.size:
+            raise self._ended()
+        operation, *lengths = _HEAD.unpack(head)
+        values, name = np.empty(int(sum(lengths))), OPERATIONS[int(operation)]
+        if self.requests.readinto(values.data) < values.nbytes:
+            raise self._ended()
         self.is_waiting, self.is_ready = True, name == "ready"
-        return name, values[:a], values[a : a + b], values[a + b : a + b + c], values[a + b + c :]
+        if lengths[0] == len(values):
+            return name, (values, NOTHING, NOTHING, NOTHING)
+        a, b, c, _ = map(int, lengths)
+        return name, (values[:a], values[a : a + b], values[a + b : a + b + c], values[a + b + c :])
 
     def reply(self, values: Any) -> None:
-        self._write(_COUNT.pack(len(values)) + np.asarray(values, float).tobytes())
+        if len(values) == 1:
+            self._write(_ONE_VALUE.pack(1, values[0]))
+        else:
+            self._write(_COUNT.pack(len(values)) + np.asarray(values, float).tobytes())
 
     def end_run(self) -> None:
         """In place of a reply."""
         self._write(_RUN_IS_OVER)
-
-    def _read(self, size: int) -> bytes:
-        if len(content := self.requests.read(size)) < size:
-            raise self._ended()
-        return content
 
     def _write(self, content: bytes) -> None:
         self.is_waiting = self.is_ready = False

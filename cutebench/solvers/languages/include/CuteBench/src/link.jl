@@ -29,6 +29,7 @@ end
 
 const LINK = Link(-1, -1, Dict(), Float64[], ReentrantLock(), Spent(0, 0, 0))
 const NONE = Float64[]
+const SHORT_REPLY = 512  # values
 const NANOSECONDS_BETWEEN_ACCOUNTS = 20_000_000
 
 function connect(operations)
@@ -76,26 +77,24 @@ text_of(codes) = String(UInt8.(codes))
 function exchange(operation::Symbol, arguments::Vararg{Vector{Float64},4})
     buffer = push!(empty!(LINK.buffer), LINK.operations[operation], map(length, arguments)...)
     foreach(argument -> append!(buffer, argument), arguments)
-    send(buffer)
-    count = only(receive!(resize!(buffer, 1)))
+    move(write_some, buffer, 0, sizeof(buffer))
+    # A short reply comes whole with its count, which spares a system call.
+    received = move(read_some, resize!(buffer, SHORT_REPLY), 0, sizeof(Float64))
+    count = first(buffer)
     isnan(count) && throw(RunIsOver())
-    values = receive!(Vector{Float64}(undef, abs(Int(count))))
+    move(read_some, resize!(buffer, 1 + abs(Int(count))), received, sizeof(buffer))
+    values = buffer[2:end]
     count < 0 && throw(ArgumentError(text_of(values)))
     return values
 end
 
 # Plain system calls, because Julia's own streams would go through its event loop.
-send(values) = move(values) do start, size
-    ccall(:write, Cssize_t, (Cint, Ptr{Float64}, Csize_t), LINK.requests, start, size)
-end
+write_some(start, size) = ccall(:write, Cssize_t, (Cint, Ptr{Float64}, Csize_t), LINK.requests, start, size)
+read_some(start, size) = ccall(:read, Cssize_t, (Cint, Ptr{Float64}, Csize_t), LINK.replies, start, size)
 
-receive!(values) = move(values) do start, size
-    ccall(:read, Cssize_t, (Cint, Ptr{Float64}, Csize_t), LINK.replies, start, size)
-end
-
-function move(transfer, values::Vector{Float64})
-    done = 0
-    GC.@preserve values while done < sizeof(values)
+"Go on from the byte `done` of `values` until at least `needed` have crossed. Returns how many have."
+function move(transfer::F, values::Vector{Float64}, done::Int, needed::Int) where {F}
+    GC.@preserve values while done < needed
         moved = transfer(pointer(values) + done, sizeof(values) - done)
         if moved > 0
             done += moved
@@ -103,5 +102,5 @@ function move(transfer, values::Vector{Float64})
             ccall(:_exit, Cvoid, (Cint,), 1)  # the harness is gone, and exit would run the solver's clean-up
         end
     end
-    return values
+    return done
 end
