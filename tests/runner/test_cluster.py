@@ -10,6 +10,7 @@ import psutil
 import pytest
 from clusters import without_sight_of
 from helpers import COMMAND, ROOT, cli, wait_until, write
+from nl_texts import of_objective
 from toolchains import build, needs
 
 import cutebench
@@ -126,6 +127,17 @@ def test_a_killed_experiment_leaves_no_worker(here, cluster):
         process.kill()
         process.wait()
     wait_until(lambda: not cluster.our_processes(), 30)
+
+
+@needs("julia", "ipopt")
+def test_julia_files_and_a_model_travel_to_another_disk_where_a_program_runs_too(here, cluster):
+    cluster.add_worker(prefix=without_sight_of(here.absolute()))
+    of_objective("o0 o5 o1 v0 n3 n2 o5 v1 n2", [1, 1], "bowl.nl")
+    write("code/lib/answer.jl", "answer() = [3, 0]")
+    write("code/mine.jl", 'include("lib/answer.jl")\nsolve(problem, stop) = answer()')
+    write("e.yaml", "problems: [bowl.nl]\nsolvers: [code/mine.jl:solve, 'ampl:ipopt', nms]")
+    runs = cutebench.run("e.yaml", scheduler=cluster.address)
+    assert runs["solved"].tolist() == [True] * 3, runs["message"].tolist()
 
 
 def test_on_another_disk_packages_and_watched_files_arrive_and_others_are_named(here, cluster):
