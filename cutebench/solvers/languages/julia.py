@@ -174,7 +174,7 @@ class _Julia:
         """All problems have one type in Julia, so these compile most of what any run needs, however they end."""
         from cutebench.solvers.languages import warm_up  # it takes half a second, and only a worker needs it
 
-        for problem, stop in (warm_up.rosenbrock(), warm_up.rosenbrock(True), warm_up.rosenbrock(False, True)):
+        for problem, stop in warm_up.trials():
             if not self.is_running:
                 return
             stop.hooks = replace(stop.hooks, report=lambda *_: None)

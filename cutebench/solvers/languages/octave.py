@@ -100,7 +100,7 @@ class _Octave:
 
     def _tell_of_functions(self) -> None:
         """Octave lists what it has loaded when its run is ended. If it is busy or dead, all it could load counts."""
-        pipe = self._server.requests.fileno()
+        pipe = self._server.requests
         with suppress(WorkError, SolverCrash):
             if self._server.is_waiting or select.select([pipe], [], [], _PATIENCE_SECONDS)[0]:
                 self._server.end_run()

@@ -3,6 +3,7 @@
 All that crosses is doubles. Text goes as its bytes, and a sparse matrix as its shape, rows, columns and values.
 """
 
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from cutebench.problems.base import HessianParts, Problem, Vector
 from cutebench.solvers.stop import Stop
+from cutebench.wording import counted
 
 OPERATIONS = (
     *("ready", "failed", "field", "fun", "fun_grad", "grad", "cons", "jac_values", "residuals", "hess", "jac"),
@@ -18,6 +20,7 @@ OPERATIONS = (
     "versions",
 )
 NOTHING = np.empty(0)
+_DOUBLE = struct.Struct("d")
 Answers = dict[str, Callable[..., Any]]  # by the operation; each takes the four arguments of a request
 
 
@@ -50,7 +53,7 @@ def description(problem: Problem, stop: Stop) -> Vector:
 def _sized(size: int, what: str) -> Callable[[Vector], Vector]:
     def checked(values: Vector) -> Vector:
         if len(values) != size:
-            raise WrongArgument(f"takes {size} value{'s' * (size != 1)} as {what}, not {len(values)}")
+            raise WrongArgument(f"takes {counted(size, 'value')} as {what}, not {len(values)}")
         return values
 
     return checked
@@ -72,10 +75,9 @@ def answers(problem: Problem, stop: Stop) -> Answers:
     def at_x(function: Callable[[Vector], Any], flat: Callable[[Any], Any] = np.ravel) -> Callable[..., Any]:
         return lambda x, *_: flat(function(point(x)))
 
-    def fun_grad(x: Vector, *_: Vector) -> Vector:
-        both = np.empty(len(x) + 1)
-        both[0], both[1:] = problem.fun_grad(point(x))
-        return both
+    def fun_grad(x: Vector, *_: Vector) -> bytes:
+        f, gradient = problem.fun_grad(point(x))
+        return _DOUBLE.pack(f) + np.asarray(gradient, float).tobytes()
 
     def lagrangian(x: Vector, y: Vector, weight: Vector) -> tuple[Vector, Vector, float]:
         return point(x), multipliers(y), _sized(1, "the weight")(weight).item()
@@ -90,7 +92,7 @@ def answers(problem: Problem, stop: Stop) -> Answers:
         **{name: at_x(getattr(problem, name)) for name in ("grad", "cons", "jac_values", "residuals", "hess_dense")},
         **{name: at_x(getattr(problem, name), _entries) for name in ("hess", "jac", "residual_jac")},
         "hess_parts": at_x(problem.hess_parts, _parts),
-        "fun": lambda x, *_: [problem.fun(point(x))],
+        "fun": lambda x, *_: _DOUBLE.pack(problem.fun(point(x))),
         "fun_grad": fun_grad,
         "hessp": lambda x, v, *_: problem.hessp(point(x), direction(v)),
         "lagrangian_hess": lambda x, y, weight, _: _entries(problem.lagrangian_hess(*lagrangian(x, y, weight))),

@@ -10,6 +10,8 @@ import struct
 import subprocess
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +25,18 @@ from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, Answers,
 from cutebench.solvers.processes import ending_of, kill_with_children
 from cutebench.solvers.stop import Outcome, Stop
 
-_HEAD, _COUNT, _ONE_VALUE = struct.Struct("5d"), struct.Struct("d"), struct.Struct("2d")
+_HEAD, _COUNT, _DOUBLES = struct.Struct("5d"), struct.Struct("d"), np.dtype(float)
 _RUN_IS_OVER = _COUNT.pack(np.nan)
+_SHORT_REQUEST = 4096  # bytes, which come with the head in one system call
+
+
+@lru_cache(maxsize=256)
+def _layout(head: bytes) -> tuple[str, int, list[slice] | None]:
+    """A request's operation, its size in bytes, and where its arguments are among its values, if it has several."""
+    operation, *lengths = map(int, _HEAD.unpack(head))
+    places = [slice(start, end) for start, end in pairwise(accumulate(lengths, initial=0))]
+    size = _HEAD.size + sum(lengths) * _DOUBLES.itemsize
+    return OPERATIONS[operation], size, places if any(lengths[1:]) else None
 
 
 class PipeServer:
@@ -38,8 +50,8 @@ class PipeServer:
     def start(self, command: Sequence[str], working: str | None, scratch: Path) -> None:
         """The process finds its pipes and its scratch folder in the environment."""
         (requests, their_requests), (their_replies, replies) = os.pipe(), os.pipe()
-        self.requests = self._open.enter_context(open(requests, "rb"))  # noqa: SIM115
-        self._replies = replies
+        self.requests, self._replies = requests, replies
+        self._open.callback(os.close, requests)
         self._open.callback(os.close, replies)
         places = {"REQUESTS": f"/dev/fd/{their_requests}", "REPLIES": f"/dev/fd/{their_replies}", "SCRATCH": scratch}
         try:
@@ -93,24 +105,30 @@ class PipeServer:
 
     def next_request(self) -> tuple[str, tuple[Vector, ...]]:
         """This and `reply` are much of what a call costs, so they have short ways for the commonest ones."""
-        head = self.requests.read(_HEAD.size)
-        if len(head) < _HEAD.size:
-            raise self._ended()
-        operation, *lengths = _HEAD.unpack(head)
-        values, name = np.empty(int(sum(lengths))), OPERATIONS[int(operation)]
-        if self.requests.readinto(values.data) < values.nbytes:
-            raise self._ended()
+        start = os.read(self.requests, _SHORT_REQUEST)
+        if len(start) < _HEAD.size:
+            start = bytes(self._completed(start, _HEAD.size))
+        name, size, places = _layout(start[: _HEAD.size])
+        whole = self._completed(start, size) if len(start) < size else bytearray(start)
         self.is_waiting, self.is_ready = True, name == "ready"
-        if lengths[0] == len(values):
+        values = np.frombuffer(whole, _DOUBLES, -1, _HEAD.size)
+        if places is None:
             return name, (values, NOTHING, NOTHING, NOTHING)
-        a, b, c, _ = map(int, lengths)
-        return name, (values[:a], values[a : a + b], values[a + b : a + b + c], values[a + b + c :])
+        return name, tuple(values[place] for place in places)
+
+    def _completed(self, start: bytes, size: int) -> bytearray:
+        whole, done = bytearray(size), len(start)
+        whole[:done] = start
+        while done < size:
+            if not (more := os.readv(self.requests, [memoryview(whole)[done:]])):
+                raise self._ended()
+            done += more
+        return whole
 
     def reply(self, values: Any) -> None:
-        if len(values) == 1:
-            self._write(_ONE_VALUE.pack(1, values[0]))
-        else:
-            self._write(_COUNT.pack(len(values)) + np.asarray(values, float).tobytes())
+        """Bytes are taken for doubles that are packed already."""
+        packed = values if isinstance(values, bytes) else np.asarray(values, float).tobytes()
+        self._write(_COUNT.pack(len(packed) // _COUNT.size) + packed)
 
     def end_run(self) -> None:
         """In place of a reply."""
