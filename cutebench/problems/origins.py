@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cutebench.cache import cached
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
+from cutebench.problems.base import Problem
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.catalogue.sizes import does_not_load
 from cutebench.problems.compiler import jit
@@ -30,13 +31,20 @@ class Origin:
     interpreter: Callable[[], Interpreter] | None = None
     unrolled: Callable[[], Structure] | None = None  # for an export, if that needs more than `read` gives
 
-    def problem(self) -> EmbeddedProblem:
+    def problem(self) -> Problem:
         """Its residuals are the constraints of a second problem, which is compiled when they are wanted."""
         compiled = self._compiled(wants_residuals=False)
-        squares = cache(lambda: EmbeddedProblem(self.name, self._compiled(wants_residuals=True), self.interpreter))
-        problem = EmbeddedProblem(self.name, compiled, self.interpreter, squares if compiled.has_residuals else None)
+        squares = cache(lambda: self._loaded(self._compiled(wants_residuals=True)))
+        problem = self._loaded(compiled, squares if compiled.has_residuals else None)
         problem._read_structure = self.unrolled or self.read
         return problem
+
+    def _loaded(self, compiled: CompiledProblem, squares: Callable[[], Problem] | None = None) -> Problem:
+        if not len(compiled.levels):
+            return EmbeddedProblem(self.name, compiled, self.interpreter, squares)
+        from cutebench.problems.views.substituted import Substituted
+
+        return Substituted(EmbeddedProblem(self.name, compiled, self.interpreter), compiled.levels, squares)
 
     def _compiled(self, wants_residuals: bool) -> CompiledProblem:
         build = partial(self._compile, wants_residuals)

@@ -92,6 +92,9 @@ def residual_structure(structure: Structure) -> Structure:
         groups = np.append(groups, len(constants))
         blocks.append(Block(identity(), groups[-1:], np.empty((1, 0))))
         constants, scales = np.append(constants, -np.sqrt(constant)), np.append(scales, 1.0)
+    if len(defining := structure.defining_groups):
+        groups = np.append(groups, defining)
+        blocks.append(Block(identity(), defining, np.empty((len(defining), 0))))
     zeros = np.zeros(len(groups))
     squared = replace(structure, group_blocks=blocks, constants=constants, scales=scales, objective_groups=groups[:0])
     return replace(squared, constraint_groups=groups, cons_lower=zeros, cons_upper=zeros)

@@ -4,7 +4,7 @@ A group is γ(aᵀx + Σ w·element(x) − b) / scale. The objective is a sum of
 constraint is one group.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ def entries(rows: object = (), columns: object = (), values: object = ()) -> Ent
 
 
 def stack(*parts: Entries) -> Entries:
-    return Entries(*(np.concatenate(field) for field in zip(entries(), *parts, strict=True)))
+    return Entries(*(np.concatenate(column) for column in zip(entries(), *parts, strict=True)))
 
 
 @dataclass
@@ -86,6 +86,23 @@ class Structure:
     cons_lower: Vector
     cons_upper: Vector
     annotations: Annotations | None = None  # read only on request
+    # The last variables may be intermediate values, which the last constraints define. Each has a level, from 1 on, and
+    # its definition uses only those of lower levels.
+    levels: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def defining_groups(self) -> Indices:
+        return self.constraint_groups[len(self.constraint_groups) - len(self.levels) :]
+
+    @property
+    def n_with_fixed(self) -> int:
+        """The number of variables, without the intermediate values."""
+        return len(self.x0) - len(self.levels)
+
+    @property
+    def m(self) -> int:
+        """The number of constraints, without the definitions of intermediate values."""
+        return len(self.constraint_groups) - len(self.levels)
 
     @property
     def element_count(self) -> int:

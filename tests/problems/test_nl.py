@@ -142,19 +142,6 @@ def test_each_operator_that_pyomo_writes(here):
         load_problem("model.nl")
 
 
-@pytest.mark.slow
-def test_terms_of_thousands_of_variables_and_a_sum_nested_as_deep(here):
-    n = 3000
-    x = 1 + np.cos(np.arange(n + 1))
-    squares = "o0 " * (n - 1) + " ".join(f"o5 v{k} n2" for k in range(n))
-    problem = load_problem(of_objective(f"o54 3 o2 v{n} {squares} o39 {squares} o3 {squares} v{n}", x))
-    total = x[:n] @ x[:n]
-    assert problem.fun(x) == pytest.approx(x[n] * total + total**0.5 + total / x[n])
-    assert problem.grad(x)[:n] == pytest.approx(x[:n] * (2 * x[n] + total**-0.5 + 2 / x[n]))
-    with pytest.raises(InputError, match="couples 3001 variables"):
-        load_problem(of_objective(f"o2 v{n} o39 {squares}", x))
-
-
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -41,6 +41,7 @@ class CompiledProblem:
     jacobian: StoredMatrix
     hessians: tuple[CompiledHessian, CompiledHessian]  # of f and of Σ yᵢcᵢ
     has_residuals: bool
+    levels: Indices  # as in a Structure
 
 
 class _Hessian:

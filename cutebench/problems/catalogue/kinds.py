@@ -14,12 +14,18 @@ _BEYOND_QUADRATIC = 3
 
 def group_degrees(structure: Structure) -> Vector:
     """Each group's degree as a polynomial, up to 3. Terms that cancel are not noticed."""
-    is_free = free_variables(structure.lower, structure.upper)
+    of_variables = free_variables(structure.lower, structure.upper).astype(float)
+    for _ in range(structure.levels.max(initial=0)):
+        of_variables[structure.n_with_fixed :] = _group_degrees(structure, of_variables)[structure.defining_groups]
+    return _group_degrees(structure, of_variables)
+
+
+def _group_degrees(structure: Structure, of_variables: Vector) -> Vector:
     of_elements, degrees = np.zeros(structure.element_count), np.zeros(len(structure.constants))
     for block in structure.element_blocks:
         assert block.variables is not None
-        of_elements[block.members] = _degrees(block, is_free[block.variables].astype(float))
-    for terms, of_columns in ((structure.linear, is_free), (structure.weights, of_elements)):
+        of_elements[block.members] = _degrees(block, of_variables[block.variables])
+    for terms, of_columns in ((structure.linear, of_variables), (structure.weights, of_elements)):
         np.maximum.at(degrees, terms.rows, of_columns[terms.columns] * (terms.values != 0))
     for block in structure.group_blocks:
         degrees[block.members] = _degrees(block, degrees[block.members, None])

@@ -98,12 +98,12 @@ def _described(path: Path) -> Entry:
     except InputError as error:
         return replace(entry, refusal=str(error))
     is_free, degrees = free_variables(structure.lower, structure.upper), group_degrees(structure)
-    entry.n, entry.m, entry.fixed = int(is_free.sum()), len(structure.cons_lower), int((~is_free).sum())
+    entry.fixed = int((~is_free).sum())
+    entry.n, entry.m = structure.n_with_fixed - entry.fixed, structure.m
     entry.equalities = int((structure.cons_lower == structure.cons_upper).sum())
     entry.sum_of_squares = is_sum_of_squares(structure)
-    objective, constraints = (
-        int(degrees[g].max(initial=-1)) for g in (structure.objective_groups, structure.constraint_groups)
-    )
+    objective = int(degrees[structure.objective_groups].max(initial=-1))
+    constraints = int(degrees[structure.constraint_groups[: structure.m]].max(initial=-1))
     entry.objective = ("constant", "linear", "quadratic", "other", "none")[objective]
     has_bounds = np.isfinite([structure.lower[is_free], structure.upper[is_free]]).any()
     entry.constraints = ("linear", "linear", "quadratic", "nonlinear", "bounds" if has_bounds else "unconstrained")[

@@ -71,6 +71,7 @@ def compile_structure(structure: Structure, keeps_groups: bool = False) -> Compi
         jacobian=jacobian,
         hessians=hessians,
         has_residuals=has_residuals(structure),
+        levels=structure.levels,
     )
 
 

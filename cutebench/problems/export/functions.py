@@ -58,7 +58,10 @@ class _Sorted:
 
 
 class Functions:
-    """There is a row for each constraint, and then one for the objective. Columns are the structure's variables."""
+    """There is a row for each constraint, for each intermediate value, and last for the objective.
+
+    Columns are the structure's variables.
+    """
 
     def __init__(self, structure: Structure) -> None:
         is_fixed = ~free_variables(structure.lower, structure.upper)
@@ -91,13 +94,18 @@ class Functions:
         rows = np.minimum(np.arange(len(members)), m)
         sums = _matrix([Entries(rows, members, 1 / structure.scales[members])], (m + 1, groups))
         through_linear_groups = sums @ self.groups.slopes
-        self.linear = _pruned(through_linear_groups @ self.inner_linear)
+        linear, is_intermediate = through_linear_groups @ self.inner_linear, np.arange(n) >= structure.n_with_fixed
+        self.linear = _only_columns(linear, ~is_intermediate)
+        self.intermediate_weights = _only_columns(linear, is_intermediate)  # a file has them among the nonlinear terms
         self.constants = through_linear_groups @ self.inner_constants + sums @ self.groups.offsets
         self.element_weights = _pruned(through_linear_groups @ self.inner_weights)
         self.group_weights = _only_columns(sums, self.groups.is_curved)
-        self.nonlinear_uses = _pruned(
-            abs(self.element_weights.sign()) @ self.elements.uses + abs(self.group_weights.sign()) @ inner_uses
-        )
+        uses = abs(self.element_weights.sign()) @ self.elements.uses + abs(self.group_weights.sign()) @ inner_uses
+        uses = _pruned(uses + abs(self.intermediate_weights.sign()))
+        for _ in range(structure.levels.max(initial=0)):
+            of_definitions = (uses + abs(self.linear))[structure.m : m]
+            uses = _pruned((uses + uses[:, structure.n_with_fixed :] @ of_definitions).sign())
+        self.nonlinear_uses = uses
 
 
 class Expressions:
@@ -110,12 +118,18 @@ class Expressions:
         self._element = cache(self._element_text)
 
     def nonlinear_terms(self, row: int) -> list[str]:
-        of_groups = [_times(weight, self._group(group)) for group, weight in row_of(self._functions.group_weights, row)]
-        return self._element_terms(self._functions.element_weights, row) + of_groups
+        functions = self._functions
+        of_groups = [_times(weight, self._group(group)) for group, weight in row_of(functions.group_weights, row)]
+        of_intermediates = self._linear_terms(functions.intermediate_weights, row)
+        return self._element_terms(functions.element_weights, row) + of_groups + of_intermediates
 
     def whole(self, row: int, constant: float) -> str:
         """With its linear terms, and with this constant in place of its own."""
         return sum_text(self._linear_terms(self._functions.linear, row) + self.nonlinear_terms(row), constant)
+
+    def define(self, variable: int, row: int) -> None:
+        """An intermediate value. From here on, its variable has a text."""
+        self._variables[variable] = self._defined(self.whole(row, self._functions.constants[row]))
 
     def _linear_terms(self, matrix: sparse.csr_array, row: int) -> list[str]:
         return [_times(weight, self._variables[column]) for column, weight in row_of(matrix, row)]

@@ -52,13 +52,13 @@ class _Layout:
 
     def _rows(self) -> tuple[sparse.csr_array, sparse.csr_array, Vector]:
         """The linear terms, where the nonlinear ones have their variables, and the constants."""
-        given, functions = self._given, self._functions
+        given, functions, m = self._given, self._functions, self._given.structure.m
         linear, uses = functions.linear @ given.substitution, functions.nonlinear_uses @ abs(given.substitution)
         if given.targets is None:
-            own, constants = len(functions.constants) - 1, functions.constants
+            own, constants = m, functions.constants
         else:
             own, constants = 0, np.zeros(1)
-            uses = sparse.csr_array((abs(linear[:-1]) + uses[:-1]).sum(axis=0)[None])
+            uses = sparse.csr_array((abs(linear[:m]) + uses[:m]).sum(axis=0)[None])
             linear = sparse.csr_array(uses.shape)
         nothing = sparse.csr_array(given.bound_rows.shape)
         return (
@@ -83,20 +83,24 @@ class _Layout:
         return NlFile("".join(parts), self._variables, self._constraints)
 
     def _variable_texts(self) -> tuple[list[str], list[str]]:
-        """For each of the structure's variables; and the definitions of those that a rotation has made sums."""
+        """For each of the structure's variables; and the definitions of rotated ones and of intermediate values."""
         substitution = self._given.substitution[:, self._variables].sorted_indices()
         texts, definitions = [], list[str]()
         for row in range(substitution.shape[0]):
             terms = list(row_of(substitution, row))
             if not terms:
-                texts.append("")  # it is fixed, and no expression has it any more
+                texts.append("")  # it is fixed, so that no expression has it, or it is defined below
             elif len(terms) == 1 and terms[0][1] == 1:
                 texts.append(f"v{terms[0][0]}\n")
             else:
                 number = self._problem.n + len(definitions)
                 definitions.append(f"V{number} {len(terms)} 0\n{_pairs(terms)}n0\n")
                 texts.append(f"v{number}\n")
-        return texts, definitions
+        structure = self._given.structure
+        expressions = Expressions(self._functions, texts, self._problem.n + len(definitions))
+        for number in np.argsort(structure.levels, kind="stable").tolist():
+            expressions.define(structure.n_with_fixed + number, structure.m + number)
+        return texts, definitions + expressions.definitions
 
     def _constraint(self, expressions: Expressions, row: int) -> str:
         if not self._is_nonlinear[row]:
@@ -107,7 +111,8 @@ class _Layout:
         constants, targets = self._functions.constants, self._given.targets
         if targets is None:
             return sum_text(expressions.nonlinear_terms(len(constants) - 1), constants[-1])
-        residuals = (expressions.whole(row, constant) for row, constant in enumerate(constants[:-1] - targets))
+        offsets = constants[: len(targets)] - targets
+        residuals = (expressions.whole(row, constant) for row, constant in enumerate(offsets))
         return sum_text([f"o{BINARY_CODES['pow']}\n{residual}n2\n" for residual in residuals], 0.0)
 
     def _header(self, defined: list[int]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from cutebench.problems.views.moved import Moved
 
 @dataclass(frozen=True)
 class Posed:
-    """The structure's free variables are `substitution` times the problem's. The rows of fixed ones are empty."""
+    """The structure's free variables are `substitution` times the problem's. Its other variables have empty rows."""
 
     structure: Structure
     substitution: sparse.csr_array
@@ -32,8 +32,8 @@ def posed(problem: Problem) -> Posed:
     if problem._read_structure is None:
         raise Unsupported(f"{problem.name} is given by Python functions, so it has no formulas to write")
     structure = problem._read_structure()
-    free = np.flatnonzero(free_variables(structure.lower, structure.upper))
-    if (len(free), len(structure.cons_lower)) != (problem.n, problem.m):
+    free = np.flatnonzero(free_variables(structure.lower, structure.upper)[: structure.n_with_fixed])
+    if (len(free), structure.m) != (problem.n, problem.m):
         raise Unsupported(f"our reading of the file of {problem.name} has other sizes than Fortran's")
     selection = sparse.csr_array((np.ones(problem.n), (free, np.arange(problem.n))), (len(structure.x0), problem.n))
     return Posed(structure, selection, sparse.csr_array((0, problem.n)))

@@ -2,8 +2,7 @@
 
 The objective is split into the terms of its outermost sum. A term whose variables all pass through
 one value u is a group γ(u); u is split in the same way into variables and elements. Pieces that
-differ only in their variables and constants share one compiled function. A product that couples too many variables
-is multiplied out.
+differ only in their variables and constants share one compiled function.
 """
 
 import heapq
@@ -17,7 +16,9 @@ from cutebench.problems.base import Vector
 from cutebench.problems.limits import MOST_ENTRIES, require_at_most
 from cutebench.problems.structure import Block, Entries, Function, Structure, entries, stack
 from cutebench.problems.symbolic.derivative import derivatives
-from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, Value, apply, children, is_number
+from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, Value, apply, children
+from cutebench.problems.symbolic.intermediates import WIDEST, Intermediates, levels_of
+from cutebench.problems.symbolic.sums import linear_terms
 
 MAX_OPERATIONS = 100_000
 MAX_ELEMENT_VARIABLES = 200
@@ -25,40 +26,6 @@ MAX_ELEMENT_VARIABLES = 200
 # Operations in order of evaluation. An argument is an earlier position, or a fixed number as text.
 Shape: TypeAlias = tuple[tuple[Any, ...], ...]
 _IDENTITY: Shape = (("var",),)
-
-
-def _linear_terms(value: Value) -> tuple[float, list[tuple[float, Expr]]]:
-    """value = constant + Σ weight × term, where no term is itself a sum or a multiple."""
-    constant, terms = 0.0, []
-    weights: dict[int, float] = {}
-    newest_first: list[tuple[int, Expr]] = []
-
-    def add(weight: float, part: Value) -> None:
-        nonlocal constant
-        if not isinstance(part, Expr):
-            constant += weight * part
-        elif part.index in weights:
-            weights[part.index] += weight
-        else:
-            weights[part.index] = weight
-            heapq.heappush(newest_first, (-part.index, part))
-
-    add(1.0, value)
-    while newest_first:
-        node = heapq.heappop(newest_first)[1]
-        weight, op, a, b = weights[node.index], node.op, node.args[0], node.args[-1]
-        if op in ("add", "sub"):
-            add(weight, a)
-            add(weight if op == "add" else -weight, b)
-        elif op == "neg":
-            add(-weight, a)
-        elif op == "mul" and not isinstance(a, Expr):
-            add(weight * a, b)
-        elif op == "div" and not isinstance(b, Expr) and b != 0:
-            add(weight / b, a)
-        else:
-            terms.append((weight, node))
-    return constant, terms[::-1]
 
 
 def _bottleneck(term: Expr) -> Expr:
@@ -110,25 +77,6 @@ def _abstract(root: Expr, leaf: Expr | None = None) -> tuple[Shape, list[int], l
     return tuple(operations), variables, constants
 
 
-def _multiplied_out(term: Expr) -> list[tuple[float, Value]]:
-    """a × Σ wᵢtᵢ as the weighted terms a tᵢ, and a quotient or a square likewise. Nothing, if it is none of these."""
-    first, second = term.args[0], term.args[-1]
-    if term.op == "mul":
-        choices = [("mul", first, second), ("mul", second, first)]
-    elif term.op == "div":
-        choices = [("div", first, second)]
-    elif term.op == "pow" and is_number(second, 2):
-        choices = [("mul", first, first)]
-    else:
-        return []
-    sums = [(op, *_linear_terms(factor), other) for op, factor, other in choices]
-    op, constant, parts, other = max(sums, key=lambda each: len(each[2]))
-    if len(parts) + bool(constant) < 2:
-        return []
-    products = [(weight, apply(op, part, other)) for weight, part in parts]
-    return [*products, (constant, apply(op, 1.0, other))] if constant else products
-
-
 def _block(shape: Shape, instances: list[tuple[int, list[int], list[float]]], is_group: bool) -> Block:
     members, variables, constants = (np.array(column) for column in zip(*instances, strict=True))
     arity = variables.shape[1]
@@ -150,8 +98,8 @@ def _block(shape: Shape, instances: list[tuple[int, list[int], list[float]]], is
 
 
 class _Collector:
-    def __init__(self, widest: int) -> None:
-        self.widest = widest
+    def __init__(self, intermediates: Intermediates | None) -> None:
+        self.intermediates = intermediates
         self.groups: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
         self.elements: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
         self.element_numbers: dict[int, int] = {}
@@ -171,20 +119,13 @@ class _Collector:
         """Add the group factor × shape(constant + Σ terms)."""
         group = len(self.constants)
         self.groups[shape].append((group, [0], list(parameters)))
+        self.constants.append(-constant)
         self.scales.append(1 / factor)
-        pending = terms[::-1]
-        while pending:
-            weight, term = pending.pop()
+        for weight, term in terms:
             if term.op == "var":
                 self.linear.append((group, term.position, weight))
-            elif not (products := self._add_element_or_multiply_out(term)):
-                self.weights.append((group, self.element_numbers[term.index], weight))
             else:
-                for outer, product in reversed(products):
-                    offset, parts = _linear_terms(product)
-                    constant += weight * outer * offset
-                    pending += [(weight * outer * inner, part) for inner, part in parts]
-        self.constants.append(-constant)
+                self.weights.append((group, self._element(term), weight))
         require_at_most(MOST_ENTRIES, max(len(self.linear), len(self.weights)), "terms")
 
     def add_if_group(self, weight: float, term: Expr) -> bool:
@@ -192,28 +133,32 @@ class _Collector:
         if inner is term:
             return False
         shape, _, parameters = _abstract(term, inner)
-        self.add_sum(*_linear_terms(inner), shape, parameters, weight)
+        self.add_sum(*linear_terms(inner), shape, parameters, weight)
         return True
 
-    def _add_element_or_multiply_out(self, term: Expr) -> list[tuple[float, Value]]:
+    def _element(self, term: Expr) -> int:
         if term.index not in self.element_numbers:
-            shape, variables, constants = _abstract(term)
-            if len(variables) > self.widest and (products := _multiplied_out(term)):
-                return products
             self.element_numbers[term.index] = number = len(self.element_numbers)
+            shape, variables, constants = _abstract(term)
+            if self.intermediates and len(variables) > WIDEST:
+                term.graph.spend(len(shape))
+                shape, variables, constants = _abstract(self.intermediates.narrowed(term))
             self.elements[shape].append((number, variables, constants))
-        return []
+        return self.element_numbers[term.index]
 
     def add_constraint(self, constraint: Value, has_linear_part: bool) -> None:
-        constant, terms = _linear_terms(constraint)
-        if len(terms) == 1 and terms[0][0] != 0 and not has_linear_part:
-            weight, term = terms[0]
-            if constant == 0 and self.add_if_group(weight, term):
-                return
-            if constant != 0 and len(_abstract(term)[1]) > self.widest and _bottleneck(term) is not term:
-                self.add_if_group(1.0, weight * term + constant)
-                return
-        self.add_sum(constant, terms)
+        constant, terms = linear_terms(constraint)
+        is_one_term = constant == 0 and len(terms) == 1 and terms[0][0] != 0 and not has_linear_part
+        if not (is_one_term and self.add_if_group(*terms[0])):
+            self.add_sum(constant, terms)
+
+    def add_definitions(self) -> int:
+        """A group for each intermediate value, which may itself bring further ones. Returns their number."""
+        count = 0
+        while self.intermediates and count < len(self.intermediates.definitions):
+            self.add_sum(*linear_terms(self.intermediates.definitions[count]))
+            count += 1
+        return count
 
 
 def separate(
@@ -221,33 +166,40 @@ def separate(
     constraints: list[Value],
     vectors: tuple[Vector, ...],
     linear: Entries | None = None,
-    widest: int = MAX_ELEMENT_VARIABLES,
+    with_intermediates: bool = False,
 ) -> Structure:
     """`vectors` are x0, lower, upper, cons_lower and cons_upper.
 
-    `linear` has further terms, in a row for each constraint and then one for the objective. A product with more
-    variables than `widest` is multiplied out.
+    `linear` has further terms, in a row for each constraint and then one for the objective. Without intermediate
+    values, a term of too many variables is refused.
     """
-    found, linear = _Collector(widest), entries() if linear is None else linear
-    has_linear_part = np.isin(np.arange(len(constraints)), linear.rows).tolist()
+    x0, lower, upper, cons_lower, cons_upper = vectors
+    m, linear = len(constraints), entries() if linear is None else linear
+    found = _Collector(Intermediates(len(x0)) if with_intermediates else None)
+    has_linear_part = np.isin(np.arange(m), linear.rows).tolist()
     for constraint, is_mixed in zip(constraints, has_linear_part, strict=True):
         found.add_constraint(constraint, is_mixed)
-    constant, terms = _linear_terms(objective)
+    constant, terms = linear_terms(objective)
     found.add_sum(constant, [term for term in terms if term[0] != 0 and not found.add_if_group(*term)])
-    groups_of_rows = np.append(np.arange(len(constraints)), len(found.constants) - 1)
-    x0, lower, upper, cons_lower, cons_upper = vectors
-    return Structure(
-        x0=x0,
-        lower=lower,
-        upper=upper,
+    end_of_objective = len(found.constants)
+    groups_of_rows = np.append(np.arange(m), end_of_objective - 1)
+    count = found.add_definitions()
+    no_bound = np.full(count, np.inf)
+    structure = Structure(
+        x0=np.append(x0, np.zeros(count)),
+        lower=np.append(lower, -no_bound),
+        upper=np.append(upper, no_bound),
         element_blocks=[_block(*item, is_group=False) for item in found.elements.items()],
         group_blocks=[_block(*item, is_group=True) for item in found.groups.items()],
         linear=stack(entries(*zip(*found.linear, strict=True)), linear._replace(rows=groups_of_rows[linear.rows])),
         weights=entries(*zip(*found.weights, strict=True)),
         constants=np.array(found.constants),
         scales=np.array(found.scales),
-        objective_groups=np.arange(len(constraints), len(found.constants)),
-        constraint_groups=np.arange(len(constraints)),
-        cons_lower=cons_lower,
-        cons_upper=cons_upper,
+        objective_groups=np.arange(m, end_of_objective),
+        constraint_groups=np.append(np.arange(m), end_of_objective + np.arange(count)),
+        cons_lower=np.append(cons_lower, -no_bound),
+        cons_upper=np.append(cons_upper, no_bound),
     )
+    if count:
+        structure.levels = levels_of(structure, count)
+    return structure

@@ -25,7 +25,7 @@ from cutebench.solvers.languages.pipe_calls import NOTHING, OPERATIONS, Answers,
 from cutebench.solvers.processes import ending_of, kill_with_children
 from cutebench.solvers.stop import Outcome, Stop
 
-_HEAD, _COUNT, _DOUBLES = struct.Struct("5d"), struct.Struct("d"), np.dtype(float)
+_HEAD, _COUNT, _DOUBLES = struct.Struct("5d"), struct.Struct("d"), np.dtype(np.float64)
 _RUN_IS_OVER = _COUNT.pack(np.nan)
 _SHORT_REQUEST = 4096  # bytes, which come with the head in one system call
 

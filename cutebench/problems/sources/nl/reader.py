@@ -17,8 +17,6 @@ from cutebench.problems.structure import Function, Structure
 from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value
 from cutebench.problems.symbolic.separate import separate
 
-_WIDEST_PRODUCT = 50  # variables. The code for a wider term's Hessian takes longer to compile than its parts do
-
 
 def read_structure(content: bytes, path: Path) -> Structure:
     with _no_collecting():
@@ -62,7 +60,7 @@ def _structure(model: Model) -> Structure:
     for row, constant in model.moved_constants.items():
         constraints[row], moved[row] = constraints[row] + constant, constant
     vectors = model.x0, model.lower, model.upper, model.cons_lower + moved, model.cons_upper + moved
-    return separate(objective, constraints, vectors, linear, _WIDEST_PRODUCT)
+    return separate(objective, constraints, vectors, linear, with_intermediates=True)
 
 
 def _recorded(expression: Postfix, variables: dict[int, Any]) -> Value:

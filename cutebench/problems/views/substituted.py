@@ -1,0 +1,197 @@
+"""A problem in z = (x, u) as one in x alone, where its last constraints give the intermediate values u = U(x, u).
+
+With Z = dz/dx, the gradient is Zᵀ∇f and the Jacobian is J Z. The Hessian is Zᵀ H Z, where H is that of a Lagrangian in
+which the definitions U have the derivatives by u as their multipliers.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
+from cutebench.problems.pattern import Indices, Pattern
+
+
+class _Chain:
+    """Products with Z at one point. Each pass through the definitions settles one more level."""
+
+    def __init__(self, rows: Indices, columns: Indices, slopes: Vector, shape: tuple[int, int], depth: int) -> None:
+        """The entries and the shape are those of U's Jacobian by z."""
+        self._rows, self._columns, self._slopes, self._depth = rows, columns, slopes, depth
+        self._count, self._size = shape
+        self._n = self._size - self._count
+
+    def forward(self, v: Vector) -> Vector:
+        """Z v"""
+        result = np.append(v, np.zeros(self._count))
+        for _ in range(self._depth):
+            result[self._n :] = np.bincount(self._rows, self._slopes * result[self._columns], self._count)
+        return result
+
+    def back(self, w: Vector) -> Vector:
+        """Zᵀw, and after it the whole derivative of wᵀz by each u."""
+        result = w
+        for _ in range(self._depth):
+            weights = result[self._n :][self._rows]
+            # A value that is not used need not have finite derivatives.
+            terms = np.multiply(weights, self._slopes, out=np.zeros(len(weights)), where=weights != 0)
+            result = w + np.bincount(self._columns, terms, self._size)
+        return result
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """Z"""
+        jacobian = sparse.csr_array((self._slopes, (self._rows, self._columns)), (self._count, self._size))
+        result, identity = sparse.eye_array(self._size, self._n, format="csr"), sparse.eye_array(self._n, format="csr")
+        for _ in range(self._depth):
+            result = sparse.vstack([identity, jacobian @ result], format="csr")
+        return result
+
+
+class Substituted(Problem):
+    def __init__(self, inner: Problem, levels: Indices, squares: Callable[[], Problem] | None = None) -> None:
+        """`levels` are those of a Structure. `squares` gives the problem whose constraints are this one's residuals."""
+        n, m = inner.n - len(levels), inner.m - len(levels)
+        bounds = inner.lower[:n], inner.upper[:n], inner.cons_lower[:m], inner.cons_upper[:m]
+        super().__init__(inner.name, inner.x0[:n], *bounds)
+        self._inner, self._squares, self._depth = inner, squares, int(levels.max())
+        self.backend = inner.backend
+        if squares:
+            self.provides |= {"residuals"}
+        rows, columns = inner.jac_structure()
+        self._first_defining = int(np.searchsorted(rows, m))  # among the inner Jacobian's entries
+        self._defining = rows[self._first_defining :] - m, columns[self._first_defining :]
+        is_linear = inner.is_linear
+        for _ in range(self._depth):
+            is_curved_variable = np.append(np.zeros(n, bool), ~is_linear[m:])
+            is_linear[rows[is_curved_variable[columns]]] = False
+        self._is_linear = is_linear[:m]
+        self.forget()
+
+    def forget(self) -> None:
+        self._inner.forget()
+        self._last_point: tuple[bytes, Vector] | None = None
+        self._last_operator: tuple[bytes, HessianOperator] | None = None
+
+    def _z(self, x: Vector) -> Vector:
+        x = self._vector(x)
+        if self._last_point is None or self._last_point[0] != x.tobytes():
+            z = np.append(x, np.zeros(self._inner.n - self.n))
+            for _ in range(self._depth):
+                z[self.n :] = self._inner.cons(z)[self.m :]
+            self._last_point = x.tobytes(), z
+        return self._last_point[1]
+
+    def _chain_with(self, slopes: Vector) -> _Chain:
+        return _Chain(*self._defining, slopes, (self._inner.m - self.m, self._inner.n), self._depth)
+
+    def _chain_at(self, z: Vector) -> _Chain:
+        return self._chain_with(self._inner.jac_values(z)[self._first_defining :])
+
+    def _with_defining(self, z: Vector, chain: _Chain, y: Vector, objective_weight: float) -> Vector:
+        """The inner problem's multipliers."""
+        gradient = np.zeros(len(z))
+        if objective_weight:  # at weight zero, f need not even be defined
+            gradient += objective_weight * self._inner.grad(z)
+        if y.any():
+            gradient += y @ self._inner.jac(z)[: self.m]
+        return np.append(y, chain.back(gradient)[self.n :])
+
+    def fun(self, x: Vector) -> float:
+        return self._inner.fun(self._z(x))
+
+    def grad(self, x: Vector) -> Vector:
+        return self.fun_grad(x)[1]
+
+    def fun_grad(self, x: Vector) -> tuple[float, Vector]:
+        f, gradient = self._inner.fun_grad(z := self._z(x))
+        return f, self._chain_at(z).back(gradient)[: self.n]
+
+    def cons(self, x: Vector) -> Vector:
+        return self._inner.cons(self._z(x))[: self.m]
+
+    def jac(self, x: Vector) -> sparse.csr_array:
+        z = self._z(x)
+        return (self._inner.jac(z)[: self.m] @ self._chain_at(z).matrix).sorted_indices()
+
+    def prepare_residuals(self) -> None:
+        if self._squares:
+            self._squares()
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._squares().cons(x) if self._squares else super().residuals(x)
+
+    def residual_jac(self, x: Vector) -> sparse.csr_array:
+        return self._squares().jac(x) if self._squares else super().residual_jac(x)
+
+    def hess(self, x: Vector) -> sparse.csr_array:
+        return self.lagrangian_hess(x, np.zeros(self.m))
+
+    def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> sparse.csr_array:
+        chain = self._chain_at(z := self._z(x))
+        multipliers = self._with_defining(z, chain, self._multipliers(y), objective_weight)
+        inner = self._inner.lagrangian_hess(z, multipliers, objective_weight)
+        inner.eliminate_zeros()
+        whole = chain.matrix.T @ (inner @ chain.matrix)
+        return sparse.csr_array((whole + whole.T) / 2).sorted_indices()
+
+    def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        return self._hess_pattern.values_of(self.lagrangian_hess(x, y, objective_weight), lower_triangle=True)
+
+    def hess_parts(self, x: Vector) -> HessianParts:
+        """With W = du/dx and B = H_ux + H_uu W / 2, the Hessian is H_xx + BᵀW + WᵀB."""
+        n, chain = self.n, self._chain_at(z := self._z(x))
+        lower, groups, curvatures = self._inner.hess_parts(z)
+        of_definitions = self._inner.lagrangian_hess(z, self._with_defining(z, chain, np.zeros(self.m), 1.0), 0.0)
+        inner = sparse.csr_array(lower + sparse.tril(lower, -1).T + of_definitions)
+        w = chain.matrix[n:]
+        rows, signs = _as_squares(inner[n:, :n] + inner[n:, n:] @ w / 2, w)
+        return HessianParts(
+            sparse.csr_array(sparse.tril(inner[:n, :n])),
+            sparse.vstack([groups @ chain.matrix, rows], format="csr").sorted_indices(),
+            np.append(curvatures, signs),
+        )
+
+    def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
+        chain = self._chain_at(z := self._z(x))
+        multipliers = self._with_defining(z, chain, self._multipliers(y), objective_weight)
+        inner = self._inner.lagrangian_operator(z, multipliers, objective_weight)
+        return HessianOperator(self.n, lambda v: chain.back(inner @ chain.forward(self._vector(v)))[: self.n])
+
+    def _hessian_product(self, point: bytes, v: Vector) -> Vector:
+        if self._last_operator is None or self._last_operator[0] != point:
+            self._last_operator = point, self.lagrangian_operator(np.frombuffer(point), np.zeros(self.m))
+        return self._last_operator[1] @ v
+
+    @cached_property
+    def _places_of_z(self) -> sparse.csr_array:
+        """Positive wherever Z may be other than zero."""
+        return self._chain_with(np.ones(len(self._defining[0]))).matrix
+
+    @cached_property
+    def _jac_pattern(self) -> Pattern:
+        inner = _ones(self._inner.jac_structure(), (self._inner.m, self._inner.n))
+        rows, columns = (inner[: self.m] @ self._places_of_z).nonzero()
+        return Pattern(rows, columns, (self.m, self.n))
+
+    @cached_property
+    def _hess_pattern(self) -> Pattern:
+        lower = _ones(self._inner.hess_structure(), (self._inner.n, self._inner.n))
+        whole = self._places_of_z.T @ ((lower + lower.T) @ self._places_of_z)
+        rows, columns = sparse.tril(whole).nonzero()
+        return Pattern(rows, columns, (self.n, self.n))
+
+
+def _ones(places: tuple[Indices, Indices], shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(places[0])), places), shape)
+
+
+def _as_squares(a: sparse.csr_array, b: sparse.csr_array) -> tuple[sparse.csr_array, Vector]:
+    """G and d with Gᵀ diag(d) G = AᵀB + BᵀA. Each pair of rows is brought to one size, so that little cancels."""
+    size_a, size_b = abs(a).sum(axis=1), abs(b).sum(axis=1)
+    kept = np.flatnonzero((size_a != 0) & (size_b != 0))
+    a, b = sparse.diags_array(1 / size_a[kept]) @ a[kept], sparse.diags_array(1 / size_b[kept]) @ b[kept]
+    weights = size_a[kept] * size_b[kept] / 2
+    return sparse.vstack([a + b, a - b], format="csr"), np.append(weights, -weights)

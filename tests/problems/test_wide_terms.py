@@ -1,0 +1,122 @@
+"""Terms of a .nl file that couple too many variables to be compiled whole."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import cli, write
+from nl_files import differences, differences_of_casadi
+from nl_texts import of_objective
+from toolchains import needs
+
+import cutebench
+from cutebench import InputError, load_problem
+from cutebench.problems.views.perturbed import Perturbation
+
+pytestmark = pytest.mark.slow
+
+
+def sum_of(term, n):
+    """Nested as deep as it is long, as some writers have it."""
+    return "o0 " * (n - 1) + " ".join(term.format(k=k) for k in range(n))
+
+
+def portfolio(path, n):
+    """The best Sharpe ratio, under a cone, a sum of long squares, a long product and a sum inside a sum."""
+    pyo = pytest.importorskip("pyomo.environ")
+    risks, gains, *factors = np.random.default_rng(0).uniform(0.1, 1, (4, n))
+    model = pyo.ConcreteModel()
+    model.x, model.t = pyo.Var(range(n), initialize=1 / n, bounds=(0, 1)), pyo.Var(initialize=1, bounds=(0, 0.05))
+    x = list(model.x.values())
+
+    def dot(weights):
+        return sum(weight * each for weight, each in zip(weights, x, strict=True))
+
+    model.risk = pyo.Expression(expr=pyo.sqrt(sum((risk * each) ** 2 for risk, each in zip(risks, x, strict=True))))
+    model.ratio = pyo.Objective(expr=dot(gains) / model.risk, sense=pyo.maximize)
+    model.rows = pyo.ConstraintList()
+    model.rows.add(sum(x) == 1)
+    model.rows.add(model.risk <= model.t)
+    model.rows.add(sum(dot(factor) ** 2 for factor in factors) <= 0.5)
+    model.rows.add(pyo.prod(1 + each**2 for each in x) + model.t <= 3)
+    model.rows.add(model.t * (sum(each**2 for each in x[:9]) + pyo.exp(dot(gains))) <= 1)
+    model.write(path)
+    return path
+
+
+def test_casadi_agrees_and_every_form_of_a_derivative_is_the_same(here):
+    problem = load_problem(portfolio("p.nl", 70))
+    assert (problem.n, problem.m, problem.is_linear.sum()) == (71, 5, 1)
+    assert re.search(r"p +71 +5 +other +nonlinear", cli("problems", "p.nl"))
+    x, v, y = (np.random.default_rng(1).uniform(0, 0.02, size) for size in (71, 71, 5))
+    hessian, lagrangian = problem.hess_dense(x), problem.lagrangian_hess(x, y, 0.5).toarray()
+    lower, groups, curvatures = (np.asarray(part @ np.eye(part.shape[-1])) for part in problem.hess_parts(x))
+    assert lower + np.tril(lower, -1).T + (groups.T * curvatures) @ groups == pytest.approx(hessian, abs=1e-9)
+    assert problem.hessp(x, v) == pytest.approx(hessian @ v)
+    assert problem.lagrangian_operator(x, y, 0.5) @ v == pytest.approx(lagrangian @ v)
+    assert problem.hess_values(x, y, 0.5) == pytest.approx(lagrangian[problem.hess_structure()])
+    assert problem.jac_values(x) == pytest.approx(problem.jac(x).toarray()[problem.jac_structure()])
+    assert differences(problem, Path("again.nl")) == {}
+    assert differences(Perturbation("p", permute=True, rotate=True).instance(problem), Path("rotated.nl")) == {}
+    pytest.importorskip("casadi")
+    assert differences_of_casadi(Path("p.nl")) == {}
+
+
+def test_against_the_same_terms_compiled_whole(here):
+    """A formula's term may have 200 variables. The file that it is exported as has intermediate values."""
+
+    def constraints(x):
+        return [np.where(sum(x) > 0, x[0] * sum(x), x[1]) + x[2], np.log(1 + np.exp(sum(x[1:]) / 60)) * x[0]]
+
+    formula = cutebench.Formula(lambda x: x[0] * sum(x**2), np.linspace(0.5, 1, 60), cons=constraints)
+    assert differences(load_problem(formula), Path("p.nl")) == {}
+
+
+def test_thousands_of_variables_cost_no_dense_matrix(here):
+    n = 5000
+    x, squares = 1 + np.cos(np.arange(n + 1)), sum_of("o5 v{k} n2", n)
+    problem = load_problem(of_objective(f"o0 o2 v{n} o39 {squares} o3 {sum_of('v{k}', n)} {squares}", x))
+    total, size = x[:n].sum(), x[:n] @ x[:n]
+    assert problem.fun(x) == pytest.approx(x[n] * size**0.5 + total / size)
+    assert problem.grad(x)[:n] == pytest.approx(x[:n] * (x[n] / size**0.5 - 2 * total / size**2) + 1 / size)
+    lower, groups, _ = problem.hess_parts(x)
+    assert lower.nnz + groups.nnz < 8 * n
+
+
+def test_a_sum_of_squares_keeps_its_residuals_and_a_polynomial_its_degree(here):
+    x, total = np.linspace(1, 2, 80), sum_of("v{k}", 80)
+    problem = load_problem(of_objective(f"o0 o5 o1 o3 v0 {total} n3 n2 o5 o1 v1 n1 n2", x))
+    assert sorted(problem.residuals(x)) == pytest.approx([x[0] / x.sum() - 3, x[1] - 1])
+    assert 2 * problem.residuals(x) @ problem.residual_jac(x) == pytest.approx(problem.grad(x))
+    of_objective(f"o2 v0 {total}", x, "two.nl")
+    of_objective(f"o2 v0 {sum_of('o5 v{k} n2', 80)}", x, "three.nl")
+    assert re.search(r"three +80 +0 +other.*\ntwo +80 +0 +quadratic", cli("problems", "two.nl", "three.nl"))
+
+
+def test_a_fixed_factor_leaves_a_long_sum_linear(here):
+    x = np.linspace(1, 2, 80)
+    text = Path(of_objective(f"o2 v0 {sum_of('v{k}', 80)}", x)).read_text()
+    problem = load_problem(write("f.nl", text.replace("\nb\n3\n", "\nb\n4 7\n")))
+    assert problem.fun(x[1:]) == pytest.approx(7 * (7 + x[1:].sum()))
+    assert differences(problem, Path("again.nl")) == {}
+
+
+def test_a_long_product_is_cut_into_levels_up_to_their_limit(here):
+    def product(n):
+        return of_objective("o2 " * (n - 1) + " ".join(f"v{k}" for k in range(n)), np.ones(n))
+
+    x = 1 + np.sin(np.arange(400)) / 10
+    assert load_problem(product(400)).grad(x) == pytest.approx(math.prod(x) / x)
+    with pytest.raises(InputError, match="more long expressions nested in each other than the limit of 100"):
+        load_problem(product(5300))
+
+
+@needs("ipopt")
+def test_a_program_and_a_baseline_find_the_same_solution(here):
+    pytest.importorskip("casadi")
+    program = {"name": "ampl:ipopt", "params": {"tol": 1e-9, "compl_inf_tol": 1e-9, "bound_relax_factor": 0}}
+    runs = cutebench.run({"problems": [portfolio("p.nl", 300)], "solvers": ["ipopt", program]}, "results", jobs=1)
+    assert runs["solved"].all(), runs["message"].tolist()
+    assert runs["f"][0] == pytest.approx(runs["f"][1])
