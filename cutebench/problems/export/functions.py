@@ -53,7 +53,8 @@ class _Sorted:
             else:
                 self.is_curved[piece.members], pattern = True, Pattern(piece)
                 self.curved |= {member: (piece, pattern, k) for k, member in enumerate(piece.members.tolist())}
-                uses.append(_by_member(piece.members, piece.used_variables, 1.0))
+                times = 2.0 if pattern.repeats_a_variable else 1.0  # 2 stands for more than once
+                uses.append(_by_member(piece.members, piece.used_variables, times))
         self.slopes, self.uses = _matrix(slopes, shape), _matrix(uses, shape)
 
 
@@ -81,6 +82,7 @@ class Functions:
         self.inner_linear = _only_columns(linear + weights @ self.elements.slopes, ~is_fixed)
         self.inner_weights = _only_columns(weights, self.elements.is_curved)
         inner_uses = abs(self.inner_linear.sign()) + abs(self.inner_weights.sign()) @ self.elements.uses
+        self.is_used_once = inner_uses.sum(axis=0) == 1  # for each variable
         is_constant = np.diff(inner_uses.indptr) == 0
         pieces = [
             piece
@@ -128,8 +130,9 @@ class Expressions:
         return sum_text(self._linear_terms(self._functions.linear, row) + self.nonlinear_terms(row), constant)
 
     def define(self, variable: int, row: int) -> None:
-        """An intermediate value. From here on, its variable has a text."""
-        self._variables[variable] = self._defined(self.whole(row, self._functions.constants[row]))
+        """Give an intermediate value its text. AMPL's library finds Hessians sooner without a defined variable."""
+        text = self.whole(row, self._functions.constants[row])
+        self._variables[variable] = text if self._functions.is_used_once[variable] else self._defined(text)
 
     def _linear_terms(self, matrix: sparse.csr_array, row: int) -> list[str]:
         return [_times(weight, self._variables[column]) for column, weight in row_of(matrix, row)]
