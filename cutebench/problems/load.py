@@ -18,7 +18,7 @@ from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.backends.callables import Callables
 from cutebench.problems.base import Params, Problem
 from cutebench.problems.catalogue import Catalogue
-from cutebench.problems.catalogue.sif_index import header_entry
+from cutebench.problems.catalogue.file_index import header_entry
 from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.definitions import from_definition, user_definition
 from cutebench.problems.sources.formula import Formula

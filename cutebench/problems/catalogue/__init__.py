@@ -13,7 +13,7 @@ from cutebench.cache import cached
 from cutebench.errors import InputError, choose, unknown
 from cutebench.known import index, names
 from cutebench.problems.backends import pycutest as fortran
-from cutebench.problems.catalogue import sif_index
+from cutebench.problems.catalogue import file_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
@@ -97,7 +97,7 @@ class Catalogue:
     def find(self, name: str, folder: Path = Path()) -> Entry:
         """For a name in any spelling, or the path of a file. A file's entry has only its parameters."""
         if is_problem_path(name):
-            return sif_index.header_entry(folder / Path(name).expanduser())
+            return file_index.header_entry(folder / Path(name).expanduser())
         if re.search(r"\.(mps|qps)(\.(gz|bz2))?$", name, re.IGNORECASE):
             raise InputError(
                 f"{name}: cutebench reads files whose names end in .SIF or .nl. A fixed-column MPS or QPS file is "
@@ -108,7 +108,7 @@ class Catalogue:
         if entry := self._embedded(key):
             return entry
         if key in self._files:
-            return sif_index.header_entry(self._files[key])
+            return file_index.header_entry(self._files[key])
         if known := _embedded_entry(key):
             raise InputError(f"the SIF folder has no {known.label}.SIF. With the back end `auto` it would be embedded")
         self.require_none_absent([name])
@@ -136,7 +136,7 @@ class Catalogue:
         """With sizes and kinds. `wanted` sees a name alone, so that no file is indexed for nothing."""
         found = {key: self._embedded(key) for key in {*index.lines(), *_installed(), *self._files}}
         paths = [path for key, path in self._files.items() if not found[key] and wanted(Entry(path.stem, "sif"))]
-        entries = [*filter(wanted, filter(None, found.values())), *sif_index.full_entries(paths)]
+        entries = [*filter(wanted, filter(None, found.values())), *file_index.full_entries(paths)]
         return sorted(entries, key=lambda entry: names.key(entry.name))
 
     def of_kind(self, selection: Selection) -> list[Entry]:

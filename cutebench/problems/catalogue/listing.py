@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from cutebench.errors import InputError
 from cutebench.known.names import natural_key
-from cutebench.problems.catalogue import Catalogue, sif_index
+from cutebench.problems.catalogue import Catalogue, file_index
 from cutebench.problems.catalogue.entry import Entry
 from cutebench.problems.catalogue.selection import Selection
 from cutebench.problems.catalogue.sizes import at_size
@@ -29,7 +29,7 @@ def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) ->
     except ValidationError as error:
         raise InputError(explain(error, Selection)[1]) from None
     entries = catalogue.select(selection, size) if names or not paths else []
-    own = sif_index.full_entries([catalogue.find(str(path)).file or path for path in paths])
+    own = file_index.full_entries([catalogue.find(str(path)).file or path for path in paths])
     entries += [at_size(entry, size, {}) if size else entry for entry in own]
     entries.sort(key=lambda entry: natural_key(entry.label))
     if size is not None or not selection.min_n:
@@ -42,7 +42,7 @@ def matching(catalogue: Catalogue, filters: dict[str, Any], size: int | None) ->
 
 def _evaluation(entry: Entry) -> str:
     if entry.refusal:
-        return "pycutest only" if entry.refusal == sif_index.EXTERNAL_FORTRAN else "unreadable"
+        return "pycutest only" if entry.refusal == file_index.EXTERNAL_FORTRAN else "unreadable"
     return "Python fallback" if entry.interpreted else _EVALUATION[entry.source]
 
 

@@ -9,7 +9,7 @@ from cutebench.cache import cached, code_version
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue.entry import Entry
-from cutebench.problems.catalogue.sif_index import cache_key
+from cutebench.problems.catalogue.file_index import cache_key
 
 
 def source_key(entry: Entry) -> object:
