@@ -1,15 +1,17 @@
-"""Try each back end for real, and look at the cache."""
+"""Try each back end for real, and look at the cache and at what else is installed."""
 
 import tempfile
 
 from cutebench import machine
 from cutebench.cache import cache_folder
+from cutebench.errors import InputError
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.load import load_problem
 from cutebench.problems.sources.sif.sif_file import HOW_TO_GET, default_folders, files_in
 from cutebench.solvers.baselines import EXTRAS
 from cutebench.solvers.baselines.baseline import Extra
+from cutebench.solvers.languages import LANGUAGES
 
 
 def examine() -> tuple[dict[str, str], bool]:
@@ -26,7 +28,8 @@ def examine() -> tuple[dict[str, str], bool]:
     for backend, reason in reasons.items():
         try:
             findings[backend] = f"not available: {reason}" if reason else _try(backend)
-            working += [backend] * (not reason)
+            if not reason:
+                working.append(backend)
         except Exception as error:
             findings[backend] = f"broken: {error}"
     findings["auto"] = "uses " + (", then ".join(reversed(working)) or "nothing")
@@ -34,7 +37,16 @@ def examine() -> tuple[dict[str, str], bool]:
     for extra in (Extra("dask", "'dask[distributed]'", ("distributed",)), *EXTRAS):
         module = extra.installed()
         findings[extra.name] = f"installed ({module})" if module else f"not installed; run: pip install {extra.package}"
+    for name in ("julia", "octave"):
+        findings[name] = _language(name)
     return findings, bool(working)
+
+
+def _language(name: str) -> str:
+    try:
+        return f"installed ({LANGUAGES[name].versions()[name]})"
+    except InputError as error:
+        return str(error)
 
 
 def _try(backend: str) -> str:

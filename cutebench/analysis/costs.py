@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ from cutebench.store.imported.headings import is_time, may_be_a_cost
 from cutebench.store.own_costs import formulas_of, parts_of
 from cutebench.store.versions import is_of_a_program
 
-_DERIVATIVES = ("ngev", "njev", "nhev", "nhvp")
-_ORDERS = np.array([1, 1, 2, 2])  # of those
+_ORDERS = {"ngev": 1, "njev": 1, "nhev": 2, "nhvp": 2}  # of the derivatives that each count is of
+_DERIVATIVES = tuple(_ORDERS)
 _KINDS = ("values only", "first derivatives", "second derivatives")
 # By the entry of `libraries` that a run in that language has.
 _CROSSINGS = {
@@ -105,8 +106,8 @@ def unlike_derivatives(runs: pd.DataFrame) -> list[Note]:
     numbers, names = pd.factorize(solvers)
     for number, solver in enumerate(names):
         if not np.isnan(own := counts[numbers == number]).all():
-            is_used = (own > 0).any(axis=0)
-            by_order.setdefault(int(np.max(_ORDERS * is_used)), []).append(solver)
+            orders = compress(_ORDERS.values(), (own > 0).any(axis=0))
+            by_order.setdefault(max(orders, default=0), []).append(solver)
     kinds = [f"{_KINDS[order]} ({', '.join(by_order[order])})" for order in sorted(by_order)]
     text = f"The solvers used different derivatives, which one count does not show: {'; '.join(kinds)}."
     return [Note(text, Kind.DERIVATIVES)] if len(kinds) > 1 else []

@@ -138,7 +138,8 @@ def check(
             findings = check_derivatives(load(spec), tolerance)
         results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
         say(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
-        wrong += [spec.label] * any(finding.verdict == "wrong" for finding in findings)
+        if any(finding.verdict == "wrong" for finding in findings):
+            wrong.append(spec.label)
     if wrong:
         say(f"Derivatives disagree with differences in {len(wrong)} of {len(specs)}: {', '.join(wrong)}")
         raise SystemExit(1)
@@ -189,7 +190,7 @@ def _blaming(spec: "ProblemSpec") -> Iterator[None]:
 
 @click.command()
 def doctor() -> None:
-    """Say which back ends work, and where the cache is."""
+    """Say which back ends and languages work, and where the cache is."""
     from cutebench.doctor import examine
 
     findings, is_usable = examine()

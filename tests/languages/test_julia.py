@@ -146,6 +146,8 @@ def test_params_arrive_as_keywords_and_faults_of_the_file_are_named_before_any_r
             run("[ROSENBR]", [entry])
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [mine.jl:given]")
     assert "Julia is not installed" in cli("run", "e.yaml", status=2, env={"PATH": str(Path.cwd())})
+    assert "Julia is not installed" in cli("doctor", env={"PATH": str(Path.cwd())})
+    assert re.search(r"julia: +installed \(1\.", cli("doctor"))
     assert not julias_left()
 
 

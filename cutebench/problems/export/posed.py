@@ -25,10 +25,10 @@ class Posed:
 
 def posed(problem: Problem) -> Posed:
     if isinstance(problem, Moved):
-        inner, q = posed(problem._inner), _matrix_of(problem)
-        return replace(inner, substitution=inner.substitution @ q, bound_rows=q[problem._bounded])
+        inner, q = posed(problem.inner), _matrix_of(problem)
+        return replace(inner, substitution=inner.substitution @ q, bound_rows=q[problem.bounded])
     if isinstance(problem, LeastSquares):
-        return replace(posed(problem._system), targets=problem._targets)
+        return replace(posed(problem.system), targets=problem.targets)
     if problem._read_structure is None:
         raise Unsupported(f"{problem.name} is given by Python functions, so it has no formulas to write")
     structure = problem._read_structure()
@@ -40,8 +40,8 @@ def posed(problem: Problem) -> Posed:
 
 
 def _matrix_of(problem: Moved) -> sparse.csr_array:
-    if problem._q.order is not None:
-        return sparse.eye_array(problem.n, format="csr")[:, problem._q.order]
+    if problem.q.order is not None:
+        return sparse.eye_array(problem.n, format="csr")[:, problem.q.order]
     if problem.n**2 > limits.MOST_ENTRIES:
         raise Unsupported(f"a rotation of {problem.n:,} variables is too large to write")
-    return sparse.csr_array(problem._q.forward(np.eye(problem.n)))
+    return sparse.csr_array(problem.q.forward(np.eye(problem.n)))

@@ -28,17 +28,17 @@ class LeastSquares(Problem):
                 "`cutebench problems --system square --system overdetermined` lists them"
             )
         super().__init__(system.name, system.x0, system.lower, system.upper)
-        self._system, self._targets, self.backend = system, system.cons_lower, system.backend
+        self.system, self.targets, self.backend = system, system.cons_lower, system.backend
         has_curvature = {"jac", "lagrangian_hess"} <= system.provides
         derivatives = ALL_DERIVATIVES if has_curvature else {"grad"} if "jac" in system.provides else set()
         self.provides = frozenset({"fun", "residuals", "jac", *derivatives})
         self._last: tuple[bytes, HessianOperator] | None = None
 
     def residuals(self, x: Vector) -> Vector:
-        return self._system.cons(x) - self._targets
+        return self.system.cons(x) - self.targets
 
     def residual_jac(self, x: Vector) -> sparse.csr_array:
-        return self._system.jac(x)
+        return self.system.jac(x)
 
     def fun(self, x: Vector) -> float:
         residuals = self.residuals(x)
@@ -49,16 +49,16 @@ class LeastSquares(Problem):
 
     def fun_grad(self, x: Vector) -> tuple[float, Vector]:
         residuals = self.residuals(x)
-        return float(residuals @ residuals), 2 * (residuals @ self._system.jac(x))
+        return float(residuals @ residuals), 2 * (residuals @ self.system.jac(x))
 
     def hess(self, x: Vector) -> sparse.csr_array:
-        jacobian = self._system.jac(x)
-        return sparse.csr_array(2 * (jacobian.T @ jacobian + self._system.lagrangian_hess(x, self.residuals(x), 0.0)))
+        jacobian = self.system.jac(x)
+        return sparse.csr_array(2 * (jacobian.T @ jacobian + self.system.lagrangian_hess(x, self.residuals(x), 0.0)))
 
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
         if self._last is None or self._last[0] != point:
             x = np.frombuffer(point)
-            jacobian, curvature = self._system.jac(x), self._system.lagrangian_operator(x, self.residuals(x), 0.0)
+            jacobian, curvature = self.system.jac(x), self.system.lagrangian_operator(x, self.residuals(x), 0.0)
             transposed = jacobian.T
             self._last = point, HessianOperator(self.n, lambda v: 2 * (transposed @ (jacobian @ v) + curvature @ v))
         return self._last[1] @ self._vector(v)
@@ -82,7 +82,7 @@ class LeastSquares(Problem):
 
     @cached_property
     def _hess_pattern(self) -> Pattern:
-        places = self._system.jac_structure()
-        ones = sparse.csr_array((np.ones(len(places[0])), places), (self._system.m, self.n))
-        products, (rows, columns) = sparse.tril(ones.T @ ones), self._system.hess_structure()
+        places = self.system.jac_structure()
+        ones = sparse.csr_array((np.ones(len(places[0])), places), (self.system.m, self.n))
+        products, (rows, columns) = sparse.tril(ones.T @ ones), self.system.hess_structure()
         return Pattern(np.append(products.row, rows), np.append(products.col, columns), (self.n, self.n))

@@ -52,101 +52,101 @@ class Moved(Problem):
     """Under a rotation the bounds become linear constraints, after the problem's own, and all matrices are dense."""
 
     def __init__(self, inner: Problem, q: Orthogonal) -> None:
-        lower, upper, self._inner, self._q = inner.lower, inner.upper, inner, q
-        self._bounded = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper)) & (q.order is None))
+        lower, upper, self.inner, self.q = inner.lower, inner.upper, inner, q
+        self.bounded = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper)) & (q.order is None))
         bounds = (None, None) if q.order is None else (q.back(lower), q.back(upper))
-        limits = np.append(inner.cons_lower, lower[self._bounded]), np.append(inner.cons_upper, upper[self._bounded])
+        limits = np.append(inner.cons_lower, lower[self.bounded]), np.append(inner.cons_upper, upper[self.bounded])
         super().__init__(inner.name, q.back(inner.x0), bounds[0], bounds[1], *limits)
-        self._is_linear = np.append(inner.is_linear, np.ones(len(self._bounded), bool))
+        self._is_linear = np.append(inner.is_linear, np.ones(len(self.bounded), bool))
         self.backend, self.provides = inner.backend, inner.provides
 
     def _x(self, y: Vector) -> Vector:
-        return self._q.forward(self._vector(y))
+        return self.q.forward(self._vector(y))
 
     def _times_q(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        if self._q.order is not None:
-            return matrix[:, self._q.order]
-        return sparse.csr_array(self._q.back(matrix.toarray().T).T) if matrix.shape[0] else matrix
+        if self.q.order is not None:
+            return matrix[:, self.q.order]
+        return sparse.csr_array(self.q.back(matrix.toarray().T).T) if matrix.shape[0] else matrix
 
     def _congruent(self, matrix: sparse.csr_array) -> sparse.csr_array:
         result = self._times_q(sparse.csr_array(self._times_q(matrix).T))
         return sparse.csr_array((result + result.T) / 2)
 
     def _wrapped(self, operator: HessianOperator) -> HessianOperator:
-        return HessianOperator(self.n, lambda v: self._q.back(operator @ self._x(v)))
+        return HessianOperator(self.n, lambda v: self.q.back(operator @ self._x(v)))
 
     def fun(self, x: Vector) -> float:
-        return self._inner.fun(self._x(x))
+        return self.inner.fun(self._x(x))
 
     def grad(self, x: Vector) -> Vector:
-        return self._q.back(self._inner.grad(self._x(x)))
+        return self.q.back(self.inner.grad(self._x(x)))
 
     def fun_grad(self, x: Vector) -> tuple[float, Vector]:
-        f, gradient = self._inner.fun_grad(self._x(x))
-        return f, self._q.back(gradient)
+        f, gradient = self.inner.fun_grad(self._x(x))
+        return f, self.q.back(gradient)
 
     def hess(self, x: Vector) -> sparse.csr_array:
-        return self._congruent(self._inner.hess(self._x(x)))
+        return self._congruent(self.inner.hess(self._x(x)))
 
     def hess_parts(self, x: Vector) -> HessianParts:
-        if self._q.order is None:
+        if self.q.order is None:
             return super().hess_parts(x)
-        lower, groups, curvatures = self._inner.hess_parts(self._x(x))
-        entries, places = lower.tocoo(), np.argsort(self._q.order)
+        lower, groups, curvatures = self.inner.hess_parts(self._x(x))
+        entries, places = lower.tocoo(), np.argsort(self.q.order)
         rows, columns = places[entries.row], places[entries.col]
         moved = sparse.csr_array((entries.data, (np.maximum(rows, columns), np.minimum(rows, columns))), lower.shape)
         return HessianParts(moved, self._times_q(groups).sorted_indices(), curvatures)
 
     def hessp(self, x: Vector, v: Vector) -> Vector:
-        return self._q.back(self._inner.hessp(self._x(x), self._x(v)))
+        return self.q.back(self.inner.hessp(self._x(x), self._x(v)))
 
     def hess_operator(self, x: Vector) -> HessianOperator:
-        return self._wrapped(self._inner.hess_operator(self._x(x)))
+        return self._wrapped(self.inner.hess_operator(self._x(x)))
 
     def residuals(self, x: Vector) -> Vector:
-        return self._inner.residuals(self._x(x))
+        return self.inner.residuals(self._x(x))
 
     def residual_jac(self, x: Vector) -> sparse.csr_array:
-        return self._times_q(self._inner.residual_jac(self._x(x)))
+        return self._times_q(self.inner.residual_jac(self._x(x)))
 
     def forget(self) -> None:
-        self._inner.forget()
+        self.inner.forget()
 
     def prepare_residuals(self) -> None:
-        self._inner.prepare_residuals()
+        self.inner.prepare_residuals()
 
     def cons(self, x: Vector) -> Vector:
         point = self._x(x)
-        return np.append(self._inner.cons(point), point[self._bounded])
+        return np.append(self.inner.cons(point), point[self.bounded])
 
     @cached_property
     def _bound_rows(self) -> sparse.csr_array:
-        return self._times_q(sparse.eye_array(self.n, format="csr")[self._bounded])
+        return self._times_q(sparse.eye_array(self.n, format="csr")[self.bounded])
 
     def jac(self, x: Vector) -> sparse.csr_array:
-        return sparse.vstack([self._times_q(self._inner.jac(self._x(x))), self._bound_rows], format="csr")
+        return sparse.vstack([self._times_q(self.inner.jac(self._x(x))), self._bound_rows], format="csr")
 
     def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> sparse.csr_array:
-        own = self._multipliers(y)[: self._inner.m]
-        return self._congruent(self._inner.lagrangian_hess(self._x(x), own, objective_weight))
+        own = self._multipliers(y)[: self.inner.m]
+        return self._congruent(self.inner.lagrangian_hess(self._x(x), own, objective_weight))
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
-        own = self._multipliers(y)[: self._inner.m]
-        return self._wrapped(self._inner.lagrangian_operator(self._x(x), own, objective_weight))
+        own = self._multipliers(y)[: self.inner.m]
+        return self._wrapped(self.inner.lagrangian_operator(self._x(x), own, objective_weight))
 
     def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
         return self._hess_pattern.values_of(self.lagrangian_hess(x, y, objective_weight), lower_triangle=True)
 
     @cached_property
     def _jac_pattern(self) -> Pattern:
-        if self._q.order is None:
+        if self.q.order is None:
             return Pattern(*np.divmod(np.arange(self.m * self.n), self.n), (self.m, self.n))
-        rows, columns = self._inner.jac_structure()
-        return Pattern(rows, np.argsort(self._q.order)[columns], (self.m, self.n))
+        rows, columns = self.inner.jac_structure()
+        return Pattern(rows, np.argsort(self.q.order)[columns], (self.m, self.n))
 
     @cached_property
     def _hess_pattern(self) -> Pattern:
-        if self._q.order is None:
+        if self.q.order is None:
             return Pattern(*np.tril_indices(self.n), (self.n, self.n))
-        rows, columns = np.argsort(self._q.order)[np.array(self._inner.hess_structure())]
+        rows, columns = np.argsort(self.q.order)[np.array(self.inner.hess_structure())]
         return Pattern(np.maximum(rows, columns), np.minimum(rows, columns), (self.n, self.n))
