@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import psutil
+
 from cutebench.conditions import Limits
 from cutebench.runner.execution import children
 from cutebench.runner.execution.excused import Excused
@@ -14,6 +16,7 @@ from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
 _POLL_SECONDS = 0.05
+_SECONDS_BETWEEN_LISTINGS = 0.1  # of the solver's processes, for the times in a history
 _MAIN_THREAD = threading.main_thread().ident or 0
 
 
@@ -21,18 +24,13 @@ class OutOfTime(BaseException):
     """Not an Exception, so that a solver's `except Exception` does not swallow it."""
 
 
-def _cpu_of_children() -> float:
-    """Processes that the solver started count too, ended or not."""
-    running, ended = children.cpu_seconds(children.own_descendants()), resource.getrusage(resource.RUSAGE_CHILDREN)
-    return running + ended.ru_utime + ended.ru_stime
-
-
 class Clock:
     def __init__(self, limits: Limits, excused: Excused, compiling_seconds: float = 0.0) -> None:
         """A solver that compiles as it goes has `compiling_seconds` beyond its limit to say that it did."""
         self._limits, self._excused, self._compiling_seconds = limits, excused, compiling_seconds
         self._in_doubt_since: float | None = None
-        self._last_account = 0.0
+        self._last_account = self._listed_at = 0.0
+        self._descendants: list[psutil.Process] = []
         self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
         self.exceeded = ""
         self.has_interrupted = self._is_paused = self._is_alarm_due = False
@@ -62,7 +60,7 @@ class Clock:
         self._excused.reset()
         signal.signal(signal.SIGALRM, on_alarm)
         # Looking for children takes time, so our own clocks are read after it here, and before it in `_read`.
-        self._cpu_start, self._wall_start = _cpu_of_children() + time.process_time(), time.monotonic()
+        self._cpu_start, self._wall_start = self._cpu_of_children() + time.process_time(), time.monotonic()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
         try:
             yield
@@ -97,14 +95,25 @@ class Clock:
     def _read(self) -> float:
         """Returns the seconds until the nearer limit."""
         self.wall = time.monotonic() - self._wall_start - self._excused.seconds - self._excused.compiling
-        self.cpu = max(time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu, 0.0)
+        self.cpu = max(time.process_time() + self._cpu_of_children() - self._cpu_start - self._excluded_cpu, 0.0)
         self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._excused.seconds)
         return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 
     def cpu_so_far(self) -> float:
         """During a pause."""
         in_pause = time.thread_time() - self._paused_at
-        return max(0.0, time.process_time() + _cpu_of_children() - self._cpu_start - self._excluded_cpu - in_pause)
+        own = time.process_time() - in_pause
+        return max(0.0, own + self._cpu_of_children(_SECONDS_BETWEEN_LISTINGS) - self._cpu_start - self._excluded_cpu)
+
+    def _cpu_of_children(self, oldest_listing: float = 0.0) -> float:
+        """Processes that the solver started count too, ended or not.
+
+        Listing them takes milliseconds. At each call of a solver in Julia, that would leave its next call a cold core.
+        """
+        if not self._descendants or time.monotonic() - self._listed_at >= oldest_listing:
+            self._descendants, self._listed_at = children.own_descendants(), time.monotonic()
+        running, ended = children.cpu_seconds(self._descendants), resource.getrusage(resource.RUSAGE_CHILDREN)
+        return running + ended.ru_utime + ended.ru_stime
 
     @contextmanager
     def paused(self) -> Iterator[None]:

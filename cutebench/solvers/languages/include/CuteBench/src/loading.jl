@@ -33,7 +33,8 @@ function load(file::String)
         offer_models(Base.loaded_modules[NLPMODELS])
     end
     foreach(tell_of_package, other_packages())
-    named = [package for package in other_packages() if !isnothing(pkgversion(package))]
+    is_extension(package) = basename(dirname(pathof(package))) != "src"
+    named = [package for package in other_packages() if !isnothing(pkgversion(package)) && !is_extension(package)]
     ask(:versions, join(("$(nameof(package)).jl $(pkgversion(package))" for package in named), '\n'))
 end
 
