@@ -89,6 +89,11 @@ def stored(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def plain_tables(stored):
+    return Results(stored).tables()
+
+
 @pytest.fixture
 def inputs(here, stored):
     shutil.copytree(stored, "r")
@@ -118,7 +123,7 @@ def test_every_option_has_a_case():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "source", "choice"), OF_RESULTS, ids=lambda value: str(value)[:24])
-def test_the_commands_and_results_select_alike(inputs, arguments, source, choice):
+def test_the_commands_and_results_select_alike(inputs, plain_tables, arguments, source, choice):
     arguments, results = [*np.atleast_1d(source), *arguments], Results(source, **choice)
     cli("table", *arguments, "--out", "command/t.txt")
     cli("profile", *arguments, "--format", "csv", "--out", "command")
@@ -129,14 +134,19 @@ def test_the_commands_and_results_select_alike(inputs, arguments, source, choice
         results.report("python/r.html")
     assert files("command") == files("python")
     if source == "r":
-        assert results.tables() == Results("r").select(**choice).tables() != Results("r").tables()
+        assert Path("python/t.txt").read_text() == Results("r").select(**choice).tables() != plain_tables
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "choice"), OF_TABLES, ids=str)
-def test_tables_agree(inputs, arguments, choice):
+def test_tables_agree(inputs, plain_tables, arguments, choice):
     cli("table", "r", *arguments, "--out", "t.txt")
-    assert Path("t.txt").read_text() == Results("r").tables(**choice) != Results("r").tables()
+    assert Path("t.txt").read_text() == Results("r").tables(**choice) != plain_tables
+
+
+def test_the_plain_tables_do_not_depend_on_the_folders_place(inputs, plain_tables):
+    """Or the tests above would find a difference whatever an option did."""
+    assert Results("r").tables() == plain_tables
 
 
 def test_perprof_files_agree(inputs):
