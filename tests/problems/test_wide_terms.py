@@ -103,6 +103,20 @@ def test_a_fixed_factor_leaves_a_long_sum_linear(here):
     assert differences(problem, Path("again.nl")) == {}
 
 
+def test_a_function_of_a_fixed_long_sum_stays_in_an_exported_constraint(here):
+    lines = (
+        Path(of_objective("o5 v80 n2", np.ones(81)))
+        .read_text()
+        .replace("b\n" + "3\n" * 80, "b\n" + "4 2\n" * 80)
+        .splitlines()
+    )
+    lines[1], lines[7] = "81 1 1 0 0", "1 81"
+    lines += ["C0", "o39", *sum_of("v{k}", 80).split(), "r", "2 13", "J0 1", "80 1", ""]
+    problem = load_problem(write("f.nl", "\n".join(lines)))
+    assert problem.cons([1.0]) == pytest.approx([160**0.5 + 1])
+    assert differences(problem, Path("again.nl")) == {}
+
+
 def test_a_long_product_is_cut_into_levels_up_to_their_limit(here):
     def product(n):
         return of_objective("o2 " * (n - 1) + " ".join(f"v{k}" for k in range(n)), np.ones(n))

@@ -38,6 +38,9 @@ class _Layout:
         self._problem, self._given, self._functions = problem, given, Functions(given.structure)
         self._linear, uses, self._constants = self._rows()
         self._is_nonlinear = np.diff(uses.indptr) > 0
+        if given.targets is None:  # a term of an intermediate value is written even if all of its variables are fixed
+            has_terms, m = np.diff(self._functions.nonlinear_uses.indptr) > 0, given.structure.m
+            self._is_nonlinear[:m], self._is_nonlinear[-1] = has_terms[:m], has_terms[-1]
         in_constraints, in_objective = uses[:-1].sum(axis=0) > 0, uses[[-1]].sum(axis=0) > 0
         self._classes = np.select(
             [in_constraints & in_objective, in_constraints, in_objective],
