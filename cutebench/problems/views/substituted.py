@@ -62,6 +62,7 @@ class Substituted(Problem):
             self.provides |= {"residuals"}
         rows, columns = inner.jac_structure()
         self._first_defining = int(np.searchsorted(rows, m))  # among the inner Jacobian's entries
+        self._own = rows[: self._first_defining], columns[: self._first_defining]
         self._defining = rows[self._first_defining :] - m, columns[self._first_defining :]
         is_linear = inner.is_linear
         for _ in range(self._depth):
@@ -84,20 +85,27 @@ class Substituted(Problem):
             self._last_point = x.tobytes(), z
         return self._last_point[1]
 
-    def _chain_with(self, slopes: Vector) -> _Chain:
-        return _Chain(*self._defining, slopes, (self._inner.m - self.m, self._inner.n), self._depth)
+    def _chain(self, slopes: Vector) -> _Chain:
+        """Here and below, `slopes` are the values of the inner Jacobian."""
+        shape = self._inner.m - self.m, self._inner.n
+        return _Chain(*self._defining, slopes[self._first_defining :], shape, self._depth)
 
-    def _chain_at(self, z: Vector) -> _Chain:
-        return self._chain_with(self._inner.jac_values(z)[self._first_defining :])
+    def _jacobian_by_z(self, slopes: Vector) -> sparse.csr_array:
+        return sparse.csr_array((slopes[: self._first_defining], self._own), (self.m, self._inner.n))
 
-    def _with_defining(self, z: Vector, chain: _Chain, y: Vector, objective_weight: float) -> Vector:
-        """The inner problem's multipliers."""
-        gradient = np.zeros(len(z))
+    def _jacobian(self, slopes: Vector) -> sparse.csr_array:
+        return (self._jacobian_by_z(slopes) @ self._chain(slopes).matrix).sorted_indices()
+
+    def _for_lagrangian(self, x: Vector, y: Vector, objective_weight: float) -> tuple[Vector, _Chain, Vector]:
+        """z, the chain there, and the inner problem's multipliers."""
+        z, y = self._z(x), self._multipliers(y)
+        slopes, gradient = self._inner.jac_values(z), np.zeros(len(z))
         if objective_weight:  # at weight zero, f need not even be defined
             gradient += objective_weight * self._inner.grad(z)
         if y.any():
-            gradient += y @ self._inner.jac(z)[: self.m]
-        return np.append(y, chain.back(gradient)[self.n :])
+            gradient += y @ self._jacobian_by_z(slopes)
+        chain = self._chain(slopes)
+        return z, chain, np.append(y, chain.back(gradient)[self.n :])
 
     def fun(self, x: Vector) -> float:
         return self._inner.fun(self._z(x))
@@ -107,14 +115,13 @@ class Substituted(Problem):
 
     def fun_grad(self, x: Vector) -> tuple[float, Vector]:
         f, gradient = self._inner.fun_grad(z := self._z(x))
-        return f, self._chain_at(z).back(gradient)[: self.n]
+        return f, self._chain(self._inner.jac_values(z)).back(gradient)[: self.n]
 
     def cons(self, x: Vector) -> Vector:
         return self._inner.cons(self._z(x))[: self.m]
 
     def jac(self, x: Vector) -> sparse.csr_array:
-        z = self._z(x)
-        return (self._inner.jac(z)[: self.m] @ self._chain_at(z).matrix).sorted_indices()
+        return self._jacobian(self._inner.jac_values(self._z(x)))
 
     def prepare_residuals(self) -> None:
         if self._squares:
@@ -130,8 +137,7 @@ class Substituted(Problem):
         return self.lagrangian_hess(x, np.zeros(self.m))
 
     def lagrangian_hess(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> sparse.csr_array:
-        chain = self._chain_at(z := self._z(x))
-        multipliers = self._with_defining(z, chain, self._multipliers(y), objective_weight)
+        z, chain, multipliers = self._for_lagrangian(x, y, objective_weight)
         inner = self._inner.lagrangian_hess(z, multipliers, objective_weight)
         inner.eliminate_zeros()
         whole = chain.matrix.T @ (inner @ chain.matrix)
@@ -142,9 +148,10 @@ class Substituted(Problem):
 
     def hess_parts(self, x: Vector) -> HessianParts:
         """With W = du/dx and B = H_ux + H_uu W / 2, the Hessian is H_xx + BᵀW + WᵀB."""
-        n, chain = self.n, self._chain_at(z := self._z(x))
+        n = self.n
+        z, chain, multipliers = self._for_lagrangian(x, np.zeros(self.m), 1.0)
         lower, groups, curvatures = self._inner.hess_parts(z)
-        of_definitions = self._inner.lagrangian_hess(z, self._with_defining(z, chain, np.zeros(self.m), 1.0), 0.0)
+        of_definitions = self._inner.lagrangian_hess(z, multipliers, 0.0)
         inner = sparse.csr_array(lower + sparse.tril(lower, -1).T + of_definitions)
         w = chain.matrix[n:]
         rows, signs = _as_squares(inner[n:, :n] + inner[n:, n:] @ w / 2, w)
@@ -155,8 +162,7 @@ class Substituted(Problem):
         )
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
-        chain = self._chain_at(z := self._z(x))
-        multipliers = self._with_defining(z, chain, self._multipliers(y), objective_weight)
+        z, chain, multipliers = self._for_lagrangian(x, y, objective_weight)
         inner = self._inner.lagrangian_operator(z, multipliers, objective_weight)
         return HessianOperator(self.n, lambda v: chain.back(inner @ chain.forward(self._vector(v)))[: self.n])
 
@@ -165,27 +171,22 @@ class Substituted(Problem):
             self._last_operator = point, self.lagrangian_operator(np.frombuffer(point), np.zeros(self.m))
         return self._last_operator[1] @ v
 
-    @cached_property
-    def _places_of_z(self) -> sparse.csr_array:
-        """Positive wherever Z may be other than zero."""
-        return self._chain_with(np.ones(len(self._defining[0]))).matrix
+    def _unit_slopes(self) -> Vector:
+        """With these, nothing cancels, so a product is positive wherever it may be other than zero."""
+        return np.ones(len(self._inner.jac_structure()[0]))
 
     @cached_property
     def _jac_pattern(self) -> Pattern:
-        inner = _ones(self._inner.jac_structure(), (self._inner.m, self._inner.n))
-        rows, columns = (inner[: self.m] @ self._places_of_z).nonzero()
+        rows, columns = self._jacobian(self._unit_slopes()).nonzero()
         return Pattern(rows, columns, (self.m, self.n))
 
     @cached_property
     def _hess_pattern(self) -> Pattern:
-        lower = _ones(self._inner.hess_structure(), (self._inner.n, self._inner.n))
-        whole = self._places_of_z.T @ ((lower + lower.T) @ self._places_of_z)
+        places, of_z = self._inner.hess_structure(), self._chain(self._unit_slopes()).matrix
+        lower = sparse.csr_array((np.ones(len(places[0])), places), (self._inner.n, self._inner.n))
+        whole = of_z.T @ ((lower + lower.T) @ of_z)
         rows, columns = sparse.tril(whole).nonzero()
         return Pattern(rows, columns, (self.n, self.n))
-
-
-def _ones(places: tuple[Indices, Indices], shape: tuple[int, int]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(places[0])), places), shape)
 
 
 def _as_squares(a: sparse.csr_array, b: sparse.csr_array) -> tuple[sparse.csr_array, Vector]:
