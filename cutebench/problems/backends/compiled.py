@@ -92,7 +92,27 @@ class _Hessian:
         self._point = self.prepared_at = self._multiplied_at = None
 
 
-class EmbeddedProblem(Problem):
+class WithResiduals(Problem):
+    """Its residuals, if it has any, are the constraints of a second problem."""
+
+    _squares: Callable[[], Problem] | None = None
+
+    def _take_residuals_from(self, squares: Callable[[], Problem] | None) -> None:
+        if squares:
+            self._squares, self.provides = squares, self.provides | {"residuals"}
+
+    def prepare_residuals(self) -> None:
+        if self._squares:
+            self._squares()
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._squares().cons(x) if self._squares else super().residuals(x)
+
+    def residual_jac(self, x: Vector) -> csr_array:
+        return self._squares().jac(x) if self._squares else super().residual_jac(x)
+
+
+class EmbeddedProblem(WithResiduals):
     backend = "embedded"
 
     def __init__(
@@ -104,7 +124,7 @@ class EmbeddedProblem(Problem):
     ) -> None:
         """`squares` gives the problem whose constraints are this one's residuals."""
         super().__init__(name, *compiled.vectors)
-        self._squares, self.provides = squares, self.provides | ({"residuals"} if squares else set())
+        self._take_residuals_from(squares)
         self._executable = executable = Executable(compiled.blueprint, interpreter)
         self._workspace = executable.workspace
         self._x, self._constraint_x, self._gradient, self._direction, self._product = (
@@ -147,16 +167,6 @@ class EmbeddedProblem(Problem):
     def _contiguous(self, x: Vector) -> Vector:
         vector = np.asarray(x, float, "C")
         return vector if vector.shape == (self.n,) else self._vector(x)  # which says what is wrong
-
-    def prepare_residuals(self) -> None:
-        if self._squares:
-            self._squares()
-
-    def residuals(self, x: Vector) -> Vector:
-        return self._squares().cons(x) if self._squares else super().residuals(x)
-
-    def residual_jac(self, x: Vector) -> csr_array:
-        return self._squares().jac(x) if self._squares else super().residual_jac(x)
 
     def cons(self, x: Vector) -> Vector:
         self._constraint_x[...] = self._vector(x)

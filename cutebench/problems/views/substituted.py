@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from cutebench.problems.backends.compiled import WithResiduals
 from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.problems.pattern import Indices, Pattern
 
@@ -50,16 +51,14 @@ class _Chain:
         return result
 
 
-class Substituted(Problem):
+class Substituted(WithResiduals):
     def __init__(self, inner: Problem, levels: Indices, squares: Callable[[], Problem] | None = None) -> None:
         """`levels` are those of a Structure. `squares` gives the problem whose constraints are this one's residuals."""
         n, m = inner.n - len(levels), inner.m - len(levels)
         bounds = inner.lower[:n], inner.upper[:n], inner.cons_lower[:m], inner.cons_upper[:m]
         super().__init__(inner.name, inner.x0[:n], *bounds)
-        self._inner, self._squares, self._depth = inner, squares, int(levels.max())
-        self.backend = inner.backend
-        if squares:
-            self.provides |= {"residuals"}
+        self._inner, self._depth, self.backend = inner, int(levels.max()), inner.backend
+        self._take_residuals_from(squares)
         rows, columns = inner.jac_structure()
         self._first_defining = int(np.searchsorted(rows, m))  # among the inner Jacobian's entries
         self._own = rows[: self._first_defining], columns[: self._first_defining]
@@ -122,16 +121,6 @@ class Substituted(Problem):
 
     def jac(self, x: Vector) -> sparse.csr_array:
         return self._jacobian(self._inner.jac_values(self._z(x)))
-
-    def prepare_residuals(self) -> None:
-        if self._squares:
-            self._squares()
-
-    def residuals(self, x: Vector) -> Vector:
-        return self._squares().cons(x) if self._squares else super().residuals(x)
-
-    def residual_jac(self, x: Vector) -> sparse.csr_array:
-        return self._squares().jac(x) if self._squares else super().residual_jac(x)
 
     def hess(self, x: Vector) -> sparse.csr_array:
         return self.lagrangian_hess(x, np.zeros(self.m))
