@@ -36,11 +36,10 @@ class _Layout:
 
     def __init__(self, problem: Problem, given: Posed) -> None:
         self._problem, self._given, self._functions = problem, given, Functions(given.structure)
-        self._linear, uses, self._constants = self._rows()
-        self._is_nonlinear = np.diff(uses.indptr) > 0
-        if given.targets is None:  # a term of an intermediate value is written even if all of its variables are fixed
-            has_terms, m = np.diff(self._functions.nonlinear_uses.indptr) > 0, given.structure.m
-            self._is_nonlinear[:m], self._is_nonlinear[-1] = has_terms[:m], has_terms[-1]
+        self._linear, uses_in_structure, self._constants = self._rows()
+        # By the structure's variables, since an intermediate value is written even if all of its own are fixed.
+        self._is_nonlinear = np.diff(uses_in_structure.indptr) > 0
+        uses = uses_in_structure @ abs(given.substitution)
         in_constraints, in_objective = uses[:-1].sum(axis=0) > 0, uses[[-1]].sum(axis=0) > 0
         self._classes = np.select(
             [in_constraints & in_objective, in_constraints, in_objective],
@@ -54,16 +53,16 @@ class _Layout:
         self._moved = np.where(self._is_nonlinear[:-1], 0.0, self._constants[:-1])[self._constraints]
 
     def _rows(self) -> tuple[sparse.csr_array, sparse.csr_array, Vector]:
-        """The linear terms, where the nonlinear ones have their variables, and the constants."""
+        """The linear terms, which of the structure's variables the nonlinear ones have, and the constants."""
         given, functions, m = self._given, self._functions, self._given.structure.m
-        linear, uses = functions.linear @ given.substitution, functions.nonlinear_uses @ abs(given.substitution)
+        linear, uses = functions.linear @ given.substitution, functions.nonlinear_uses
         if given.targets is None:
             own, constants = m, functions.constants
         else:
             own, constants = 0, np.zeros(1)
-            uses = sparse.csr_array((abs(linear[:m]) + uses[:m]).sum(axis=0)[None])
-            linear = sparse.csr_array(uses.shape)
-        nothing = sparse.csr_array(given.bound_rows.shape)
+            uses = sparse.csr_array((abs(functions.linear[:m]) + uses[:m]).sum(axis=0)[None])
+            linear = sparse.csr_array((1, self._problem.n))
+        nothing = sparse.csr_array((given.bound_rows.shape[0], uses.shape[1]))
         return (
             sparse.vstack([linear[:own], given.bound_rows, linear[[-1]]], format="csr"),
             sparse.vstack([uses[:own], nothing, uses[[-1]]], format="csr"),
