@@ -74,6 +74,15 @@ def test_against_the_same_terms_compiled_whole(here):
     assert differences(load_problem(formula), Path("p.nl")) == {}
 
 
+def test_one_long_sum_in_a_product_a_root_and_a_quotient(here):
+    n = 3000
+    x, squares = 1 + np.cos(np.arange(n + 1)), sum_of("o5 v{k} n2", n)
+    problem = load_problem(of_objective(f"o54 3 o2 v{n} {squares} o39 {squares} o3 {squares} v{n}", x))
+    total = x[:n] @ x[:n]
+    assert problem.fun(x) == pytest.approx(x[n] * total + total**0.5 + total / x[n])
+    assert problem.grad(x)[:n] == pytest.approx(x[:n] * (2 * x[n] + total**-0.5 + 2 / x[n]))
+
+
 def test_thousands_of_variables_cost_no_dense_matrix(here):
     n = 5000
     x, squares = 1 + np.cos(np.arange(n + 1)), sum_of("o5 v{k} n2", n)

@@ -129,9 +129,8 @@ def test_the_commands_and_results_select_alike(inputs, plain_tables, arguments, 
     cli("profile", *arguments, "--format", "csv", "--out", "command")
     results.tables(out="python/t.txt")
     results.save_figures("python", formats="csv")
-    if source != "r":  # a report takes seconds, so the choices among our own results share those below
-        cli("report", *arguments, "--out", "command/r.html")
-        results.report("python/r.html")
+    cli("report", *arguments, "--out", "command/r.html")
+    results.report("python/r.html")
     assert files("command") == files("python")
     if source == "r":
         assert Path("python/t.txt").read_text() == Results("r").select(**choice).tables() != plain_tables
@@ -156,22 +155,11 @@ def test_perprof_files_agree(inputs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("places", [(0, 2, 3, 5, 7, 8), (1, 4, 6), (9,)], ids=str)
-def test_reports_select_alike(inputs, places):
-    cases = [OF_RESULTS[place] for place in places]
-    cli("report", "r", *(word for arguments, _, _ in cases for word in arguments), "--out", "command.html")
-    choices = {name: value for _, _, choice in cases for name, value in choice.items()}
-    assert Path("command.html").read_text() == Results("r", **choices).report("python.html").paths[0].read_text()
-
-
-@pytest.mark.slow
-def test_reports_agree(here):
-    table = runs({"a": [10, 50, None, 7], "b": [12, 30, 40, 9]}, ngev=[3, 9, 1, 4, 5, 2, 8, 6])
-    table.to_csv("t.csv", index=False)
-    plain = Results("t.csv").report("plain.html").paths[0].read_text()
+def test_reports_agree(inputs):
+    plain = Results("r").report("plain.html").paths[0].read_text()
     for arguments, choice in MEANS:
-        cli("report", "t.csv", *arguments, "--out", "command.html")
-        in_python = Results("t.csv").report("python.html", **choice).paths[0].read_text()
+        cli("report", "r", *arguments, "--out", "command.html")
+        in_python = Results("r").report("python.html", **choice).paths[0].read_text()
         assert Path("command.html").read_text() == in_python != plain
 
 
