@@ -35,7 +35,7 @@ def _of_the_c_library(name: str) -> Callable[..., Any]:
 
 
 LARGEST_ORDER = 10_000  # of a Bessel function, whose cost grows with it
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **{op: getattr(np, name) for op, name in UNARY.items()},
     **{name: _of_the_c_library(name) for name in SPECIAL},
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "neg": np.negative},
@@ -75,17 +75,22 @@ class Graph:
     def spend(self, steps: int) -> None:
         """Count work that may add no node, and so would escape the limit on nodes."""
         self._work += steps
-        if self.size > self.max_nodes:
-            raise NotTraceable(f"it has more than {self.max_nodes:,} operations")
+        self._require_room(self.size)
 
     def node(self, op: str, *args: Value) -> Expr:
         key = (op, *[arg.index if isinstance(arg, Expr) else (arg,) for arg in args])
         found = self._nodes.get(key)
         if found is None:
-            if len(self._nodes) >= self.max_nodes:
-                raise NotTraceable(f"it has more than {self.max_nodes:,} operations")
-            found = self._nodes[key] = Expr(self, len(self._nodes), op, args)
+            found = self._nodes[key] = self._new_node(op, args)
         return found
+
+    def _new_node(self, op: str, args: tuple[Value, ...]) -> Expr:
+        self._require_room(len(self._nodes) + 1)
+        return Expr(self, len(self._nodes), op, args)
+
+    def _require_room(self, size: float) -> None:
+        if size > self.max_nodes:
+            raise NotTraceable(f"it has more than {self.max_nodes:,} operations")
 
     def symbols(self, op: str, count: int) -> list[Expr]:
         """Leaves: `op` is "var" or "param", and the one argument is the position."""
@@ -116,7 +121,7 @@ class Expr:
         self.graph, self.index, self.op, self.args = graph, index, op, args
         self.varies: bool = op == "var"  # whether it depends on a variable
         for arg in args:
-            if type(arg) is Expr and arg.varies:
+            if isinstance(arg, Expr) and arg.varies:
                 self.varies = True
 
     __add__, __radd__ = _operator("add"), _operator("add", swap=True)
@@ -198,7 +203,7 @@ def apply(op: str, *args: Value) -> Any:
         if isinstance(arg, Expr):
             return arg.graph.node(op, *args)
     with np.errstate(all="ignore"):
-        return float(_ON_NUMBERS[op](*args))
+        return float(ON_NUMBERS[op](*args))
 
 
 def operation(op: str, *first: Value) -> Callable[..., Any]:
@@ -281,9 +286,7 @@ def on_parameters(value: Value, parameters: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         for node in nodes_of([value]):
             args = (known[arg.index] if isinstance(arg, Expr) else arg for arg in node.args)
-            known[node.index] = (
-                parameters[:, node.position] if node.op == "param" else 1.0 * _ON_NUMBERS[node.op](*args)
-            )
+            known[node.index] = parameters[:, node.position] if node.op == "param" else 1.0 * ON_NUMBERS[node.op](*args)
     return np.broadcast_to(known[value.index] if isinstance(value, Expr) else value, len(parameters))
 
 

@@ -4,75 +4,78 @@ The quotient of two long sums becomes u / v, with the definitions u = Σ … and
 further constraints, and `views/substituted.py` applies the chain rule, so that a solver sees neither u nor v.
 """
 
-import heapq
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from cutebench.problems.limits import MAX_LEVELS, TooLarge
 from cutebench.problems.structure import Indices, Structure
-from cutebench.problems.symbolic.expr import COMPARISONS, Expr, apply, children, linear_terms, nodes_of
+from cutebench.problems.symbolic.expr import COMPARISONS
+from cutebench.problems.symbolic.numbering import Integers
+from cutebench.problems.symbolic.shapes import Batch, Leaves, batches
+from cutebench.problems.symbolic.table import CODES, ExprTable
 
 WIDEST = 50  # variables of a narrow expression. The Hessian of a wider one takes seconds to compile
-_SHORT_SUM = 3  # terms. Such a sum, as in 1 + exp(u), is not worth a variable
+_LONGEST_SUM = 1000  # terms. A longer sum is quicker as a loop than written out, even if it has few variables
+TOO_DEEP = "long expressions nested in each other", MAX_LEVELS
 
 
-class Intermediates:
-    """The intermediate values of one problem. Their variables are numbered on from the problem's n."""
+class Intermediates(Leaves):
+    """The intermediate values of one problem. A term of up to `widest_whole` variables needs none."""
 
-    def __init__(self, n: int) -> None:
-        self.definitions: list[Expr] = []
-        self._n, self._variables = n, dict[int, Expr]()
+    def __init__(self, table: ExprTable, widest_whole: int) -> None:
+        self._table, self._widest_whole = table, widest_whole
+        self._is_cut = np.zeros(len(table.ops), bool)
+        self._variables = np.full(len(table.ops), -1, np.int32)  # the number of each node that is a variable
+        self._variables[: table.n] = np.arange(table.n)
+        self._undefined: list[Integers] = []
+        self.count = 0
 
-    def narrowed(self, term: Expr) -> Expr:
-        kept, cut = _top_of(term)
-        replaced = {node.index: self._variable_for(node) for node in cut}
-        for node in reversed(kept):
-            arguments = (replaced.get(arg.index, arg) if isinstance(arg, Expr) else arg for arg in node.args)
-            replaced[node.index] = apply(node.op, *arguments)
-        return replaced[term.index]
+    def among(self, nodes: Integers, members: Integers) -> Any:
+        table, nodes = self._table, np.maximum(nodes, 0)
+        if (is_sum := table.ops[nodes] == CODES["sum"]).any():
+            is_spread = table.highest[nodes] - table.lowest[nodes] >= self._widest_whole
+            is_long = table.args[1][nodes] > np.where(is_spread, self._widest_whole, _LONGEST_SUM)
+            return self._is_cut[nodes] | (is_sum & is_long)
+        return self._is_cut[nodes]
 
-    def _variable_for(self, node: Expr) -> Expr:
-        if node.index not in self._variables:
-            self._variables[node.index] = node.graph.node("var", float(self._n + len(self.definitions)))
-            self.definitions.append(node)
-        return self._variables[node.index]
+    def narrow_batches(self, terms: Integers) -> Iterator[Batch]:
+        """The batches of these terms, with the numbers of the variables in place of their nodes."""
+        for whole in batches(self._table, terms, np.arange(len(terms)), self):
+            is_wide = len(whole.variables) > self._widest_whole
+            for position in _wide_operands(whole.operations) if is_wide else ():
+                self._is_cut[whole.nodes[position]] = True
+            for batch in batches(self._table, terms, whole.members, self) if is_wide else [whole]:
+                batch.variables = [self._numbered(nodes) for nodes in batch.variables]
+                yield batch
 
+    def _numbered(self, nodes: Integers) -> Integers:
+        if (is_new := self._variables[nodes] < 0).any():
+            self._undefined.append(new := np.unique(nodes[is_new], return_index=True)[0])
+            self._variables[new] = self._table.n + self.count + np.arange(len(new))
+            self.count += len(new)
+        return self._variables[nodes]
 
-def _top_of(term: Expr) -> tuple[list[Expr], list[Expr]]:
-    """The wide nodes that stay in a term, the outermost first, and those below them at which it is cut.
-
-    It is cut at long sums. Without those, as in a long product, it is cut where it has enough variables.
-    """
-    narrow = _variables_of_narrow_nodes(term)
-    kept, cut, variables = list[Expr](), list[Expr](), set[int]()
-    seen, newest_first = {term.index}, [(-term.index, term)]
-    while newest_first:
-        node = heapq.heappop(newest_first)[1]
-        is_full = len(variables) + len(cut) + len(newest_first) >= WIDEST
-        is_long_sum = node.op in ("add", "sub") and len(linear_terms(node)[1]) > _SHORT_SUM
-        if (is_full or is_long_sum) and node.op not in COMPARISONS:
-            cut.append(node)
-            continue
-        kept.append(node)
-        for child in children(node):
-            if child.index in narrow:
-                variables |= narrow[child.index]
-            elif child.index not in seen:
-                seen.add(child.index)
-                heapq.heappush(newest_first, (-child.index, child))
-    return kept, cut
+    def take_undefined(self) -> Integers:
+        """The nodes of the intermediate values that have come up since the last call, in the order of their numbers."""
+        nodes, self._undefined = np.concatenate([np.empty(0, np.intp), *self._undefined]), []
+        return nodes
 
 
-def _variables_of_narrow_nodes(term: Expr) -> dict[int, set[int]]:
-    found: dict[int, set[int]] = {}
-    for node in nodes_of([term]):
-        if node.op == "var":
-            found[node.index] = {node.position}
-        elif all(child.index in found for child in children(node)):
-            variables = set[int]().union(*(found[child.index] for child in children(node)))
-            if len(variables) <= WIDEST:
-                found[node.index] = variables
-    return found
+def _wide_operands(operations: list[tuple[Any, ...]]) -> Iterator[int]:
+    """The positions at which to cut a shape: wherever a nonlinear operation has a wide operand."""
+    variables: list[set[int]] = []  # of each operation, but no more of them than make it wide
+    for position, (op, *arguments) in enumerate(operations):
+        operands = [k for k in arguments if isinstance(k, int) and variables[k]]
+        is_scaling = op in ("mul", "div") and operands == [arguments[op == "mul"]]
+        for operand in () if is_scaling or op in ("add", "sub", "neg") else operands:
+            if len(variables[operand]) > WIDEST and operations[operand][0] not in COMPARISONS:
+                variables[operand] = {operand}
+                yield operand
+        own = {position} if op == "var" else set[int]().union(*(variables[operand] for operand in operands))
+        variables.append(set(islice(own, WIDEST + 1)))
 
 
 def levels_of(structure: Structure, count: int) -> Indices:
@@ -87,4 +90,4 @@ def levels_of(structure: Structure, count: int) -> Indices:
         of_variables[-count:] = 1 + of_groups[structure.constraint_groups[-count:]]
         if of_variables.max() <= rounds:
             return of_variables[-count:]
-    raise TooLarge("long expressions nested in each other", MAX_LEVELS)
+    raise TooLarge(*TOO_DEEP)

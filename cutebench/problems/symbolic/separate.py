@@ -1,4 +1,4 @@
-"""Find the group partially separable structure of recorded expressions.
+"""Find the group partially separable structure of a model's expressions, for all of its terms at once.
 
 The objective is split into the terms of its outermost sum. A term whose variables all pass through
 one value u is a group γ(u); u is split in the same way into variables and elements. Pieces that
@@ -7,196 +7,260 @@ differ only in their variables and constants share one compiled function.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.problems.limits import MAX_ENTRIES, require_at_most
+from cutebench.problems.limits import MAX_ENTRIES, MAX_LEVELS, TooLarge, require_at_most
 from cutebench.problems.structure import Block, Entries, Function, Structure, entries, stack
 from cutebench.problems.symbolic.derivative import derivatives
-from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, Value, apply, children, linear_terms
-from cutebench.problems.symbolic.intermediates import WIDEST, Intermediates, levels_of
+from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value, apply
+from cutebench.problems.symbolic.intermediates import TOO_DEEP, WIDEST, Intermediates, levels_of
+from cutebench.problems.symbolic.numbering import Integers, Numbering, classes, distinct, ranges
+from cutebench.problems.symbolic.shapes import ZERO_NUMERATOR, Batch, Leaves, Shape, batches
+from cutebench.problems.symbolic.table import CODES, OPS, ExprTable
 
 MAX_OPERATIONS = 100_000
 MAX_ELEMENT_VARIABLES = 200
-
-# Operations in order of evaluation. An argument is an earlier position, or a fixed number as text.
-Shape: TypeAlias = tuple[tuple[Any, ...], ...]
-_IDENTITY: Shape = (("var",),)
-_ZERO_NUMERATOR = "0"  # such a quotient is the constant 0, or (0 / x)^½ would have the derivative ∞ × 0
+_MAX_PATHS = 64  # from a term down to its variables, beyond which the search for a group's argument ends
 
 
-def _bottleneck(term: Expr) -> Expr:
-    """The innermost value through which all the variables of `term` pass. It may be `term` itself."""
-    found, seen, frontier = term, {term.index}, [(-term.index, term)]
-    while frontier:
-        node = heapq.heappop(frontier)[1]
-        if not frontier:
-            found = node
-        if node.op == "var":
-            break
-        for child in children(node):
-            if child.index not in seen:
-                seen.add(child.index)
-                heapq.heappush(frontier, (-child.index, child))
+def _merged(parts: list[Entries]) -> Entries:
+    """The entries sorted by row and then by column, with repeats added up."""
+    whole = parts[0] if len(parts) == 1 else stack(*parts)
+    keys, firsts, ranks = distinct((whole.rows << 32) + whole.columns)
+    if firsts is ranks:
+        return whole
+    return Entries(whole.rows[firsts], whole.columns[firsts], np.bincount(ranks, whole.values, len(keys)))
+
+
+def _operands(table: ExprTable, terms: Entries) -> Iterator[Entries]:
+    """The weighted operands of linear operations, which all are of one kind."""
+    rows, nodes, weights = terms
+    op, a, b = OPS[table.ops[nodes[0]]], table.args[0][nodes].astype(np.int64), table.args[1][nodes].astype(np.int64)
+    if op == "sum":
+        require_at_most(MAX_ENTRIES, b.sum() / 2, "terms")  # variables and elements have that limit each
+        places = ranges(a, b)
+        weights = weights.repeat(b) * table.weights[places]
+        yield Entries(rows.repeat(b), table.summands[places].astype(np.int64), weights)
+    elif op == "mul":
+        yield Entries(rows, b, weights * table.values(a))
+    elif op == "div":
+        yield Entries(rows, a, weights / table.values(b))
+    else:
+        yield Entries(rows, a, -weights if op == "neg" else weights)
+        if op != "neg":
+            yield Entries(rows, b, weights if op == "add" else -weights)
+
+
+def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
+    """Write each value as constant + Σ weight × node, where no node is itself a sum or a multiple.
+
+    The most deeply nested operations are opened first, so that each is opened once however often it is used.
+    """
+    constants, deepest_first, count = np.zeros(len(values)), list[int](), 0
+    by_depth: dict[int, list[Entries]] = {0: []}
+
+    def add(terms: Entries) -> None:
+        nonlocal count
+        if (is_constant := terms.columns < 0).any():
+            rows, references, weights = terms.where(is_constant)
+            np.add.at(constants, rows, weights * table.values(references))
+            terms = terms.where(~is_constant)
+        for depth, part in _divided(terms, table.depths[terms.columns]):
+            if depth not in by_depth:
+                heapq.heappush(deepest_first, -depth)
+            by_depth.setdefault(depth, []).append(part)
+            count += 0 if depth else len(part.rows)
+        require_at_most(MAX_ENTRIES, count / 2, "terms")
+
+    add(Entries(np.arange(len(values)), values.astype(np.int64), np.ones(len(values))))
+    while deepest_first:
+        terms = _merged(by_depth.pop(-heapq.heappop(deepest_first)))
+        for _, alike in _divided(terms, table.ops[terms.columns]):
+            for operands in _operands(table, alike):
+                add(operands)
+    return constants, _merged(by_depth[0])
+
+
+def _divided(terms: Entries, keys: Integers) -> Iterator[tuple[int, Entries]]:
+    """Each distinct key, with the entries that have it."""
+    for places in classes(keys):
+        yield keys.item(places[0]), terms if len(places) == len(keys) else Entries(*(part[places] for part in terms))
+
+
+def _bottlenecks(table: ExprTable, terms: Integers) -> Integers:
+    """For each term, the innermost value through which all its variables pass. It may be the term itself.
+
+    Each term has a frontier of nodes, whose newest is replaced by its operands until one alone is left.
+    """
+    found, owners, nodes = terms.copy(), np.arange(len(terms)), terms
+    while len(owners):
+        is_newest = np.append(owners[1:] != owners[:-1], True)
+        newest, own, sizes = nodes[is_newest], owners[is_newest], np.diff(np.flatnonzero(is_newest), prepend=-1)
+        found[own[sizes == 1]] = newest[sizes == 1]
+        sizes += np.where(table.ops[newest] == CODES["sum"], table.args[1][newest], 0)
+        goes_on = (newest >= table.n) & (sizes <= _MAX_PATHS)
+        is_open = np.zeros(len(terms), bool)
+        is_open[own[goes_on]] = True
+        users, operands = table.operands(newest[goes_on])
+        users = own[goes_on][users]
+        # Above a bottleneck, every node has all the variables of the term.
+        for ends in (table.lowest, table.highest):
+            is_open[users[ends[operands] != ends[terms[users]]]] = False
+        owners, nodes = np.append(owners[~is_newest], users), np.append(nodes[~is_newest], operands)
+        owners, nodes = np.divmod(distinct(((owners << 32) + nodes)[is_open[owners]])[0], 2**32)
     return found
 
 
-def _abstract(root: Expr, leaf: Expr | None = None) -> tuple[Shape, list[int], list[float]]:
-    """The shape of an expression, with the variables and the constants that fill it."""
-    operations: list[tuple[Any, ...]] = []
-    variables: list[int] = []
-    constants: list[float] = []
-    position: dict[int, int] = {}
-    pending = [root]
-    while pending:
-        node = pending.pop()
-        if node.index in position:
-            continue
-        if node is leaf or node.op == "var":
-            operations.append(("var",))
-            variables.append(node.position if node.op == "var" else 0)
-        elif waiting := [child for child in children(node) if child.index not in position]:
-            pending += [node, *waiting[::-1]]
-            continue
-        else:
-            arguments: list[Any] = []
-            for slot, arg in enumerate(node.args):
-                if isinstance(arg, Expr):
-                    arguments.append(position[arg.index])
-                elif node.op == "pow" and slot == 1 and arg in (-2, -1, 2, 3, 4):
-                    arguments.append(str(arg))  # worth a function of its own: it needs no call of pow
-                elif node.op == "div" and slot == 0 and arg == 0:
-                    arguments.append(_ZERO_NUMERATOR)
-                else:
-                    arguments.append(len(operations))
-                    operations.append(("param",))
-                    constants.append(arg)
-            operations.append((node.op, *arguments))
-        position[node.index] = len(operations) - 1
-    return tuple(operations), variables, constants
+class _Arguments(Leaves):
+    """The argument of each group, which is the one variable of its function."""
+
+    def __init__(self, nodes: Integers) -> None:
+        self._nodes = nodes
+
+    def among(self, nodes: Integers, members: Integers) -> Any:
+        return nodes == self._nodes[members]
 
 
-def _block(shape: Shape, instances: list[tuple[int, list[int], list[float]]], is_group: bool) -> Block:
-    members, variables, constants = (np.array(column) for column in zip(*instances, strict=True))
-    arity = variables.shape[1]
+def _block(shape: Shape, parts: list[Batch], is_group: bool) -> Block:
+    arity = len(parts[0].variables)
     if arity > MAX_ELEMENT_VARIABLES:
         raise NotTraceable(f"one of its terms couples {arity} variables and does not split into smaller ones")
+    members = np.concatenate([part.members for part in parts])
+    order = np.argsort(members, kind="stable") if len(parts) > 1 else slice(None)
+
+    def joined(columns: Iterator[list[Any]]) -> list[Any]:
+        return [np.concatenate(pieces)[order] for pieces in zip(*columns, strict=True)]
+
+    constants = joined(part.constants for part in parts)
+    varies = [bool((column != column[0]).any()) for column in constants]
     graph = Graph(MAX_OPERATIONS)
-    varies = (constants != constants[0]).any(axis=0)
-    parameters = iter(graph.symbols("param", int(varies.sum())))
+    parameters = iter(graph.symbols("param", sum(varies)))
     leaves: dict[str, Any] = {
         "var": iter(graph.symbols("var", arity)),
-        "param": (next(parameters) if free else float(value) for free, value in zip(varies, constants[0], strict=True)),
+        "param": (next(parameters) if free else column.item(0) for free, column in zip(varies, constants, strict=True)),
     }
     values: list[Value] = []
     for op, *arguments in shape:
         inputs = [float(arg) if isinstance(arg, str) else values[arg] for arg in arguments]
-        values.append(next(leaves[op]) if op in leaves else 0.0 if _ZERO_NUMERATOR in arguments else apply(op, *inputs))
+        values.append(next(leaves[op]) if op in leaves else 0.0 if ZERO_NUMERATOR in arguments else apply(op, *inputs))
     function = Function(values[-1], *derivatives(values[-1], arity))
-    return Block(function, members, constants[:, varies], None if is_group else variables)
+    varying = [column for free, column in zip(varies, constants, strict=True) if free]
+    variables = None if is_group else np.array(joined(part.variables for part in parts), np.int64).T
+    return Block(function, members[order], np.array(varying).reshape(len(varying), len(members)).T, variables)
+
+
+def _blocks(found: list[Batch], is_group: bool) -> list[Block]:
+    by_shape: dict[Shape, list[Batch]] = defaultdict(list)
+    for batch in found:
+        if len(batch.members):
+            by_shape[tuple(batch.operations)].append(batch)
+    return sorted((_block(*item, is_group) for item in by_shape.items()), key=lambda block: block.members[0])
 
 
 class _GroupCollector:
-    def __init__(self, intermediates: Intermediates | None) -> None:
-        self.intermediates = intermediates
-        self.groups: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
-        self.elements: dict[Shape, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
-        self.element_numbers: dict[int, int] = {}
-        self.linear: list[tuple[int, int, float]] = []
-        self.weights: list[tuple[int, int, float]] = []
-        self.constants: list[float] = []
-        self.scales: list[float] = []
+    """Collects groups in the order of their numbers, with their linear terms and their elements."""
 
-    def add_sum(
-        self,
-        constant: float,
-        terms: list[tuple[float, Expr]],
-        shape: Shape = _IDENTITY,
-        parameters: Sequence[float] = (),
-        factor: float = 1.0,
-    ) -> None:
-        """Add the group factor × shape(constant + Σ terms)."""
-        group = len(self.constants)
-        self.groups[shape].append((group, [0], list(parameters)))
-        self.constants.append(-constant)
-        self.scales.append(1 / factor)
-        for weight, term in terms:
-            if term.op == "var":
-                self.linear.append((group, term.position, weight))
-            else:
-                self.weights.append((group, self._element(term), weight))
-        require_at_most(MAX_ENTRIES, max(len(self.linear), len(self.weights)), "terms")
+    def __init__(self, table: ExprTable, widest_whole: int) -> None:
+        self._table, self._element_numbers = table, Numbering()
+        self.intermediates, self.count = Intermediates(table, widest_whole), 0
+        self.groups, self.elements = list[Batch](), list[Batch]()
+        self.linear, self.weights = list[Entries](), list[Entries]()
+        self.constants, self.scales = list[Vector](), list[Vector]()
 
-    def add_if_group(self, weight: float, term: Expr) -> bool:
-        inner = _bottleneck(term)
-        if inner is term:
-            return False
-        shape, _, parameters = _abstract(term, inner)
-        self.add_sum(*linear_terms(inner), shape, parameters, weight)
-        return True
+    def add_constraints(self, constraints: Integers, has_linear_part: np.ndarray) -> None:
+        constants, terms = _linear_terms(self._table, constraints)
+        is_one_term = (constants == 0) & (np.bincount(terms.rows, minlength=len(constraints)) == 1) & ~has_linear_part
+        self._add(constants, terms, is_one_term[terms.rows] & (terms.values != 0))
 
-    def _element(self, term: Expr) -> int:
-        if term.index not in self.element_numbers:
-            self.element_numbers[term.index] = number = len(self.element_numbers)
-            shape, variables, constants = _abstract(term)
-            if self.intermediates and len(variables) > WIDEST:
-                term.graph.spend(len(shape))
-                shape, variables, constants = _abstract(self.intermediates.narrowed(term))
-            self.elements[shape].append((number, variables, constants))
-        return self.element_numbers[term.index]
+    def add_objective(self, objective: int) -> None:
+        """Add a group for each term that is one, and last a group for the other terms."""
+        constant, terms = _linear_terms(self._table, np.array([objective]))
+        _, nodes, weights = terms.where(terms.values != 0)
+        arguments = _bottlenecks(self._table, nodes)
+        is_group = arguments != nodes
+        count = int(is_group.sum())
+        rows = np.where(is_group, np.cumsum(is_group) - 1, count)
+        self._add(np.append(np.zeros(count), constant), Entries(rows, nodes, weights), is_group, arguments[is_group])
 
-    def add_constraint(self, constraint: Value, has_linear_part: bool) -> None:
-        constant, terms = linear_terms(constraint)
-        is_one_term = constant == 0 and len(terms) == 1 and terms[0][0] != 0 and not has_linear_part
-        if not (is_one_term and self.add_if_group(*terms[0])):
-            self.add_sum(constant, terms)
+    def add_definitions(self) -> None:
+        """Add a group for each intermediate value, which may itself bring further ones."""
+        for _ in range(MAX_LEVELS + 1):
+            if not len(nodes := self.intermediates.take_undefined()):
+                return
+            constants, terms = _linear_terms(self._table, nodes)
+            self._add(constants, terms, np.zeros(len(terms.rows), bool))
+        raise TooLarge(*TOO_DEEP)
 
-    def add_definitions(self) -> int:
-        """A group for each intermediate value, which may itself bring further ones. Returns their number."""
-        count = 0
-        while self.intermediates and count < len(self.intermediates.definitions):
-            self.add_sum(*linear_terms(self.intermediates.definitions[count]))
-            count += 1
-        return count
+    def _add(self, constants: Vector, terms: Entries, is_alone: np.ndarray, arguments: Integers | None = None) -> None:
+        """Add a group for each row. If its one term is a function of one value, that value is the group's argument."""
+        table, first, scales = self._table, self.count, np.ones(len(constants))
+        if arguments is None:
+            arguments = _bottlenecks(table, alone := terms.columns[is_alone])
+            is_alone[is_alone], arguments = arguments != alone, arguments[arguments != alone]
+        rows, nodes, factors = terms.where(is_alone)
+        for batch in batches(table, nodes, np.arange(len(nodes)), _Arguments(arguments)):
+            self.groups.append(Batch(first + rows[batch.members], batch.operations, batch.variables, batch.constants))
+        plain = first + np.delete(np.arange(len(constants)), rows)
+        self.groups.append(Batch(plain, [("var",)], [plain]))
+        (constants[rows], inner), scales[rows] = _linear_terms(table, arguments), 1 / factors
+        self.constants.append(-constants)
+        self.scales.append(scales)
+        self.count += len(constants)
+        uses = []
+        for part in (inner._replace(rows=rows[inner.rows]), terms.where(~is_alone)):
+            part, is_variable = part._replace(rows=first + part.rows), part.columns < table.n
+            self.linear.append(part if is_variable.all() else part.where(is_variable))
+            uses.append(part.where(~is_variable))
+        self._add_elements(_merged(uses))
+        count = max(sum(len(part.rows) for part in parts) for parts in (self.linear, self.weights))
+        require_at_most(MAX_ENTRIES, count, "terms")
+
+    def _add_elements(self, uses: Entries) -> None:
+        first = len(self._element_numbers)
+        numbers, new = self._element_numbers.numbers(uses.columns, first)
+        self.weights.append(uses._replace(columns=numbers))
+        for batch in self.intermediates.narrow_batches(uses.columns[new]):
+            self.elements.append(Batch(first + batch.members, batch.operations, batch.variables, batch.constants))
 
 
 def separate(
-    objective: Value,
-    constraints: list[Value],
+    table: ExprTable,
+    objective: int,
+    constraints: Integers,
     vectors: tuple[Vector, ...],
     linear: Entries | None = None,
-    with_intermediates: bool = False,
+    widest_whole: int = WIDEST,
 ) -> Structure:
     """The Structure of an objective and constraints. `vectors` are x0, lower, upper, cons_lower and cons_upper.
 
-    `linear` has further terms, in a row for each constraint and then one for the objective. Without intermediate
-    values, a term of too many variables is refused.
+    `linear` has further terms, in a row for each constraint and then one for the objective. A term of more than
+    `widest_whole` variables gets intermediate values.
     """
     x0, lower, upper, cons_lower, cons_upper = vectors
     m, linear = len(constraints), entries() if linear is None else linear
-    found = _GroupCollector(Intermediates(len(x0)) if with_intermediates else None)
-    has_linear_part = np.isin(np.arange(m), linear.rows).tolist()
-    for constraint, is_mixed in zip(constraints, has_linear_part, strict=True):
-        found.add_constraint(constraint, is_mixed)
-    constant, terms = linear_terms(objective)
-    found.add_sum(constant, [term for term in terms if term[0] != 0 and not found.add_if_group(*term)])
-    end_of_objective = len(found.constants)
-    groups_of_rows = np.append(np.arange(m), end_of_objective - 1)
-    count = found.add_definitions()
+    table.write_rows()
+    found = _GroupCollector(table, widest_whole)
+    with np.errstate(all="ignore"):
+        found.add_constraints(np.asarray(constraints), np.bincount(linear.rows, minlength=m + 1)[:m] > 0)
+        found.add_objective(objective)
+        end_of_objective = found.count
+        found.add_definitions()
+    groups_of_rows, count = np.append(np.arange(m), end_of_objective - 1), found.intermediates.count
     no_bound = np.full(count, np.inf)
     structure = Structure(
         x0=np.append(x0, np.zeros(count)),
         lower=np.append(lower, -no_bound),
         upper=np.append(upper, no_bound),
-        element_blocks=[_block(*item, is_group=False) for item in found.elements.items()],
-        group_blocks=[_block(*item, is_group=True) for item in found.groups.items()],
-        linear=stack(entries(*zip(*found.linear, strict=True)), linear._replace(rows=groups_of_rows[linear.rows])),
-        weights=entries(*zip(*found.weights, strict=True)),
-        constants=np.array(found.constants),
-        scales=np.array(found.scales),
+        element_blocks=_blocks(found.elements, is_group=False),
+        group_blocks=_blocks(found.groups, is_group=True),
+        linear=stack(*found.linear, linear._replace(rows=groups_of_rows[linear.rows])),
+        weights=stack(*found.weights),
+        constants=np.concatenate(found.constants),
+        scales=np.concatenate(found.scales),
         objective_groups=np.arange(m, end_of_objective),
         constraint_groups=np.append(np.arange(m), end_of_objective + np.arange(count)),
         cons_lower=np.append(cons_lower, -no_bound),

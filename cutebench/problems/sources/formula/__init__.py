@@ -44,13 +44,14 @@ class Formula:
 
     def structure(self) -> Structure:
         """Run the formula on symbols, and return its groups and elements for the compiler."""
-        from cutebench.problems.symbolic.expr import Graph, NotTraceable
-        from cutebench.problems.symbolic.separate import separate
+        from cutebench.problems.symbolic.expr import NotTraceable
+        from cutebench.problems.symbolic.separate import MAX_ELEMENT_VARIABLES, separate
+        from cutebench.problems.symbolic.table import ExprTable
         from cutebench.problems.symbolic.trace import SymbolArray, symbolic_names, trace
 
         x0 = np.array(self.x0, dtype=float).ravel()
-        graph = Graph()
-        x = np.array(graph.symbols("var", len(x0)), dtype=object).view(SymbolArray)
+        graph = ExprTable(len(x0))
+        x = np.array([graph.scalar(k) for k in range(len(x0))], dtype=object).view(SymbolArray)
 
         def traced(function: Callable[[Any], Any], finish: Callable[[list[Any]], list[Any]]) -> list[Any]:
             with symbolic_names(function):
@@ -61,7 +62,8 @@ class Formula:
             constraints = traced(self.cons, list) if self.cons else []
             lower, upper = variable_bounds(self.lower, self.upper, len(x0))
             limits = constraint_bounds(self.cons_lower, self.cons_upper, len(constraints))
-            return separate(objective, constraints, (x0, lower, upper, *limits))
+            values = np.array([graph.reference(value) for value in (objective, *constraints)])
+            return separate(graph, values[0], values[1:], (x0, lower, upper, *limits), None, MAX_ELEMENT_VARIABLES)
         except (NotTraceable, TypeError) as error:
             raise InputError(
                 f"the formula cannot be differentiated: {error}. Use arithmetic, NumPy or math functions "

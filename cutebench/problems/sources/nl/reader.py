@@ -14,8 +14,9 @@ from cutebench.problems.sources.nl.model import Model, Operation, Postfix
 from cutebench.problems.sources.nl.operators import OPERATORS
 from cutebench.problems.sources.nl.segments import read_model
 from cutebench.problems.structure import Function, Structure
-from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value
+from cutebench.problems.symbolic.expr import NotTraceable, Value
 from cutebench.problems.symbolic.separate import separate
+from cutebench.problems.symbolic.table import ExprTable
 
 
 def read_structure(content: bytes, path: Path) -> Structure:
@@ -47,7 +48,8 @@ def _no_collecting() -> Iterator[None]:
 
 
 def _structure(model: Model) -> Structure:
-    variables: dict[int, Any] = dict(enumerate(Graph(limits.MAX_OPERATIONS).symbols("var", len(model.x0))))
+    table = ExprTable(len(model.x0), limits.MAX_OPERATIONS)
+    variables: dict[int, Any] = {number: table.scalar(number) for number in range(table.n)}
     for number, terms, expression in model.defined:
         linear_part = sum((weight * variables[other] for other, weight in terms), 0.0)
         variables[number] = linear_part + _recorded(expression, variables)
@@ -60,7 +62,8 @@ def _structure(model: Model) -> Structure:
     for row, constant in model.moved_constants.items():
         constraints[row], moved[row] = constraints[row] + constant, constant
     vectors = model.x0, model.lower, model.upper, model.cons_lower + moved, model.cons_upper + moved
-    return separate(objective, constraints, vectors, linear, with_intermediates=True)
+    values = np.array([table.reference(value) for value in (objective, *constraints)])
+    return separate(table, values[0], values[1:], vectors, linear)
 
 
 def _recorded(expression: Postfix, variables: dict[int, Any]) -> Value:

@@ -1,0 +1,134 @@
+"""Sort the terms of a model by shape. Terms of one shape differ only in their variables and constants.
+
+All the terms are walked in step, as columns of references. Where they turn out to differ they are divided, and each
+part is walked again. So the work in Python grows with the number of shapes, and not with that of the terms.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cutebench.problems.base import Vector
+from cutebench.problems.symbolic.expr import SPECIAL, UNARY
+from cutebench.problems.symbolic.numbering import Integers, classes
+from cutebench.problems.symbolic.table import CODES, CONSTANT, OPS, ExprTable
+
+# Operations in order of evaluation. An argument is an earlier position, or a fixed number as text.
+Shape: TypeAlias = tuple[tuple[Any, ...], ...]
+ZERO_NUMERATOR = "0"  # such a quotient is the constant 0, or (0 / x)^½ would have the derivative ∞ × 0
+_FIXED_EXPONENTS = -2.0, -1.0, 2.0, 3.0, 4.0  # each is worth a function of its own, which needs no call of pow
+_ARITIES = dict.fromkeys((*UNARY, "neg", "not", "single"), 1) | {"select": 3}
+_ARITIES |= {op: len(kinds) for op, kinds in SPECIAL.items()}  # all the others have two arguments
+
+
+@dataclass
+class Batch:
+    """Terms of one shape. Each column has an entry for every member."""
+
+    members: Integers  # their places among the terms
+    operations: list[tuple[Any, ...]] = field(default_factory=list)
+    variables: list[Integers] = field(default_factory=list)  # the nodes that fill the "var" operations, in turn
+    constants: list[Vector] = field(default_factory=list)  # and the values that fill the "param" operations
+    nodes: dict[int, Integers] = field(default_factory=dict)  # by the position of their operation
+
+    def add(self, op: str, *arguments: Any) -> int:
+        self.operations.append((op, *arguments))
+        return len(self.operations) - 1
+
+    def add_constant(self, values: Vector) -> int:
+        self.constants.append(values)
+        return self.add("param")
+
+
+class Leaves:
+    """Says which nodes below a term count as its variables, besides the model's own."""
+
+    def among(self, nodes: Integers, members: Integers) -> Any:
+        """Whether each node is a leaf of the term that `members` gives for it."""
+        raise NotImplementedError
+
+
+class _Unlike(Exception):
+    """The members differ in shape. The argument has a key for each, which tells them apart."""
+
+
+def _common(keys: np.ndarray) -> Any:
+    if len(keys) > 1 and (keys != keys[0]).any():
+        raise _Unlike(keys)
+    return keys[0].item()
+
+
+def batches(table: ExprTable, terms: Integers, members: Integers, leaves: Leaves) -> Iterator[Batch]:
+    """The batches of those terms whose places are in `members`. Two batches may have the same shape."""
+    pending = [members] if len(members) else []
+    while pending:
+        members = pending.pop()
+        try:
+            batch = _Walk(table, members, leaves).through(terms[members])
+        except _Unlike as unlike:
+            pending += [members[part] for part in classes(unlike.args[0])]
+        else:
+            yield batch
+
+
+class _Walk:
+    """One attempt to take terms as a batch. It goes depth first without recursion, since a term may be very deep."""
+
+    def __init__(self, table: ExprTable, members: Integers, leaves: Leaves) -> None:
+        self._table, self._leaves, self._batch = table, leaves, Batch(members)
+        self._positions: dict[int, int] = {}  # by the node of the first member
+
+    def through(self, terms: Integers) -> Batch:
+        unfinished = [self._visit(terms, is_term=True)]
+        while unfinished:
+            if (operand := next(unfinished[-1], None)) is None:
+                unfinished.pop()
+            else:
+                unfinished.append(self._visit(operand))
+        return self._batch
+
+    def _visit(self, column: Integers, is_term: bool = False) -> Iterator[Integers]:
+        """Record a column's operation. It yields each operand, which must be recorded before it goes on."""
+        table, batch = self._table, self._batch
+        if (position := self._positions.get(column.item(0))) is not None:
+            _common(column == batch.nodes[position])
+            return
+        codes = table.ops_of(column)
+        if not is_term:
+            codes[self._leaves.among(column, batch.members)] = CODES["var"]
+        if (code := _common(codes)) == CONSTANT:
+            return
+        if (op := OPS[code]) == "var":
+            batch.variables.append(column)
+            position = batch.add("var")
+        elif op == "sum":
+            starts, position = table.args[0][column], None
+            for k in range(_common(table.args[1][column])):
+                yield (summand := table.summands[starts + k].astype(np.intp))
+                position = self._add_summand(position, summand, table.weights[starts + k])
+        else:
+            operands = [part[column].astype(np.intp) for part in table.args[: _ARITIES.get(op, 2)]]
+            yield from operands
+            position = batch.add(op, *(self._argument(operand, op, slot) for slot, operand in enumerate(operands)))
+        assert position is not None
+        self._positions[column.item(0)], batch.nodes[position] = position, column
+
+    def _add_summand(self, total: int | None, summand: Integers, weights: Vector) -> int:
+        batch, position = self._batch, self._argument(summand)
+        if total is not None and (weights == -1).all():
+            return batch.add("sub", total, position)
+        if not (weights == 1).all():
+            position = batch.add("mul", batch.add_constant(weights), position)
+        return position if total is None else batch.add("add", total, position)
+
+    def _argument(self, operand: Integers, op: str = "", slot: int = 0) -> int | str:
+        if operand[0] >= 0:
+            return self._positions[operand.item(0)]
+        values = self._table.values(operand)
+        if (op, slot) == ("pow", 1) and (fixed := _common(np.where(np.isin(values, _FIXED_EXPONENTS), values, 0))):
+            return str(fixed)
+        if (op, slot) == ("div", 0) and _common(values == 0):
+            return ZERO_NUMERATOR
+        return self._batch.add_constant(values)
