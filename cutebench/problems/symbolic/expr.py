@@ -105,8 +105,8 @@ class Graph:
 
 def _operator(op: str, swap: bool = False) -> Callable[[Any, Any], Any]:
     def method(self: Expr, other: Any) -> Any:
-        if isinstance(other, np.ndarray):
-            return np.frompyfunc(lambda entry: method(self, entry), 1, 1)(other)
+        if not isinstance(other, _SCALARS) and hasattr(other, "__array_ufunc__"):
+            return self.with_each(method, other)
         return apply(op, as_value(other), self) if swap else apply(op, self, as_value(other))
 
     return method
@@ -134,8 +134,13 @@ class Expr:
     __eq__, arctan2 = _operator("eq"), _operator("atan2")
     __and__ = __rand__ = _operator("mul")
 
+    def with_each(self, rule: Callable[[Any, Any], Any], array: Any) -> Any:
+        """The array of rule(self, entry) for each entry."""
+        return np.frompyfunc(partial(rule, self), 1, 1)(array)
+
     def __ne__(self, other: Any) -> Any:
-        return apply("not", self == other)
+        is_equal = self == other
+        return apply("not", is_equal) if isinstance(is_equal, Expr | float) else is_equal == 0
 
     def __neg__(self) -> Value:
         return apply("neg", self)
@@ -172,6 +177,7 @@ class Expr:
 
 
 Value: TypeAlias = Expr | float
+_SCALARS = Expr, float, int, np.generic
 
 
 def as_value(thing: Any) -> Value:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutebench.problems.base import Vector
-from cutebench.problems.symbolic.expr import COMPARISONS, ON_NUMBERS, Expr, Graph, Value, apply, nodes_of
+from cutebench.problems.symbolic.expr import COMPARISONS, ON_NUMBERS, Expr, Graph, NotTraceable, Value, apply, nodes_of
 from cutebench.problems.symbolic.numbering import GrowingArray, Integers, Numbering, ranges
 
 OPS = ("var", "sum", *ON_NUMBERS)
@@ -79,6 +79,8 @@ class ExprTable(Graph):
 
     def reference(self, value: Value) -> int:
         if isinstance(value, Expr):
+            if value.graph is not self:
+                raise NotTraceable("it keeps a value that depends on x from one call to the next")
             return value.index
         if (key := value.hex()) not in self._scalar_constants:
             self._scalar_constants[key] = ~len(self._values)

@@ -8,24 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.problems.symbolic.expr import UNARY, Expr, Graph, NotTraceable, Value, apply, as_value, operation
+from cutebench.problems.symbolic.arrays import TRACING, ArrayExpr, ArrayTable, is_symbolic, sparse_products
+from cutebench.problems.symbolic.expr import Expr, Graph, NotTraceable, as_value, maximum, minimum
+from cutebench.problems.symbolic.rules import MATH_FUNCTIONS, NUMPY_FUNCTIONS, Rule, where
 
 MAX_PATHS = 512
 
 
-def trace(graph: Graph, function: Callable[[], list[Any]]) -> list[Value]:
-    """The outputs of `function`, with its branches merged into selections."""
+def trace(graph: Graph, function: Callable[[], list[Any]]) -> list[Any]:
+    """The outputs of `function`, with its branches merged into selections. Each is a Value or an ArrayExpr."""
     errors: list[Exception] = []
     paths = 0
 
-    def explore(taken: dict[int, tuple[Expr, bool]]) -> list[Value] | None:
+    def explore(taken: dict[int, tuple[Expr, bool]]) -> list[Any] | None:
         nonlocal paths
         paths += 1
         graph.decisions = path = dict(taken)
         try:
             with np.errstate(all="ignore"):
-                merged: list[Value] | None = [as_value(output) for output in function()]
+                merged = [output if isinstance(output, ArrayExpr) else as_value(output) for output in function()]
         except (UnboundLocalError, ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and TRACING.get():  # it may come from NumPy's meeting an ArrayExpr
+                raise
             errors.append(error)  # the function is undefined on this branch
             merged = None
         if paths + len(path) > MAX_PATHS:
@@ -41,63 +45,66 @@ def trace(graph: Graph, function: Callable[[], list[Any]]) -> list[Value]:
     return outputs
 
 
-def _merge(condition: Expr, then: list[Value] | None, otherwise: list[Value] | None) -> list[Value] | None:
+def _merge(condition: Expr, then: list[Any] | None, otherwise: list[Any] | None) -> list[Any] | None:
     if then is None and otherwise is None:
         return None
-    undefined: list[Value] = [math.nan] * len(then or otherwise or [])
-    pairs = zip(then or undefined, otherwise or undefined, strict=True)
-    return [apply("select", condition, a, b) for a, b in pairs]
+    undefined = [math.nan] * len(then or otherwise or [])
+    pairs = list(zip(then or undefined, otherwise or undefined, strict=True))
+    if then and otherwise and any(getattr(a, "shape", ()) != getattr(b, "shape", ()) for a, b in pairs):
+        raise NotTraceable("its branches give different numbers of values")
+    table = TRACING.get()
+    return [table.entrywise(where, condition, a, b) if table else where(condition, a, b) for a, b in pairs]
 
 
-def _is_symbolic(thing: Any) -> bool:
-    if isinstance(thing, list | tuple):
-        return any(map(_is_symbolic, thing))
-    return isinstance(thing, Expr) or (isinstance(thing, np.ndarray) and thing.dtype == object)
-
-
-def _entrywise(plain: Callable[..., Any], symbolic: Callable[..., Any]) -> Callable[..., Any]:
+def _entrywise(plain: Callable[..., Any], rule: Rule) -> Callable[..., Any]:
     def function(*args: Any, **options: Any) -> Any:
-        if not _is_symbolic(args):
+        if not is_symbolic(args):
             return plain(*args, **options)
-        return np.frompyfunc(lambda *entries: symbolic(*map(as_value, entries)), len(args), 1)(*args)
+        if not (table := TRACING.get()):
+            return np.frompyfunc(lambda *entries: rule(*map(as_value, entries)), len(args), 1)(*args)
+        return plain(*args, **options) if options or any(arg is None for arg in args) else table.entrywise(rule, *args)
 
     return function
 
 
-def _where(condition: Any, a: Any, b: Any) -> Value:
-    return apply("select", condition, a, b)
-
-
-def _larger(a: Any, b: Any) -> Value:
-    return _where(a < b, b, a)
-
-
-def _smaller(a: Any, b: Any) -> Value:
-    return _where(b < a, b, a)
-
-
-def _extremum(plain: Callable[..., Any], pick: Callable[[Any, Any], Value]) -> Callable[..., Any]:
+def _extremum(plain: Callable[..., Any], pick: Rule) -> Callable[..., Any]:
     def function(*args: Any, **options: Any) -> Any:
         values = list(args[0]) if len(args) == 1 else list(args)
-        if options or not _is_symbolic(values):
+        if options or not is_symbolic(values):
             return plain(values, **options)
         return functools.reduce(pick, map(as_value, values))
 
     return function
 
 
-def _object_filled(plain: Callable[..., Any]) -> Callable[..., Any]:
+def _array_extremum(plain: Callable[..., Any], pick: Rule) -> Callable[..., Any]:
+    of_scalars = _extremum(plain, pick)
+    return lambda first, *args, **options: (plain if isinstance(first, ArrayExpr) else of_scalars)(
+        first, *args, **options
+    )
+
+
+def _sum(terms: Any, /, start: Any = 0) -> Any:
+    return start + np.sum(terms, axis=0) if isinstance(terms, ArrayExpr) else sum(terms, start)
+
+
+def _fillable(plain: Callable[..., Any]) -> Callable[..., Any]:
     """An array maker whose float arrays can later be given symbols."""
 
     def function(*args: Any, **options: Any) -> Any:
         array = plain(*args, **options)
-        return array.astype(object) if array.dtype == float else array
+        return _symbolic_array(array) if array.dtype == float else array
 
     return function
 
 
+def _symbolic_array(values: Any) -> Any:
+    table = TRACING.get()
+    return ArrayExpr(table, np.array(table.references(values), np.int32)) if table else np.array(values, dtype=object)
+
+
 def _array(values: Any, *args: Any, **options: Any) -> Any:
-    return np.array(values, dtype=object) if _is_symbolic(values) else np.array(values, *args, **options)
+    return _symbolic_array(values) if is_symbolic(values) else np.array(values, *args, **options)
 
 
 class PatchedModule:
@@ -110,35 +117,19 @@ class PatchedModule:
         return getattr(self.original, name)
 
 
-_NUMPY_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: operation(op) for op, name in UNARY.items()},
-    "arctan2": operation("atan2"),
-    "hypot": operation("hypot"),
-    "fmod": operation("fmod"),
-    "sign": lambda a: _where(a > 0, 1.0, _where(a < 0, -1.0, 0.0)),
-    "maximum": _larger,
-    "minimum": _smaller,
-    "clip": lambda a, low, high: _smaller(_larger(a, low), high),
-    "where": _where,
-}
-_MATH_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{op: operation(op) for op in (*UNARY, "erf", "erfc", "lgamma", "atan2", "pow", "hypot", "fmod")},
-    "gamma": operation("tgamma"),
-    "log": lambda a, base=None: apply("log", a) / (1.0 if base is None else apply("log", base)),
-}
 SYMBOLIC_NUMPY = PatchedModule(
     np,
-    **{name: _entrywise(getattr(np, name), rule) for name, rule in _NUMPY_OPERATIONS.items()},
-    **{name: _object_filled(getattr(np, name)) for name in ("zeros", "ones", "empty", "full")},
+    **{name: _entrywise(getattr(np, name), rule) for name, rule in NUMPY_FUNCTIONS.items()},
+    **{name: _fillable(getattr(np, name)) for name in ("zeros", "ones", "empty", "full")},
     array=_array,
     asarray=_array,
-    max=_extremum(np.max, _larger),
-    min=_extremum(np.min, _smaller),
+    max=_array_extremum(np.max, maximum),
+    min=_array_extremum(np.min, minimum),
 )
 SYMBOLIC_MATH = PatchedModule(
-    math, **{name: _entrywise(getattr(math, name), rule) for name, rule in _MATH_OPERATIONS.items()}, fsum=sum
+    math, **{name: _entrywise(getattr(math, name), rule) for name, rule in MATH_FUNCTIONS.items()}, fsum=_sum
 )
-SYMBOLIC_BUILTINS = {"max": _extremum(max, _larger), "min": _extremum(min, _smaller)}
+SYMBOLIC_BUILTINS = {"max": _extremum(max, maximum), "min": _extremum(min, minimum)}
 _REPLACEMENTS = {id(module.original): module for module in (SYMBOLIC_NUMPY, SYMBOLIC_MATH)} | {
     id(getattr(module.original, name)): function
     for module in (SYMBOLIC_NUMPY, SYMBOLIC_MATH)
@@ -147,8 +138,8 @@ _REPLACEMENTS = {id(module.original): module for module in (SYMBOLIC_NUMPY, SYMB
 }
 
 
-class SymbolArray(np.ndarray):
-    """An array of symbols whose comparisons stay symbolic, so that `np.where(x > 0, ...)` is no branch."""
+class ObjectArray(np.ndarray):
+    """An array of scalar Exprs whose comparisons stay symbolic, so that `np.where(x > 0, ...)` is no branch."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc in (np.less, np.less_equal, np.greater, np.greater_equal):
@@ -156,21 +147,24 @@ class SymbolArray(np.ndarray):
         if "out" in options:
             options["out"] = tuple(np.asarray(array) for array in options["out"])
         result = getattr(ufunc, method)(*[np.asarray(array) for array in inputs], **options)
-        return result.view(SymbolArray) if isinstance(result, np.ndarray) else result
+        return result.view(ObjectArray) if isinstance(result, np.ndarray) else result
 
 
 @contextmanager
-def symbolic_names(function: Callable[..., Any]) -> Iterator[None]:
-    """While tracing, make NumPy, math, max and min accept symbols in the function's module."""
+def symbolic_names(function: Callable[..., Any], table: Graph) -> Iterator[None]:
+    """While tracing, make NumPy, math, sum, max and min accept this table's symbols in the function's module."""
     while isinstance(function, functools.partial):
         function = function.func
     names = getattr(function, "__globals__", {})
     originals = {name: value for name, value in names.items() if id(value) in _REPLACEMENTS}
-    builtins = {name: value for name, value in SYMBOLIC_BUILTINS.items() if name not in names}
+    builtins = {name: value for name, value in (SYMBOLIC_BUILTINS | {"sum": _sum}).items() if name not in names}
     names.update({name: _REPLACEMENTS[id(value)] for name, value in originals.items()}, **builtins)
+    token = TRACING.set(table if isinstance(table, ArrayTable) else None)
     try:
-        yield
+        with sparse_products():
+            yield
     finally:
+        TRACING.reset(token)
         names.update(originals)
         for name in builtins:
             del names[name]
