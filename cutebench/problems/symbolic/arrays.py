@@ -73,12 +73,12 @@ class ArrayExpr(NDArrayOperatorsMixin):
         return map(self.table.wrapped, self.references)
 
     def __getitem__(self, key: Any) -> Any:
-        return self.table.wrapped(self.references[key])
+        return self.table.wrapped(self.references[_plain_index(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if not _owner(self.references).flags.writeable:
             raise NotTraceable("it changes an array after np.asarray, or another library, has taken a view of it")
-        self.references[key] = self.table.references(value)
+        self.references[_plain_index(key)] = self.table.references(value)
 
     def __bool__(self) -> bool:
         return bool(self.objects())
@@ -118,6 +118,12 @@ class ArrayExpr(NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"an array has no attribute {name!r}")
         return getattr(np.asarray(self), name)
+
+
+def _plain_index(key: Any) -> Any:
+    if type(key) is not int and is_symbolic(key):
+        raise NotTraceable("it chooses entries of an array by a value that depends on x")
+    return key
 
 
 def _owner(array: np.ndarray) -> np.ndarray:

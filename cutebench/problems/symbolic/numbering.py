@@ -18,7 +18,10 @@ class GrowingArray:
         return self._length
 
     def __getitem__(self, places: Any) -> Any:
-        return self._buffer[places]
+        return self._buffer.take(places) if isinstance(places, np.ndarray) else self._buffer[places]
+
+    def clear(self) -> None:
+        self._buffer, self._length = self._buffer[:1].copy(), 0
 
     def extend(self, values: ArrayLike, count: int) -> None:
         """Append `count` entries. `values` has one for each, or one for all."""
@@ -29,11 +32,13 @@ class GrowingArray:
         self._buffer[start : self._length] = values
 
 
-def distinct(keys: Integers) -> tuple[Integers, Integers, Integers]:
-    """The distinct keys in ascending order, the first place of each, and the rank of each key among them."""
+def sorted_runs(keys: Integers) -> tuple[Any, NDArray[np.bool_] | None]:
+    """The index that sorts the keys stably, and where each run of equal ones then starts, or None if all differ."""
     if (keys[1:] > keys[:-1]).all():
-        return keys, (places := np.arange(len(keys))), places
-    return np.unique(keys, return_index=True, return_inverse=True)
+        return slice(None), None
+    order = np.argsort(keys, kind="stable")
+    is_first = np.append(True, np.diff(keys[order]) != 0)
+    return order, None if is_first.all() else is_first
 
 
 class Numbering:
@@ -47,21 +52,23 @@ class Numbering:
 
     def numbers(self, keys: Integers, next_number: int) -> tuple[Integers, Integers]:
         """Return the keys' numbers, and the places of the new keys, which are numbered in turn from `next_number`."""
-        keys, firsts, ranks = distinct(keys)
-        numbers = np.full(len(keys), -1, np.int32)
+        order, is_first = sorted_runs(keys)
+        firsts = np.arange(len(keys))[order] if is_first is None else order[is_first]
+        ascending, numbers = keys[firsts], np.full(len(keys), -1, np.int32)
         for known, known_numbers in self._runs:
-            if len(keys) and keys[0] <= known[-1] and known[0] <= keys[-1]:
-                places = np.searchsorted(known, keys).clip(max=len(known) - 1)
-                is_known = known[places] == keys
-                numbers[is_known] = known_numbers[places[is_known]]
-        is_new = numbers < 0
-        starts_a_key = np.zeros(len(ranks), bool)
-        starts_a_key[firsts[is_new]] = True
-        new_places = np.flatnonzero(starts_a_key)
-        numbers[ranks[new_places]] = np.arange(next_number, next_number + len(new_places))
-        if len(new_places):
-            self._add_run(keys[is_new], numbers[is_new])
-        return numbers[ranks], new_places
+            if len(ascending) and ascending[0] <= known[-1] and known[0] <= ascending[-1]:
+                places = np.searchsorted(known, ascending).clip(max=len(known) - 1)
+                if (is_known := known[places] == ascending).any():
+                    numbers[firsts[is_known]] = known_numbers[places[is_known]]
+                    ascending, firsts = ascending[~is_known], firsts[~is_known]
+        is_new = np.zeros(len(keys), bool)
+        is_new[firsts] = True
+        numbers[is_new] = np.arange(next_number, next_number + len(firsts))
+        if len(firsts):
+            self._add_run(ascending, numbers[firsts])
+        if is_first is not None:
+            numbers[order] = numbers[order[is_first]][np.cumsum(is_first) - 1]
+        return numbers, np.flatnonzero(is_new)
 
     def _add_run(self, keys: Integers, numbers: Integers) -> None:
         while self._runs and len(self._runs[-1][0]) < 2 * len(keys):

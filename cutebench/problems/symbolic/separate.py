@@ -18,9 +18,9 @@ from cutebench.problems.structure import Block, Entries, Function, Structure, en
 from cutebench.problems.symbolic.derivative import derivatives
 from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value, apply
 from cutebench.problems.symbolic.intermediates import TOO_DEEP, WIDEST, Intermediates, levels_of
-from cutebench.problems.symbolic.numbering import Integers, Numbering, classes, distinct, ranges
+from cutebench.problems.symbolic.numbering import Integers, Numbering, classes, ranges, sorted_runs
 from cutebench.problems.symbolic.shapes import ZERO_NUMERATOR, Batch, Leaves, Shape, batches
-from cutebench.problems.symbolic.table import CODES, OPS, ExprTable
+from cutebench.problems.symbolic.table import NO_OPERAND, OPS, ExprTable
 
 MAX_OPERATIONS = 100_000
 MAX_ELEMENT_VARIABLES = 200
@@ -30,10 +30,11 @@ _MAX_PATHS = 64  # from a term down to its variables, beyond which the search fo
 def _merged(parts: list[Entries]) -> Entries:
     """The entries sorted by row and then by column, with repeats added up."""
     whole = parts[0] if len(parts) == 1 else stack(*parts)
-    keys, firsts, ranks = distinct((whole.rows << 32) + whole.columns)
-    if firsts is ranks:
-        return whole
-    return Entries(whole.rows[firsts], whole.columns[firsts], np.bincount(ranks, whole.values, len(keys)))
+    order, is_first = sorted_runs((whole.rows << 32) + whole.columns)
+    rows, columns, values = (part[order] for part in whole)
+    if is_first is None:
+        return Entries(rows, columns, values)
+    return Entries(rows[is_first], columns[is_first], np.bincount(np.cumsum(is_first) - 1, values))
 
 
 def _operands(table: ExprTable, terms: Entries) -> Iterator[Entries]:
@@ -101,17 +102,24 @@ def _bottlenecks(table: ExprTable, terms: Integers) -> Integers:
         is_newest = np.append(owners[1:] != owners[:-1], True)
         newest, own, sizes = nodes[is_newest], owners[is_newest], np.diff(np.flatnonzero(is_newest), prepend=-1)
         found[own[sizes == 1]] = newest[sizes == 1]
-        sizes += np.where(table.ops[newest] == CODES["sum"], table.args[1][newest], 0)
-        goes_on = (newest >= table.n) & (sizes <= _MAX_PATHS)
         is_open = np.zeros(len(terms), bool)
-        is_open[own[goes_on]] = True
-        users, operands = table.operands(newest[goes_on])
-        users = own[goes_on][users]
-        # Above a bottleneck, every node has all the variables of the term.
-        for ends in (table.lowest, table.highest):
-            is_open[users[ends[operands] != ends[terms[users]]]] = False
-        owners, nodes = np.append(owners[~is_newest], users), np.append(nodes[~is_newest], operands)
-        owners, nodes = np.divmod(distinct(((owners << 32) + nodes)[is_open[owners]])[0], 2**32)
+        is_open[own] = (newest >= table.n) & (sizes <= _MAX_PATHS)
+        frontier = [(owners[~is_newest], nodes[~is_newest])]
+        for slot in range(_MAX_PATHS + 1):
+            operands = table.operand(newest, slot)
+            goes_on = is_open[own] & (operands != NO_OPERAND)
+            if not len(own := own[goes_on]):
+                break
+            newest, operands = newest[goes_on], operands[goes_on]
+            frontier.append((users := own[operands >= 0], operands := operands[operands >= 0]))
+            # Above a bottleneck, every node has all the variables of the term.
+            for ends in (table.lowest, table.highest):
+                is_open[users[ends[operands] != ends[terms[users]]]] = False
+        is_open[own] = False  # a sum with too many terms
+        pairs = np.concatenate([((a << 32) + b)[is_open[a]] for a, b in frontier])
+        order, is_first = sorted_runs(pairs)
+        pairs = pairs[order] if is_first is None else pairs[order][is_first]
+        owners, nodes = pairs >> 32, pairs & (2**32 - 1)
     return found
 
 
@@ -238,7 +246,7 @@ def separate(
     """The Structure of an objective and constraints. `vectors` are x0, lower, upper, cons_lower and cons_upper.
 
     `linear` has further terms, in a row for each constraint and then one for the objective. A term of more than
-    `widest_whole` variables gets intermediate values.
+    `widest_whole` variables gets intermediate values. The table is closed afterwards.
     """
     x0, lower, upper, cons_lower, cons_upper = vectors
     m, linear = len(constraints), entries() if linear is None else linear
@@ -249,6 +257,7 @@ def separate(
         found.add_objective(objective)
         end_of_objective = found.count
         found.add_definitions()
+    table.close()
     groups_of_rows, count = np.append(np.arange(m), end_of_objective - 1), found.intermediates.count
     no_bound = np.full(count, np.inf)
     structure = Structure(

@@ -11,16 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.problems.symbolic.expr import SPECIAL, UNARY
 from cutebench.problems.symbolic.numbering import Integers, classes
-from cutebench.problems.symbolic.table import CODES, CONSTANT, OPS, ExprTable
+from cutebench.problems.symbolic.table import ARITIES, CODES, CONSTANT, OPS, ExprTable
 
 # Operations in order of evaluation. An argument is an earlier position, or a fixed number as text.
 Shape: TypeAlias = tuple[tuple[Any, ...], ...]
 ZERO_NUMERATOR = "0"  # such a quotient is the constant 0, or (0 / x)^½ would have the derivative ∞ × 0
 _FIXED_EXPONENTS = -2.0, -1.0, 2.0, 3.0, 4.0  # each is worth a function of its own, which needs no call of pow
-_ARITIES = dict.fromkeys((*UNARY, "neg", "not", "single"), 1) | {"select": 3}
-_ARITIES |= {op: len(kinds) for op, kinds in SPECIAL.items()}  # all the others have two arguments
 
 
 @dataclass
@@ -109,7 +106,7 @@ class _Walk:
                 yield (summand := table.summands[starts + k].astype(np.intp))
                 position = self._add_summand(position, summand, table.weights[starts + k])
         else:
-            operands = [part[column].astype(np.intp) for part in table.args[: _ARITIES.get(op, 2)]]
+            operands = [part[column].astype(np.intp) for part in table.args[: ARITIES[op]]]
             yield from operands
             position = batch.add(op, *(self._argument(operand, op, slot) for slot, operand in enumerate(operands)))
         assert position is not None

@@ -15,11 +15,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutebench.problems.base import Vector
-from cutebench.problems.symbolic.expr import COMPARISONS, ON_NUMBERS, Expr, Graph, NotTraceable, Value, apply, nodes_of
+from cutebench.problems.symbolic.expr import (
+    COMPARISONS,
+    ON_NUMBERS,
+    SPECIAL,
+    UNARY,
+    Expr,
+    Graph,
+    NotTraceable,
+    Value,
+    apply,
+    nodes_of,
+)
 from cutebench.problems.symbolic.numbering import GrowingArray, Integers, Numbering, ranges
 
 OPS = ("var", "sum", *ON_NUMBERS)
 CODES = {op: code for code, op in enumerate(OPS)}
+ARITIES = {"var": 0, "sum": 0, **dict.fromkeys(ON_NUMBERS, 2), "select": 3}
+ARITIES |= dict.fromkeys((*UNARY, "neg", "not", "single"), 1) | {op: len(kinds) for op, kinds in SPECIAL.items()}
+_OPERAND_COUNTS = np.array([ARITIES[op] for op in OPS], np.int8)
+NO_OPERAND = np.iinfo(np.int32).min
 CONSTANT = -1  # in place of the code of an operation
 ZERO, MINUS_ZERO, ONE, MINUS_ONE = -1, -2, -3, -4
 _FIRST_CONSTANTS = 0.0, -0.0, 1.0, -1.0
@@ -51,6 +66,15 @@ class ExprTable(Graph):
         self._add_rows(n, CODES["var"], [], np.arange(n), np.arange(n), 0)
         references = self.constants(_FIRST_CONSTANTS).tolist()
         self._scalar_constants = dict(zip(map(float.hex, _FIRST_CONSTANTS), references, strict=True))
+
+    def close(self) -> None:
+        """Free the nodes now. They and the table refer to each other, so only a full garbage collection would."""
+        for part in (self._nodes, self._scalars, self._numberings, self.summands, self.weights, *self._columns):
+            part.clear()
+
+    @property
+    def _columns(self) -> tuple[GrowingArray, ...]:
+        return self.ops, self.lowest, self.highest, self.depths, *self.args
 
     # Constants
 
@@ -202,8 +226,7 @@ class ExprTable(Graph):
 
     def _add_rows(self, count: int, code: ArrayLike, args: list[Integers], *summaries: ArrayLike) -> None:
         self._require_room(len(self.ops) + count + self._additions)
-        columns = self.ops, self.lowest, self.highest, self.depths, *self.args
-        for column, values in zip(columns, (code, *summaries, *args, ZERO, ZERO, ZERO), strict=False):
+        for column, values in zip(self._columns, (code, *summaries, *args, ZERO, ZERO, ZERO), strict=False):
             column.extend(values, count)
 
     # Sums
@@ -257,14 +280,15 @@ class ExprTable(Graph):
                 numbers[differs] = self._sum_nodes(counts[differs], nodes[again], weights[again], seed + 1)
         return numbers
 
-    def operands(self, nodes: Integers) -> tuple[Integers, Integers]:
-        """All the arguments of these nodes that are nodes, each with the place of its user."""
-        is_sum = self.ops[nodes] == CODES["sum"]
-        sums, others = np.flatnonzero(is_sum), np.flatnonzero(~is_sum)
-        starts, counts = self.args[0][nodes[sums]], self.args[1][nodes[sums]]
-        users = np.concatenate([sums.repeat(counts), others, others, others])
-        found = np.concatenate([self.summands[ranges(starts, counts)], *(part[nodes[others]] for part in self.args)])
-        return users[found >= 0], found[found >= 0]
+    def operand(self, nodes: Integers, slot: int) -> Integers:
+        """The operand that each node has at this place, which for a sum is a summand, or NO_OPERAND."""
+        ops = self.ops[nodes]
+        found = self.args[min(slot, 2)][nodes]
+        found[_OPERAND_COUNTS[ops] <= slot] = NO_OPERAND
+        if len(sums := np.flatnonzero(ops == CODES["sum"])):
+            sums = sums[self.args[1][nodes[sums]] > slot]
+            found[sums] = self.summands[self.args[0][nodes[sums]] + slot]
+        return found
 
 
 def _is_zero(references: Integers) -> Any:
