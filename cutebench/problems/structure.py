@@ -23,7 +23,7 @@ class Entries(NamedTuple):
     columns: Indices
     values: Vector
 
-    def where(self, keep: NDArray[np.bool_]) -> "Entries":
+    def where(self, keep: NDArray[np.bool_] | Indices) -> "Entries":
         return Entries(self.rows[keep], self.columns[keep], self.values[keep])
 
 

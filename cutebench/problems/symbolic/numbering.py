@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-Integers = NDArray[np.integer[Any]]
+Integers = NDArray[Any]  # of 32 bits where they are stored, and else of 64
 
 
 class GrowingArray:

@@ -55,10 +55,12 @@ CONDITIONS: dict[str, Rule] = {
     "greater_equal": lambda a, b: apply("le", b, a),
     "equal": operation("eq"),
     "not_equal": lambda a, b: apply("not", apply("eq", a, b)),
-    **dict.fromkeys(("logical_not", "invert"), lambda a: apply("eq", a, 0.0)),
-    **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: _truth(a) * _truth(b)),
-    **dict.fromkeys(("logical_or", "bitwise_or"), lambda a, b: where(_truth(a), 1.0, _truth(b))),
+    "logical_not": lambda a: apply("eq", a, 0.0),
+    "logical_and": lambda a, b: _truth(a) * _truth(b),
+    "logical_or": lambda a, b: where(_truth(a), 1.0, _truth(b)),
 }
+CONDITIONS |= {"invert": CONDITIONS["logical_not"]}
+CONDITIONS |= {f"bitwise_{name}": CONDITIONS[f"logical_{name}"] for name in ("and", "or")}
 UFUNCS: dict[str, Rule] = {
     **NUMPY_FUNCTIONS,
     **CONDITIONS,

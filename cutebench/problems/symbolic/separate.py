@@ -34,7 +34,7 @@ def _merged(parts: list[Entries]) -> Entries:
     rows, columns, values = (part[order] for part in whole)
     if is_first is None:
         return Entries(rows, columns, values)
-    return Entries(rows[is_first], columns[is_first], np.bincount(np.cumsum(is_first) - 1, values))
+    return Entries(rows[is_first], columns[is_first], np.bincount(np.cumsum(is_first) - 1, values).astype(float))
 
 
 def _operands(table: ExprTable, terms: Entries) -> Iterator[Entries]:
@@ -89,7 +89,7 @@ def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
 def _divided(terms: Entries, keys: Integers) -> Iterator[tuple[int, Entries]]:
     """Each distinct key, with the entries that have it."""
     for places in classes(keys):
-        yield keys.item(places[0]), terms if len(places) == len(keys) else Entries(*(part[places] for part in terms))
+        yield keys.item(places[0]), terms if len(places) == len(keys) else terms.where(places)
 
 
 def _bottlenecks(table: ExprTable, terms: Integers) -> Integers:

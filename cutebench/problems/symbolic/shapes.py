@@ -113,7 +113,7 @@ class _Walk:
         self._positions[column.item(0)], batch.nodes[position] = position, column
 
     def _add_summand(self, total: int | None, summand: Integers, weights: Vector) -> int:
-        batch, position = self._batch, self._argument(summand)
+        batch, position = self._batch, int(self._argument(summand))
         if total is not None and (weights == -1).all():
             return batch.add("sub", total, position)
         if not (weights == 1).all():

@@ -9,6 +9,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,8 +60,7 @@ class ExprTable(Graph):
         self.depths = GrowingArray(np.int32)  # how deep linear operations are nested in each node; 0 if it is none
         self.summands, self.weights = GrowingArray(np.int32), GrowingArray(float)
         self._values, self._scalar_constants = GrowingArray(float), dict[str, int]()
-        self._numberings: dict[str, Numbering] = defaultdict(Numbering)
-        self._scalars: dict[int, Expr] = {}
+        self._numberings, self._scalars = defaultdict[str, Numbering](Numbering), dict[int, Expr]()
         self._without_rows: list[Expr] = []
         self._additions = 0  # those within sums, which count as operations
         self._add_rows(n, CODES["var"], [], np.arange(n), np.arange(n), 0)
@@ -69,8 +69,9 @@ class ExprTable(Graph):
 
     def close(self) -> None:
         """Free the nodes now. They and the table refer to each other, so only a full garbage collection would."""
-        for part in (self._nodes, self._scalars, self._numberings, self.summands, self.weights, *self._columns):
-            part.clear()
+        self._nodes, self._scalars, self._numberings = {}, {}, defaultdict(Numbering)
+        for column in (self.summands, self.weights, *self._columns):
+            column.clear()
 
     @property
     def _columns(self) -> tuple[GrowingArray, ...]:
@@ -232,21 +233,20 @@ class ExprTable(Graph):
     # Sums
 
     def sums(self, counts: Integers, references: Integers, weights: Vector | None = None) -> Integers:
-        """A weighted sum for each count, of that many consecutive references."""
+        """A weighted sum for each count, of that many consecutive references. Its constants are added last."""
         counts, weights = np.asarray(counts), np.ones(len(references)) if weights is None else weights
         if len(references) + len(counts) < _MIN_FOR_ARRAYS:
             pairs = zip(weights.tolist(), references.tolist(), strict=True)
             terms = (apply("mul", weight, self.scalar(reference)) for weight, reference in pairs)
-            totals = (sum((next(terms) for _ in range(count)), 0.0) for count in counts)
-            return np.array([self.reference(total) for total in totals], np.int32)
+            return np.array([self.reference(sum(islice(terms, count), 0.0)) for count in counts], np.int32)
         self.write_rows()
-        result = np.full(len(counts), ZERO, np.int32)
+        offsets: Integers = np.full(len(counts), ZERO, np.int32)
         if (is_plain := (references < 0) | (weights == 0)).any():
             owners = np.arange(len(counts)).repeat(counts)
             numbers = np.flatnonzero(references < 0)
             with np.errstate(all="ignore"):
-                offsets = np.bincount(owners[numbers], weights[numbers] * self.values(references[numbers]), len(counts))
-            result, counts = self.constants(offsets), np.bincount(owners[~is_plain], minlength=len(counts))
+                values = np.bincount(owners[numbers], weights[numbers] * self.values(references[numbers]), len(counts))
+            offsets, counts = self.constants(values), np.bincount(owners[~is_plain], minlength=len(counts))
             references, weights = references[~is_plain], weights[~is_plain]
         starts, totals = np.cumsum(counts) - counts, np.full(len(counts), ZERO, np.int32)
         if (is_single := counts == 1).any():
@@ -255,7 +255,7 @@ class ExprTable(Graph):
             references, weights = np.delete(references, only), np.delete(weights, only)
         if (is_longer := counts > 1).any():
             totals[is_longer] = self._sum_nodes(counts[is_longer], references, weights)
-        return self._apply("add", totals, result)
+        return self._apply("add", totals, offsets)
 
     def _sum_nodes(self, counts: Integers, nodes: Integers, weights: Vector, seed: int = 0) -> Integers:
         """Equal sums are found by a hash. Any that only share their hash are numbered again, with another seed."""
