@@ -19,6 +19,7 @@ settings.load_profile("seeded")
 for name in ("MASTSIF", "CUTEST"):
     os.environ.setdefault(f"HIDDEN_{name}", os.environ.pop(name, ""))
 os.environ.pop("PYCUTEST_CACHE", None)
+os.environ["CUTEBENCH_QUIET_SECONDS"] = "inf"  # or what a command prints would depend on how busy the machine is
 
 
 def pytest_addoption(parser):

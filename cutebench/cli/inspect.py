@@ -9,6 +9,7 @@ import click
 
 from cutebench.cli.options import POSITIVE
 from cutebench.common.terminal import say, wrapped
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 
 if TYPE_CHECKING:
@@ -123,7 +124,9 @@ def check(
     wrong = []
     for spec in specs:
         with _user_errors_as_input_errors(spec):
-            findings = check_derivatives(load(spec), tolerance)
+            problem = load(spec)
+            with still(f"checking {spec.label}"):
+                findings = check_derivatives(problem, tolerance)
         results = [f"{f.derivative} {f.verdict.replace('wrong', 'WRONG')} ({f.error:.1e})" for f in findings]
         say(f"{spec.label}: {', '.join(results) or 'no derivatives to test'}")
         if any(finding.verdict == "wrong" for finding in findings):
@@ -163,7 +166,8 @@ def export(
             problem = load(spec)
     except ExternalFortran as error:
         raise InputError(f"{spec.label} cannot be exported: {error.why_not_exported}") from None
-    written = save(problem, path)
+    with still(f"exporting {spec.label}"):
+        written = save(problem, path)
     say(f"Wrote {written[0]} (n = {problem.n}, m = {problem.m}), with {written[1].name} and {written[2].name}")
 
 

@@ -15,6 +15,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cutebench.common.cache import cached
+from cutebench.common.waiting import still
 from cutebench.errors import InputError, WorkError, choose, unknown
 from cutebench.problems import origins
 from cutebench.problems.backends import pycutest as fortran
@@ -26,10 +27,12 @@ from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.origins import Origin
 from cutebench.problems.sources.formula import Formula
 from cutebench.problems.sources.problem_file import ProblemFile
-from cutebench.problems.sources.pyomo_model import is_pyomo_model, model_file
+from cutebench.problems.sources.pyomo_model import is_pyomo_model, model_file, model_name
 from cutebench.problems.sources.source import NlSource, SifSource, UncachedNlSource, file_source, negation_warning
 from cutebench.problems.spec import ProblemSpec, specify, specify_model
+from cutebench.problems.traces import traced
 from cutebench.usercode.importing import load_python
+from cutebench.usercode.objects.code import name_of
 from cutebench.usercode.signatures import SEED, arguments_of
 
 
@@ -61,9 +64,9 @@ def _user_definition(given: Any, spec: ProblemSpec) -> Any:
     return Formula(partial(given, **spec.params), start)
 
 
-def _from_definition(name: str, definition: Any, relax_integers: bool = False) -> Problem:
+def _from_definition(name: str, definition: Any, relax_integers: bool, spec: ProblemSpec | None = None) -> Problem:
     if is_pyomo_model(definition):
-        return _from_model(name, definition, relax_integers)
+        return _from_model(name, traced(spec, partial(model_file, definition)), relax_integers)
     if relax_integers:
         raise InputError(f"`relax_integers` is for .nl files and Pyomo models, and {name} gives neither")
     if isinstance(definition, Callables):
@@ -73,12 +76,12 @@ def _from_definition(name: str, definition: Any, relax_integers: bool = False) -
         raise InputError(
             f"{name} gives a {kind}, not a function of x, a cutebench.Formula, a cutebench.Callables or a Pyomo model"
         )
-    # Not cached: a user's formula may read data that no key of ours would cover.
-    return Origin(name, cache(definition.structure)).problem()
+    # Not in the disk cache: a user's formula may read data that no key of ours would cover.
+    return Origin(name, cache(partial(traced, spec, definition.structure))).problem()
 
 
-def _from_model(name: str, model: Any, relax_integers: bool) -> Problem:
-    source = UncachedNlSource(model_file(model))
+def _from_model(name: str, file: ProblemFile, relax_integers: bool) -> Problem:
+    source = UncachedNlSource(file)
     if not relax_integers:
         source.require_continuous()
     problem = Origin(name, cache(partial(source.structure, {}))).problem()
@@ -103,8 +106,14 @@ def load(spec: ProblemSpec) -> Problem:
             f"the solver loaded {spec.label} for itself, and evaluations of that copy cannot be counted. Use the "
             "problem that it was given, which can also be passed to other processes"
         )
+    with still(f"loading {spec.label}"):
+        return _load(spec)
+
+
+def _load(spec: ProblemSpec) -> Problem:
     if spec.code is not None:
-        problem = _from_definition(spec.name, _user_definition(load_python(spec.code), spec), spec.relax_integers)
+        definition = _user_definition(load_python(spec.code), spec)
+        problem = _from_definition(spec.name, definition, spec.relax_integers, spec)
     elif spec.backend == "pycutest":
         problem = _from_fortran(spec)
     else:
@@ -164,15 +173,19 @@ def load_problem(
     """
     if isinstance(name, str | os.PathLike):
         catalogue = Catalogue(backend, [sif_folder] if isinstance(sif_folder, str | Path) else sif_folder or ())
-        spec = specify(os.fspath(name), params, catalogue, x0, ignore_bounds, size=size, relax_integers=relax_integers)
-        problem = load(spec)
+        name = os.fspath(name)
+        with still(f"loading {name}"):
+            spec = specify(name, params, catalogue, x0, ignore_bounds, size=size, relax_integers=relax_integers)
+            problem = load(spec)
         if problem._is_negated:
             logging.getLogger("cutebench").warning("%s", negation_warning(spec.label))
         return _in_form(problem, form)
     if is_pyomo_model(name):
-        problem = load(specify_model(name, params, relax_integers))
+        with still(f"loading {model_name(name)}"):
+            problem = load(specify_model(name, params, relax_integers))
     else:
-        problem = _from_definition(type(name).__name__.lower(), name, relax_integers)
+        with still(f"loading {name_of(name)}"):
+            problem = _from_definition(type(name).__name__.lower(), name, relax_integers)
     problem.adjust(x0, ignore_bounds)
     return _in_form(problem, form)
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 from cutebench.known.names import cutest_name
 from cutebench.problems.backends import pycutest as fortran
@@ -100,7 +101,8 @@ def specify_model(model: Any, params: Params | None, relax_integers: bool) -> Pr
     """Specify a Pyomo model as the .nl file that it gives now, so that its id is the same in every process."""
     if params:
         raise InputError(f"{model_name(model)} is not a function, so it takes no params")
-    _log_warnings(file := model_file(model))
+    with still(f"loading {model_name(model)}"):
+        _log_warnings(file := model_file(model))
     return _with_integers_checked(ProblemSpec(PREFIX + model_name(model), "nl", file=file), relax_integers)
 
 
@@ -125,7 +127,9 @@ def specify_entry(entry: Entry, params: Params, catalogue: Catalogue) -> Problem
 
 @cache
 def _log_warnings(file: ProblemFile) -> None:
-    for warning in file_source(file).warnings():
+    with still(f"reading {file.path.name}"):
+        warnings = file_source(file).warnings()
+    for warning in warnings:
         logging.getLogger("cutebench").warning("%s", warning)
 
 

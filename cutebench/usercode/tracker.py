@@ -35,6 +35,7 @@ class FileReport:
     files: RunFiles = field(default_factory=dict)
     altered: list[str] = field(default_factory=list)  # members that were not what the run's id says they are
     unexplained: list[str] = field(default_factory=list)  # other files that changed during the run, but not from Python
+    problem_reads: list[Event] | None = None  # all that a problem loaded in this run may depend on, if that is known
 
 
 class Tracker:
@@ -44,6 +45,8 @@ class Tracker:
         self._written: dict[str, str] = {}  # by path: the digest that the worker last gave a file
         self._last_read: dict[tuple[CodeRole, str], set[str]] = {}  # by the role and the digest of a code
         self._late_events: list[Event] = []
+        self._reads: dict[tuple[EventKind, str], Event] = {}  # the first of each file, on behalf of any problem
+        self._runs_of_solvers = 0  # the user's own
         self._keeps_state = False  # whether it holds a module or a library, which may remember any file
         self.depends_on_params = False  # those of a run, which may have chosen code that is still loaded
 
@@ -61,15 +64,20 @@ class Tracker:
         ]
         self._keeps_state |= any(code.stays_loaded for code in codes.values())
 
+    def add_reads(self, reads: list[Event]) -> None:
+        """Count as this run's what another worker read for its problem."""
+        self._late_events += reads
+
     def add_mapped(self, paths: Iterable[str]) -> None:
         """Note the libraries among the mapped files of a worker that is about to be killed, and cannot list them."""
         classifier = PathClassifier(folder for code in self._codes.values() for folder in code.own_folders)
         role = CodeRole.SOLVER if CodeRole.SOLVER in self._codes else CodeRole.PROBLEM
         own = [path for path in map(absolute, paths) if is_shared_library(path) and classifier.is_users(path)]
-        self._late_events = [Event(EventKind.LIBRARY, role, path, state_of(path)) for path in own]
+        self._late_events += [Event(EventKind.LIBRARY, role, path, state_of(path)) for path in own]
 
     def end_run(self, not_the_users: str = "") -> FileReport:
         report, run_events = FileReport(), events.take_all(self._scratch) + self._late_events
+        self._late_events = []
         report.altered = [
             member.name
             for member, state, digest in self._reread
@@ -103,7 +111,21 @@ class Tracker:
             usage, name = _usage(report, role), self._codes[role].name_of(path)
             usage["written"].append(name)
             usage.setdefault("generated", {})[name] = self._written[path]
+        report.problem_reads = self._problem_reads(run_events, report)
         return report
+
+    def _problem_reads(self, run_events: list[Event], report: FileReport) -> list[Event] | None:
+        """What another worker would have to read to load the same problem, or None if it might get another."""
+        reads = [event for event in run_events if event.role is CodeRole.PROBLEM and event.kind is not EventKind.WRITE]
+        for event in reads:
+            self._reads.setdefault((event.kind, event.path), event)
+        may_be_spoiled = self._keeps_state and self._runs_of_solvers > 0
+        self._runs_of_solvers += CodeRole.SOLVER in self._codes
+        if report.altered or report.unexplained or may_be_spoiled:
+            return None
+        reads = list(self._reads.values()) if self._keeps_state else reads
+        is_private = any(event.path in self._written or is_under(event.path, str(self._scratch)) for event in reads)
+        return None if is_private else reads
 
     def _owner(self, path: str, acting: CodeRole) -> CodeRole:
         """Which code a file belongs to. Each may call the other, so its place counts for more than who was at work."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from cutebench.common import machine
 from cutebench.common.cache import cached, code_version, stored
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 from cutebench.problems.base import free_variables
 from cutebench.problems.catalogue.entry import Entry
@@ -60,7 +61,10 @@ def full_entries(paths: list[Path]) -> list[Entry]:
 
 def _indexed(paths: list[Path]) -> Iterator[Entry]:
     if len(paths) <= _FEW_FILES:
-        yield from map(_cached_entry, paths)
+        for path in paths:
+            with still(f"reading {path.name}"):
+                entry = _cached_entry(path)
+            yield entry
         return
     from rich.console import Console
     from rich.progress import track

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from cutebench.common.cache import cached, code_version
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 from cutebench.problems import limits
 from cutebench.problems.base import Params, free_variables
@@ -128,7 +129,8 @@ class _Size:
 def scaled(entry: Entry, target: int, given: Params) -> Entry:
     """The entry with parameters as its defaults that bring n as near to `target` as the problem allows."""
     key = source_key(entry), sorted(given.items()), target, code_version("catalogue/*.py")
-    found = cached("scaled", key, partial(_nearest, entry, target, given))
+    with still(f"looking for {entry.label} with n = {target:,}"):
+        found = cached("scaled", key, partial(_nearest, entry, target, given))
     if isinstance(found, str):
         raise SizeUnavailable(f"{entry.label} cannot take n = {target:,}: {found}")
     params, n, m = found

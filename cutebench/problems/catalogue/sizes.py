@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from cutebench.common.cache import cached, code_version
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.problems.catalogue.entry import Entry
@@ -22,7 +23,8 @@ def source_key(entry: Entry) -> object:
 def measured(entry: Entry, params: Params) -> list[int]:
     """n and m, from the first part of the file alone. Empty if the problem does not exist at that size."""
     try:
-        return list(entry.reader.sizes(entry.defaults | params))
+        with still(f"reading {entry.label}"):
+            return list(entry.reader.sizes(entry.defaults | params))
     except (LookupError, ArithmeticError, ValueError) as error:
         if entry.refusal or _changes(entry, params) in entry.listed or not isinstance(error, InputError):
             return []

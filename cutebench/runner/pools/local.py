@@ -3,9 +3,10 @@
 import logging
 import queue
 import threading
-from collections import Counter, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 from cutebench.common import machine
 from cutebench.common.wording import counted
@@ -14,16 +15,31 @@ from cutebench.runner.pools.workers import WorkerCache, by_code
 from cutebench.runner.task import Record, Task
 
 _MAX_WAITING = 32  # records beyond one a job: workers that outrun the disk pause, and do not fill the memory
+_ProblemKey = tuple[str, int | None]  # its label, and the seed from which it is made
+_Group = OrderedDict[_ProblemKey, deque[Task]]
+
+
+def _by_problem(tasks: list[Task]) -> _Group:
+    group = _Group()
+    for task in tasks:
+        group.setdefault((task.problem_label, task.problem.seed if task.problem else None), deque()).append(task)
+    return group
 
 
 class _Queue:
-    """Deals tasks to jobs. Each stays with one code until that has no task left, since another needs a new worker."""
+    """Deals tasks to jobs, so that few workers start and few problems are loaded.
+
+    A job stays with one code, and within that with one problem, until it has no task left. It joins another job's
+    problem only when no other remains.
+    """
 
     def __init__(self, tasks: list[Task], workers: WorkerCache) -> None:
-        self._groups, self._workers = [deque(group) for group in by_code(tasks)], workers
+        self._groups, self._workers = [_by_problem(group) for group in by_code(tasks)], workers
         self._jobs, self._lock = Counter[int](), threading.Lock()
+        self._begun: list[set[_ProblemKey]] = [set() for _ in self._groups]
 
     def tasks_of_one_job(self) -> Iterator[Task]:
+        problem = None
         while True:
             with self._lock:
                 left = [number for number, group in enumerate(self._groups) if group]
@@ -31,18 +47,27 @@ class _Queue:
                     return
                 number = min(left, key=lambda number: self._jobs[number])
                 self._jobs[number] += 1
-            while task := self._next_of(self._groups[number]):
+            while found := self._next_of(number, problem):
+                problem, task = found
                 yield task
 
-    def _next_of(self, group: deque[Task]) -> Task | None:
-        params = self._workers.preferred_params()
+    def _next_of(self, number: int, last: _ProblemKey | None) -> tuple[_ProblemKey, Task] | None:
+        group, begun, params = self._groups[number], self._begun[number], self._workers.preferred_params()
+
+        def choices() -> Iterator[tuple[_ProblemKey, Task]]:
+            problems = chain([last] if last in group else [], (key for key in group if key not in begun), group)
+            return ((key, task) for key in problems for task in group[key])
+
         with self._lock:
             if not group:
                 return None
-            place = 0 if params is None else next((k for k, task in enumerate(group) if task.user_params == params), 0)
-            task = group[place]
-            del group[place]
-            return task
+            fitting = (choice for choice in choices() if params is None or choice[1].user_params == params)
+            problem, task = next(chain(fitting, choices()))
+            begun.add(problem)
+            group[problem].remove(task)
+            if not group[problem]:
+                del group[problem]
+            return problem, task
 
 
 class LocalPool:

@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ import psutil
 
 from cutebench.common import kernels, machine
 from cutebench.common.status import Status
+from cutebench.common.waiting import QUIET_SECONDS, still
 from cutebench.errors import WorkError
 from cutebench.runner.execution import children
 from cutebench.runner.execution.clock import UntimedSeconds
@@ -39,6 +40,7 @@ _MAX_LOG_BYTES = 2**20
 
 def _environment(portable: bool) -> dict[str, str]:
     environment = os.environ | machine.RUN_ENVIRONMENT | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8:replace"}
+    environment[QUIET_SECONDS] = "inf"  # its output is a run's log, so the supervisor speaks for it
     # Dask sets this. Each large array would then be mapped and zeroed anew, which can make a solver six times as slow.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     # The worker imports what this process would, and not a stray file of the working directory.
@@ -139,7 +141,7 @@ class Supervision:
     def _await(self, message: object, before_killing: Callable[[], None]) -> Record:
         process, last_check = self._process, time.monotonic()
         spike: tuple[str, str] | None = None
-        with suppress(EOFError, OSError, psutil.NoSuchProcess):
+        with suppress(EOFError, OSError, psutil.NoSuchProcess), ExitStack() as loading:
             process.channel.send(message)
             while True:
                 if self._cancelled.is_set():
@@ -154,6 +156,9 @@ class Supervision:
                             details["runs"] |= {"status": str(spike[0]), "message": spike[1], "solved": False}
                         return details
                     self._phase, self._known = _Phase(name, resident, peak, cpu, kept), self._known | details
+                    loading.close()
+                    if name == LOADING_THE_PROBLEM:
+                        loading.enter_context(still(f"loading {self._task.problem_label}{self._task.case.suffix}"))
                 elif not process.is_alive:
                     break
                 if (now := time.monotonic()) >= last_check + _POLL_SECONDS:

@@ -13,7 +13,10 @@ import psutil
 from cutebench.common.status import Status
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
+from cutebench.problems.spec import ProblemSpec
+from cutebench.problems.traces import trace_path
 from cutebench.runner.execution.clock import UntimedSeconds
+from cutebench.runner.pools.shared_traces import SharedTraces
 from cutebench.runner.pools.supervision import MEGABYTE, Cancelled, Subprocess, Supervision
 from cutebench.runner.task import Record, Task, failed
 from cutebench.usercode.code import Code, CodeRole
@@ -28,9 +31,10 @@ _RECYCLE_GROWTH_MB = 200
 class _WorkerProcess:
     """One process of a worker, with its scratch folder, the codes that it was sent and the files that it has read."""
 
-    def __init__(self, portable: bool, cancelled: threading.Event) -> None:
-        self._portable, self._cancelled = portable, cancelled
+    def __init__(self, portable: bool, cancelled: threading.Event, traces: SharedTraces) -> None:
+        self._portable, self._cancelled, self._traces = portable, cancelled, traces
         self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-worker-")).resolve()
+        self._last_problem: ProblemSpec | None = None  # which the process keeps loaded
         self._untimed, self.tracker = UntimedSeconds(self._scratch), Tracker(self._scratch)
         self._codes: dict[str, Code] = {}  # as they are staged, by their digests
         self._first_resident: int | None = None
@@ -50,11 +54,18 @@ class _WorkerProcess:
         self.last_params = task.user_params
         digests = {role: code.digest for role, code in task.codes.items()}
         self.tracker.begin_run({role: self._codes[digest] for role, digest in digests.items()})
+        trace = self._prepare_trace(task.problem)
+        given = self._traces.give(trace) if trace else None
+        self.tracker.add_reads(given or [])
         supervision = Supervision(task, self.subprocess, self._untimed, self._cancelled)
         message = task.with_codes(dict.fromkeys(digests)), digests, new_codes
         record = supervision.record_of(message, self._record_libraries)
         problem_file = str(task.problem.file.path) if task.problem and task.problem.file else ""
         report = self.tracker.end_run(not_the_users=problem_file) if task.codes else FileReport()
+        if trace:
+            if given is None and report.problem_reads is not None:
+                self._traces.keep(trace, report.problem_reads)
+            shutil.rmtree(trace.parent, ignore_errors=True)
         row = record["runs"]
         record["log"], row["message"] = self._redaction(record["log"]), self._redaction(row["message"])
         self._first_resident = self._first_resident or supervision.resident
@@ -67,6 +78,14 @@ class _WorkerProcess:
             or row["status"] == Status.MEMORY_LIMIT
         )
         return record, report
+
+    def _prepare_trace(self, problem: ProblemSpec | None) -> Path | None:
+        """Make the folder for a trace and return its file, if the process is about to load a problem of the user's."""
+        is_new, self._last_problem = problem != self._last_problem, problem or self._last_problem
+        if not (is_new and problem and problem.code):
+            return None
+        (path := trace_path(self._scratch, problem)).parent.mkdir(exist_ok=True)
+        return path
 
     @cached_property
     def _redaction(self) -> Redaction:
@@ -91,8 +110,8 @@ class _WorkerProcess:
 class Worker:
     """Makes the runs of one code of the user's in a process, which it replaces whenever that is in doubt."""
 
-    def __init__(self, portable: bool, cancelled: threading.Event) -> None:
-        self._portable, self._cancelled = portable, cancelled
+    def __init__(self, portable: bool, cancelled: threading.Event, traces: SharedTraces) -> None:
+        self._portable, self._cancelled, self._traces = portable, cancelled, traces
         self._process: _WorkerProcess | None = None
         self._writes_unseen = False  # whether the code has been shown to write files other than from Python
         self.origins: frozenset[tuple[CodeRole, str]] = frozenset()
@@ -135,7 +154,7 @@ class Worker:
         return record | {"files": report.files}
 
     def _attempt(self, task: Task) -> tuple[Record, FileReport]:
-        self._process = process = self._process or _WorkerProcess(self._portable, self._cancelled)
+        self._process = process = self._process or _WorkerProcess(self._portable, self._cancelled, self._traces)
         try:
             result = process.run(task)
         except BaseException:
@@ -166,7 +185,7 @@ class WorkerCache:
         self._portable, self._cancelled, self._changing = portable, threading.Event(), threading.Condition()
         self._held: dict[int, Worker] = {}  # by thread, between its runs
         self._spare: list[Worker] = []
-        self._busy = 0
+        self._busy, self._traces = 0, SharedTraces()
         self._unloadable: dict[str, tuple[str, str]] = {}  # the status and the message, by the problem's label
 
     def execute(self, task: Task) -> Record:
@@ -200,7 +219,7 @@ class WorkerCache:
             held.close()
         if chosen is None and len(self._spare) >= _MAX_SPARE:
             self._spare.pop(0).close()
-        return chosen or Worker(self._portable, self._cancelled)
+        return chosen or Worker(self._portable, self._cancelled, self._traces)
 
     def _put_back(self, worker: Worker, task: Task) -> None:
         if task.is_probe:
