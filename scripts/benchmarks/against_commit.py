@@ -46,10 +46,10 @@ for _ in range(10):  # each in a new process, and all but the first from the cac
 
 
 @functools.cache
-def earlier_source() -> Path:
+def earlier_source(commit: str = os.environ.get("BASE", "2237c0e")) -> Path:
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.check_output(["git", "archive", os.environ.get("BASE", "2237c0e")], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return Path(folder)
 
@@ -89,17 +89,17 @@ def iterations(targets: Targets) -> None:
 
 
 def loads(targets: Targets) -> None:
-    """Every third problem, in CPU time."""
+    """Loads from the cache of every third problem, in CPU time. loading.py compares first loads."""
 
     def of(problem: str) -> pd.Series:
         def measure(source: Path, folder: Path) -> dict[str, float]:
             with tempfile.TemporaryDirectory() as cache:
-                first, *cached = map(float, python(source, folder, "-c", LOADS, problem, CUTEBENCH_CACHE=cache).split())
-            return {"first load": first, "cached load": min(cached)}
+                _, *cached = map(float, python(source, folder, "-c", LOADS, problem, CUTEBENCH_CACHE=cache).split())
+            return {"cached load": min(cached)}
 
         return ratios(measure)
 
-    limits = {"first load": 1.5, "cached load": 1.0}
+    limits = {"cached load": 1.0}
     problems = [(s.name, s.params) for s in table1(lambda n: True)[::3]]
     report(targets, pd.DataFrame({problem[0]: of(json.dumps(problem)) for problem in problems}).T, limits)
 

@@ -177,18 +177,15 @@ def scaling(targets: Targets) -> None:
     figures = []
     for size in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as cache:
-            first = fresh_load("GENROSE", {"N": size}, "embedded", cache)
-            seconds, peak = first.seconds, first.peak - first.before
+            fresh_load("GENROSE", {"N": size}, "embedded", cache)  # to fill the cache; loading.py times first loads
             kept = fresh_load("GENROSE", {"N": size}, "embedded", cache).kept
         problem = load_problem("GENROSE", {"N": size}, "embedded")
         points = [problem.x0 + shift for shift in np.linspace(0, 0.1, 4)]
         calls = [problem.fun_grad, problem.hess_operator(problem.x0).matvec]
         evaluation, product = np.min([seconds_per_call(calls, points) for _ in range(3)], axis=0)
-        figures.append([seconds, evaluation, product, peak, kept])
-        print(
-            f"GENROSE N={size}: set-up {seconds:.2f} s, f with g {1e6 * evaluation:.0f} µs, peak {peak / 2**20:.0f} MB"
-        )
-    names = ("set-up time", "f with g", "Hv", "peak memory of set-up", "memory once loaded")
+        figures.append([evaluation, product, kept])
+        print(f"GENROSE N={size}: f with g {1e6 * evaluation:.0f} µs, {kept / 2**20:.0f} MB once loaded")
+    names = ("f with g", "Hv", "memory once loaded")
     for name, smaller, larger in zip(names, *figures, strict=True):
         targets.at_most(f"GENROSE at ten times the size, {name}", larger / smaller, 15)
 

@@ -1,8 +1,8 @@
-"""The SIF reader's first loads beside pycutest's, and its cost at a million variables.
+"""The SIF reader's first loads beside pycutest's.
 
-    python scripts/benchmarks/sif.py [loading] [scaling]
+    python scripts/benchmarks/sif.py
 
-MASTSIF must be a checkout of optimizers/mastsif-mirror, and `loading` needs Fortran CUTEst. Times are CPU times.
+MASTSIF must be a checkout of optimizers/mastsif-mirror, and Fortran CUTEst must be installed. Times are CPU times.
 """
 
 import csv
@@ -43,13 +43,5 @@ def loading(targets: Targets) -> None:
     targets.at_most(f"the same, worst ({worst})", ratios[worst], 3)
 
 
-def scaling(targets: Targets) -> None:
-    small, large = (_first_load("GENROSE", {"N": size}, "sif") for size in (100_000, 1_000_000))
-    print(f"GENROSE loads in {small.cpu:.1f} s at N = 100,000, and in {large.cpu:.1f} s at 1,000,000")
-    targets.at_most("time at ten times the size", large.cpu / small.cpu, 15)
-    targets.at_most("memory at ten times the size", (large.peak - large.before) / (small.peak - small.before), 15)
-    targets.at_most("peak in GB at N = 1,000,000", large.peak / 1e9, 1.5)
-
-
 if __name__ == "__main__":
-    Targets().run([scaling, loading], sys.argv[1:])
+    Targets().run([loading], sys.argv[1:])

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
+from cutebench.problems.catalogue import Catalogue
+from cutebench.problems.catalogue.sizes import size_at
 from cutebench.problems.spec import ProblemSpec
 
 Call = Callable[[np.ndarray], Any]
@@ -16,8 +17,9 @@ Call = Callable[[np.ndarray], Any]
 
 def table1(keep: Callable[[int], bool]) -> list[ProblemSpec]:
     """Its problems whose n passes `keep`."""
+    catalogue = Catalogue("embedded")
     specs = [listed.spec for listed in read_experiment("table1", "embedded").problems]
-    return [spec for spec in specs if keep(load_problem(spec.name, spec.params, "embedded").n)]
+    return [spec for spec in specs if keep(size_at(catalogue.find(spec.name), spec.params)[0])]
 
 
 def nearby_points(x0: np.ndarray, count: int = 8) -> list[np.ndarray]:
