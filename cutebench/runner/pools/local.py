@@ -55,7 +55,8 @@ class _Queue:
         group, begun, params = self._groups[number], self._begun[number], self._workers.preferred_params()
 
         def choices() -> Iterator[tuple[_ProblemKey, Task]]:
-            problems = chain([last] if last in group else [], (key for key in group if key not in begun), group)
+            own = [last] if last and last in group else []
+            problems = chain(own, (key for key in group if key not in begun), group)
             return ((key, task) for key in problems for task in group[key])
 
         with self._lock:
