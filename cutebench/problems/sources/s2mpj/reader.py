@@ -3,15 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from cutebench.problems.base import Vector, bound_vector, free_variables, variable_bounds
+from cutebench.problems.sources.s2mpj.rewriting import Columns, Tables
 from cutebench.problems.sources.s2mpj.setup import Setup
-from cutebench.problems.structure import Annotations, Block, Function, Structure, entries, identity
+from cutebench.problems.structure import Annotations, Block, Entries, Function, Indices, Structure, entries, identity
 from cutebench.problems.symbolic.expr import Graph, NotTraceable
 from cutebench.problems.symbolic.trace import SYMBOLIC_BUILTINS, SYMBOLIC_MATH, SYMBOLIC_NUMPY, trace
 
@@ -28,12 +28,14 @@ def read_structure(
 ) -> Structure:
     """Read a problem. An element with more operations than `max_operations` is given only by its name."""
     setup = Setup(source, arguments)
-    data = setup.data
+    data, tables = setup.data, setup.tables
     setup.use({"numpy": SYMBOLIC_NUMPY, "scipy": SimpleNamespace(special=SYMBOLIC_MATH)}, **SYMBOLIC_BUILTINS)
     objective = np.array(data.objgrps, dtype=np.int64)
     constraints = np.array(getattr(data, "congrps", ()), dtype=np.int64)
     group_count = len(objective) + len(constraints)
-    scales = _filled(data.gscale, group_count, 1.0)
+    scales = np.ones(group_count)
+    scales[_keys(tables.gscale)] = list(tables.gscale.values())
+    weights = _element_uses(tables)
     cons_lower, cons_upper = _constraint_bounds(data, len(constraints))
     lower, upper = _bounds(data)
     file_order = np.argsort(constraints, kind="stable")  # S2MPJ sorts constraints by kind; CUTEst does not
@@ -41,10 +43,10 @@ def read_structure(
         x0=_filled(data.x0, data.n, 0.0),
         lower=lower,
         upper=upper,
-        element_blocks=list(_element_blocks(data, max_operations)),
-        group_blocks=list(_group_blocks(data, group_count)),
+        element_blocks=list(_element_blocks(data, tables, weights.columns, max_operations)),
+        group_blocks=list(_group_blocks(data, tables, group_count)),
         linear=entries(*setup.matrix("A")),
-        weights=entries(*zip(*_element_uses(data), strict=True)),
+        weights=weights,
         constants=_filled(getattr(data, "gconst", ()), group_count, 0.0),
         scales=np.where(np.abs(scales) > SMALLEST_SCALE, scales, 1.0),
         objective_groups=objective,
@@ -54,18 +56,19 @@ def read_structure(
     )
     quadratic = entries(*setup.matrix("H"))
     structure.add_products(quadratic._replace(values=quadratic.values / 2))
-    structure.annotations = _annotations(data, file_order) if is_annotated else None
+    structure.annotations = _annotations(data, tables, file_order) if is_annotated else None
+    setup.clear_tables()
     return structure
 
 
-def _annotations(data: Any, file_order: np.ndarray) -> Annotations:
+def _annotations(data: Any, tables: Tables, file_order: np.ndarray) -> Annotations:
     """The annotations. S2MPJ keeps no types, and lists its equalities after the constraints that are bounded above."""
-    first, names = getattr(data, "nle", 0), getattr(data, "cnames", ())
+    first, names = getattr(data, "nle", 0), list(tables.ig_)
     return Annotations(
-        [str(name) for name in data.xnames],
+        list(tables.ix_),
         np.zeros(data.n, np.int64),
         np.array(_written_bounds(data)),
-        [str(names[row]) for row in file_order],
+        [names[data.congrps[row]] for row in file_order],
         (first <= file_order) & (file_order < first + getattr(data, "neq", 0)),
         _filled(getattr(data, "y0", ()), len(file_order), 0.0)[file_order],
     )
@@ -96,9 +99,9 @@ def _bounds(data: Any) -> tuple[Vector, Vector]:
 
 def _filled(values: Any, size: int, default: float) -> Vector:
     """An array of S2MPJ's, which may be short or have gaps, as a full vector."""
-    given = np.array(values, dtype=object).ravel()[:size]
+    given = np.ravel(values)[:size]
     result = np.full(size, default)
-    result[: len(given)] = np.where(np.equal(given, np.array(None)), default, given)
+    result[: len(given)] = np.where(np.equal(given, np.array(None)), default, given) if given.dtype == object else given
     return result
 
 
@@ -111,61 +114,78 @@ def _constraint_bounds(data: Any, m: int) -> tuple[Vector, Vector]:
     return lower + 0.0, upper
 
 
-def _element_uses(data: Any) -> Iterator[tuple[int, int, float]]:
-    weights = getattr(data, "grelw", ())
-    for group, elements in enumerate(getattr(data, "grelt", ())):
-        for position, element in enumerate(elements or ()):
-            has_weights = group < len(weights) and weights[group] is not None
-            yield group, element, weights[group][position] if has_weights else 1.0
+def _keys(table: dict[int, Any]) -> Indices:
+    return np.fromiter(table, np.int64, len(table))
 
 
-def _parameters(table: Sequence[Any], members: list[int]) -> Vector:
-    rows = [(table[member] if member < len(table) else None) or () for member in members]
-    result = np.full((len(rows), max(map(len, rows))), np.nan)
-    for index, row in enumerate(rows):
-        if row:
-            result[index, : len(row)] = row
-    return result
+def _element_uses(tables: Tables) -> Entries:
+    """The weights of the elements in the groups, group by group."""
+    uses = entries(tables.using_groups, tables.used_elements, tables.use_weights)
+    if len(uses.values) != len(uses.rows):
+        raise ValueError("an element is used without a weight")
+    order = np.argsort(uses.rows, kind="stable")
+    return Entries(*(part[order] for part in uses))
 
 
-def _element_blocks(data: Any, max_operations: int) -> Iterator[Block]:
-    members_by_name = defaultdict(list)
-    for element in sorted({element for _, element, _ in _element_uses(data)}):
-        members_by_name[data.elftype[element], len(data.elvar[element])].append(element)
-    for (name, arity), members in members_by_name.items():
-        parameters = _parameters(getattr(data, "elpar", ()), members)
-        variables = np.array([data.elvar[member] for member in members], dtype=np.int64)
+class _Rows:
+    """The variables or parameters of all elements or groups. A row ends with its last entry, and `gap` fills gaps."""
+
+    def __init__(self, columns: Columns, count: int, gap: float) -> None:
+        members = {position: _keys(columns[position]) for position in sorted(columns)}
+        self.widths, self._gap = np.zeros(count, np.int64), gap
+        for position, rows in members.items():
+            self.widths[rows] = position + 1
+        self._starts, self._flat = np.cumsum(self.widths) - self.widths, np.full(self.widths.sum(), gap)
+        for position, rows in members.items():
+            self._flat[self._starts[rows] + position] = np.fromiter(columns[position].values(), self._flat.dtype)
+
+    def of(self, members: Indices) -> np.ndarray:
+        widths = self.widths[members, None]
+        positions = np.arange(widths.max())
+        given = self._flat.take(self._starts[members, None] + positions, mode="clip")
+        return np.where(positions < widths, given, self._gap)
+
+
+def _by_type(types: dict[int, str], members: Indices, widths: Indices) -> Iterator[tuple[str, Indices]]:
+    """The members that have one type and one width, in the order of the first of each. TRIVIAL stands for no type."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(["TRIVIAL", *types.values()]))}
+    kinds = widths * len(numbers)
+    kinds[_keys(types)] += np.fromiter(map(numbers.__getitem__, types.values()), np.int64, len(types))
+    while len(members):
+        is_alike = kinds[members] == kinds[members[0]]
+        yield types.get(members[0], "TRIVIAL"), members[is_alike]
+        members = members[~is_alike]
+
+
+def _element_blocks(data: Any, tables: Tables, used: Indices, max_operations: int) -> Iterator[Block]:
+    all_variables, all_parameters = (
+        _Rows(tables.elvar, len(tables.ie_), -1),
+        _Rows(tables.elpar, len(tables.ie_), np.nan),
+    )
+    for name, members in _by_type(tables.elftype, np.flatnonzero(np.bincount(used)), all_variables.widths):
+        variables, parameters = all_variables.of(members), all_parameters.of(members)
+        if variables.min() < 0:
+            raise ValueError(f"an element of the type {name} lacks a variable")
         try:
             graph = Graph(max_operations)
-            function: Function | str = _trace(graph, data, name, arity, parameters.shape[1], is_group=False)
+            function: Function | str = _trace(
+                graph, data, name, variables.shape[1], parameters.shape[1], is_group=False
+            )
         except NotTraceable:
             function = name
             max_operations = MAX_OPERATIONS  # the problem cannot be unrolled now, so spare the other elements
-        yield Block(function, np.array(members), parameters, variables)
+        yield Block(function, members, parameters, variables)
 
 
-def _group_blocks(data: Any, group_count: int) -> Iterator[Block]:
-    names = getattr(data, "grftype", ())
-    members_by_name = defaultdict(list)
-    for group in range(group_count):
-        members_by_name[(names[group] if group < len(names) else None) or "TRIVIAL"].append(group)
-    for name, members in members_by_name.items():
-        parameters = _parameters(getattr(data, "grpar", ()), members)
+def _group_blocks(data: Any, tables: Tables, count: int) -> Iterator[Block]:
+    all_parameters = _Rows(tables.grpar, count, np.nan)
+    for name, members in _by_type(tables.grftype, np.arange(count), np.ones(count, np.int64)):
+        parameters = all_parameters.of(members)
         if name == "TRIVIAL":
             function = identity()
         else:
             function = _trace(Graph(MAX_OPERATIONS), data, name, 1, parameters.shape[1], is_group=True)
-        yield Block(function, np.array(members), parameters)
-
-
-@contextmanager
-def _parameters_replaced(data: Any, table: str, row: list[Any]) -> Iterator[None]:
-    original = getattr(data, table, ())
-    setattr(data, table, [row])
-    try:
-        yield
-    finally:
-        setattr(data, table, original)
+        yield Block(function, members, parameters)
 
 
 def _trace(graph: Graph, data: Any, name: str, arity: int, parameter_count: int, is_group: bool) -> Function:
@@ -176,8 +196,8 @@ def _trace(graph: Graph, data: Any, name: str, arity: int, parameter_count: int,
         argument = variables[0] if is_group else np.array(variables, dtype=object).reshape(-1, 1)
         return _flatten(arity, *getattr(data, name)(data, 3, argument, 0))
 
-    with _parameters_replaced(data, "grpar" if is_group else "elpar", graph.symbols("param", parameter_count)):
-        value, *derivatives = trace(graph, outputs)
+    setattr(data, "grpar" if is_group else "elpar", [graph.symbols("param", parameter_count)])
+    value, *derivatives = trace(graph, outputs)
     return Function(value, derivatives[:arity], derivatives[arity:])
 
 
@@ -194,7 +214,13 @@ class InterpretedElements:
     """S2MPJ's own element functions, for the few that hold loops or call external code."""
 
     def __init__(self, source: str, arguments: Sequence[float]) -> None:
-        self._data = Setup(source, arguments).data
+        setup = Setup(source, arguments)
+        self._data = setup.data
+        self._data.elpar = defaultdict(dict)
+        for position, column in setup.tables.elpar.items():
+            for element, value in column.items():
+                self._data.elpar[element][position] = value
+        setup.clear_tables()
 
     def __call__(self, name: str, element: int, variables: Vector, order: int) -> list[float]:
         with np.errstate(all="ignore"):

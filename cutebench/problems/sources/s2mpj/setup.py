@@ -1,42 +1,20 @@
-"""Run the set-up code of an S2MPJ problem in time linear in its size.
-
-The files grow NumPy arrays one entry at a time, which is quadratic. They run here unchanged in
-meaning, against helpers of the same names that grow lists.
-"""
+"""Run the set-up code of an S2MPJ problem in time linear in its size, and within the limits on that size."""
 
 import builtins
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from cutebench.problems import limits
-from cutebench.problems.symbolic.trace import PatchedModule
+from cutebench.problems.sources.s2mpj.rewriting import Tables, rewritten
+from cutebench.problems.structure import Indices
 
-# The files find the row of a starting multiplier by scanning all constraints, in either of two ways.
-_MULTIPLIER_ROW = re.compile(
-    r"np\.where\(self\.congrps==(ig_\[.*?\])\)\[0\]|findfirst\(self\.congrps,lambda x:x==(ig_\[.*?\])\)(?=,)"
-)
 _MAX_TRIPS = 40_000_000  # of all loops together
-
-
-class _Matches(list[int]):
-    """The positions at which a column equals a value."""
-
-
-class _Column(list[Any]):
-    """A list that answers the few array operations that the files use on growing arrays."""
-
-    def __eq__(self, value: object) -> Any:
-        return _Matches([position for position, entry in enumerate(self) if entry == value])
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, np.ndarray):
-            return [list.__getitem__(self, position) for position in index]
-        return list.__getitem__(self, index)
+_TRIPS_BETWEEN_CHECKS = 4096
 
 
 class _Coordinates(dict[tuple[int, int], float]):
@@ -57,92 +35,42 @@ class _Coordinates(dict[tuple[int, int], float]):
 def _set(array: Any, index: int, value: Any) -> Any:
     missing = index + 1 - len(array)
     if missing > 0:
-        if not isinstance(array, _Column):
-            array = _Column(np.ravel(array))
+        if not isinstance(array, list):
+            array = list(np.ravel(array))
         array.extend([None] * missing)
     array[index] = value
     return array
 
 
-def _set_nested(rows: list[Any], row: int, position: int, value: Any) -> list[Any]:
-    if row >= len(rows):
-        rows.extend([None] * (row + 1 - len(rows)))
-    rows[row] = _set(rows[row] or _Column(), position, value)
-    return rows
-
-
-def _number(name: str, numbers: dict[str, int]) -> tuple[int, dict[str, int], bool]:
-    if (count := len(numbers)) >= limits.MAX_NAMES and name not in numbers:
-        raise limits.TooLarge("variables, groups or elements", limits.MAX_NAMES)
-    return numbers.setdefault(name, count), numbers, len(numbers) > count
-
-
-def _element_variable(
-    problem: Any, name: str, numbers: dict[str, int], _: object, lower: Any, upper: Any, start: Any
-) -> tuple[int, dict[str, int]]:
-    """The number of an element's variable. One that first appears there takes the defaults that are given there."""
-    index, _, is_new = _number(name, numbers)
-    if is_new:
-        problem.n += 1
-        problem.xnames = _set(problem.xnames, index, name)
-        problem.xlower = _set(problem.xlower, index, 0.0 if lower is None else lower)
-        problem.xupper = _set(problem.xupper, index, np.inf if upper is None else upper)
-        problem.x0 = _set(problem.x0, index, 0.0 if start is None else start)
-    return index, numbers
-
-
-def _append(column: _Column, values: Any) -> _Column:
-    column.extend(values if isinstance(values, list) else [values])
-    if len(column) > limits.MAX_ENTRIES:
-        raise limits.TooLarge("linear or quadratic terms", limits.MAX_ENTRIES)
-    return column
-
-
-def _where(condition: Any) -> Any:
-    return (np.array(condition, dtype=int),) if isinstance(condition, _Matches) else np.where(condition)
-
-
-_GROWING_NUMPY = PatchedModule(
-    np,
-    array=lambda values, dtype=None: _Column(values),
-    append=_append,
-    where=_where,
-    fix=np.trunc,  # the same function; NumPy is retiring the name that the files use
-    union1d=lambda nonlinear, group: nonlinear,  # only feeds a list of linear constraints
-)
-
-
 class Setup:
-    """A problem's arrays (`data`) and its element and group functions, which are also methods of `data`."""
+    """A problem's `tables`, its other arrays (`data`), and its element and group functions, as methods of `data`."""
 
     def __init__(self, source: str, arguments: Sequence[float]) -> None:
+        self.tables = Tables()
         self._modules: dict[str, Any] = {}
-        self._trips = 0
+        self._trips, self._next_check = 0, 0
         self._names: dict[str, Any] = {
+            **vars(self.tables),
             "range": self._limited_range,
             "__builtins__": {**vars(builtins), "__import__": self._import},
             "CUTEst_problem": object,
             "arrset": _set,
-            "loaset": _set_nested,
-            "s2mpj_ii": _number,
-            "s2mpj_nlx": _element_variable,
-            "findfirst": lambda groups, test: 0,
+            "new_variable": self._new_variable,
+            "groups_of_kind": self._groups_of_kind,
             "constraint_row": lambda group: self._constraint_rows.get(group, self.data.m),
             "pbm": None,
-            # The older dialect, which keeps its arrays in two records instead of on the instance.
-            "s2x_ii": _number,
-            "s2x_nlx": lambda name, known, pb, *rest: (*_element_variable(pb, name, known, *rest), pb),
+            # For the older dialect.
             "structtype": lambda: self.data,
             "lil_matrix": lambda shape: _Coordinates(),
-            "find": lambda names, test: [index for index, name in enumerate(names) if test(name)],
         }
         sparse = SimpleNamespace(csr_matrix=lambda data, shape: (*data[1], data[0]))
-        self.use({"numpy": _GROWING_NUMPY, "scipy.sparse": sparse})
-        exec(compile(_MULTIPLIER_ROW.sub(r"constraint_row(\1\2)", source), "<S2MPJ>", "exec"), self._names)
+        self.use({"numpy": np, "scipy.sparse": sparse})
+        exec(compile(rewritten(source), "<S2MPJ>", "exec"), self._names)
         problem_class = list(self._names.values())[-1]
         self.data: Any = problem_class.__new__(problem_class)
         with np.errstate(all="ignore"):
             self.data.__init__(*arguments)
+            self._require_within_limits()
             self.use({"numpy": np}, range=range, to_scalar=lambda value: np.ravel(value)[0])
             for set_globals in ("e_globs", "g_globs"):
                 getattr(self.data, set_globals, lambda data: None)(self.data)
@@ -152,16 +80,49 @@ class Setup:
         self._modules = modules
         self._names.update(names, np=modules["numpy"])
 
+    def clear_tables(self) -> None:
+        """Free their memory now. The file's code is part of a cycle, so it would wait for the garbage collector."""
+        for table in vars(self.tables).values():
+            table.clear()
+
+    def _new_variable(self, name: str, lower: float | None, upper: float | None, start: float | None) -> int:
+        """Add a variable that an element names first, with the defaults that are given there."""
+        data, index = self.data, self.tables.ix_.setdefault(name, len(self.tables.ix_))
+        data.n += 1
+        data.xlower = _set(data.xlower, index, 0.0 if lower is None else lower)
+        data.xupper = _set(data.xupper, index, np.inf if upper is None else upper)
+        data.x0 = _set(data.x0, index, 0.0 if start is None else start)
+        return index
+
+    def _groups_of_kind(self, kind: str) -> Indices:
+        return np.array([group for group, its_kind in self.tables.gtype.items() if its_kind == kind], np.int64)
+
     @cached_property
     def _constraint_rows(self) -> dict[int, int]:
         return {int(group): row for row, group in enumerate(self.data.congrps)}
 
-    def _limited_range(self, *arguments: int) -> range:
+    def _limited_range(self, *arguments: int) -> Iterable[int]:
         trips = range(*arguments)
-        limits.require_at_most(limits.MAX_TRIPS, (trips.stop - trips.start) / trips.step, "trips of one loop")
+        if (trips.stop - trips.start) / trips.step > limits.MAX_TRIPS:
+            raise limits.TooLarge("trips of one loop", limits.MAX_TRIPS)
         self._trips += len(trips)
-        limits.require_at_most(_MAX_TRIPS, self._trips, "trips of loops")
-        return trips
+        if self._trips > _MAX_TRIPS:
+            raise limits.TooLarge("trips of loops", _MAX_TRIPS)
+        if self._trips < self._next_check:
+            return trips
+        self._next_check = self._trips + _TRIPS_BETWEEN_CHECKS
+        return chain.from_iterable(self._checked_parts(trips))
+
+    def _checked_parts(self, trips: range) -> Iterable[range]:
+        for first in range(0, len(trips), _TRIPS_BETWEEN_CHECKS):
+            self._require_within_limits()
+            yield trips[first : first + _TRIPS_BETWEEN_CHECKS]
+
+    def _require_within_limits(self) -> None:
+        tables = self.tables
+        names = max(len(tables.ix_), len(tables.ig_), len(tables.ie_))
+        limits.require_at_most(limits.MAX_NAMES, names, "variables, groups or elements")
+        limits.require_at_most(limits.MAX_ENTRIES, max(len(tables.irA), len(tables.irH)), "linear or quadratic terms")
 
     def _import(self, name: str, *args: Any) -> Any:
         if name in ("s2mpjlib", "s2xlib"):
