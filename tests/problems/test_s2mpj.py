@@ -8,6 +8,9 @@ from s2mpj_oracle import S2mpjProblem
 
 from cutebench import load_problem
 from cutebench.config.experiment import read_experiment
+from cutebench.problems import limits
+from cutebench.problems.sources.s2mpj.installed import problem_source
+from cutebench.problems.sources.s2mpj.reader import read_structure
 
 CONSTRUCTS = {
     "element parameters": ["BARD", "OSBORNEB"],
@@ -97,3 +100,17 @@ def test_the_formula_problems_of_table1(name, n, f0):
 def test_nlmsurf_has_cutests_boundary():
     problem = load_problem("NLMSURF", {"P": 75})
     assert problem.fun(problem.x0) == pytest.approx(81.19900741989, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("limit", "name", "what"),
+    [("MAX_NAMES", "SENSORS", "variables, groups or elements"), ("MAX_ENTRIES", "KSSLS", "linear or quadratic terms")],
+)
+def test_the_set_up_is_held_to_the_limits(monkeypatch, limit, name, what):
+    source = problem_source(name).decode()
+    monkeypatch.setattr(limits, limit, 70**2)
+    assert len(read_structure(source, [70]).x0) == 70
+    monkeypatch.setattr(limits, limit, 70**2 - 1)
+    for n in (70, 10_000):  # the second would reach the limit on trips, if it were not stopped on its way
+        with pytest.raises(limits.TooLarge, match=f"more {what} than the limit of 4,899"):
+            read_structure(source, [n])

@@ -124,7 +124,7 @@ def _element_uses(tables: Tables) -> Entries:
     if len(uses.values) != len(uses.rows):
         raise ValueError("an element is used without a weight")
     order = np.argsort(uses.rows, kind="stable")
-    return Entries(*(part[order] for part in uses))
+    return Entries(uses.rows[order], uses.columns[order], uses.values[order])
 
 
 class _Rows:

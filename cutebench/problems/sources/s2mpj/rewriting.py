@@ -60,7 +60,7 @@ def _formatted_name(match: re.Match[str]) -> str:
     return f'f"{match[1]}{{{indices}}}"'
 
 
-_UNUSED = r"(?:self\.(?:xnames|cnames|xscale|lincons)|cnames|ielftype|nlc|posel|iet_|igt_)"
+_UNUSED = r"(?:self\.(?:xnames|cnames|grnames|xscale|lincons)|cnames|intvars|binvars|ielftype|nlc|posel|iet_|igt_)"
 _REPLACED = rf"(?:self\.)?(?:{'|'.join(vars(Tables()))}|grelt|grelw)"
 # Each pattern starts with plain text, for which the search is quick. They are applied in order.
 _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
@@ -79,7 +79,8 @@ _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"= loaset\((elftv|elftp|grftp),it,(\d+),(.*)\)", r"[it].setdefault(\3,\2)"),
     (r"pos(e[vp]) = .*?\((elft[vp])\[ielftype\[ie\]\].*?==('.*').*", r"pos\1 = \2[elftype[ie]][\3]"),
     (r"posgp = np\.where\(grftp\[igt_\[self\.grftype\[ig\]\]\]==('.*').*", r"posgp = grftp[grftype[ig]][\1]"),
-    (r" (?:self\.\w+ *= *)?loaset\(self\.(\w+),(i[ge]),(pos\w+)\[0\],(.*)\)", r" \1[\3][\2] = \4"),
+    (r"self\.(?:elvar|elpar|grpar) *= *(?=loaset)", ""),
+    (r"loaset\(self\.(\w+),(i[ge]),(pos\w+)\[0\],(.*)\)", r"\1[\3][\2] = \4"),
     (r"self\.grelt *= loaset\(self\.grelt,ig,posel,", "using_groups.append(ig); used_elements.append("),
     (r"self\.grelw *= loaset\(self\.grelw,ig,posel,", "use_weights.append("),
     # Searches. The files find the row of a starting multiplier by scanning all constraints, in either of two ways.
