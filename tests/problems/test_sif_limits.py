@@ -162,7 +162,8 @@ def fuzz(name):
     limits.MAX_NAMES = 20_000  # a larger problem would be right, but slow
     text, rng, loaded = (ROOT / "tests" / "data" / "sif" / name).read_text(), random.Random(name), 0
     rounds = int(os.environ.get("FUZZ_ROUNDS", 600))
-    for _ in range(rounds):
+    for number in range(rounds):
+        loops._MIN_BATCH = (1, math.inf)[number % 2]  # these files' loops are too short for batches otherwise
         signal.setitimer(signal.ITIMER_PROF, 30)
         try:
             structure = read_structure(mutated(text, rng), {}, name)

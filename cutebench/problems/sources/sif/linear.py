@@ -11,19 +11,20 @@ import numpy as np
 from cutebench.problems import limits
 from cutebench.problems.base import Vector, bound_vector, crossed
 from cutebench.problems.sources.sif.cards import Card, SifError
-from cutebench.problems.sources.sif.parameters import NameTable, Parameters, Step
+from cutebench.problems.sources.sif.parameters import NameTable, Parameters, Step, nothing
+from cutebench.problems.sources.sif.unrolling import Scope
 from cutebench.problems.structure import Annotations, Entries, Indices, stack
 
 DEFAULT = "'DEFAULT'"
-_SCALE = "'SCALE'"
-_MARKS = ("'MARKER'", "'INTEGER'", "'ZERO-ONE'", "INTEGER", "ZERO-ONE")  # integers are relaxed, as in CUTEst
-NO_COEFFICIENT = (_SCALE, *_MARKS)
+SCALE = "'SCALE'"
+MARKS = ("'MARKER'", "'INTEGER'", "'ZERO-ONE'", "INTEGER", "ZERO-ONE")  # integers are relaxed, as in CUTEst
+NO_COEFFICIENT = (SCALE, *MARKS)
 _PLAIN = frozenset({"", "X", "Z", *(prefix + kind for prefix in "XZ" for kind in "NEGL")})
-_BOUNDS = {
+BOUNDS = {
     **{"LO": "L", "UP": "U", "FX": "X", "FR": "R", "MI": "M", "PL": "P"},
     **{prefix + kind: kind for prefix in "XZ" for kind in "LUXRMP"},
 }
-Pair: TypeAlias = tuple[Callable[[], str], Callable[[], float]]
+Pair: TypeAlias = tuple[Callable[[], Any], Callable[[], Any]]  # a name and a number, or many of each in a batch
 _TYPES = {"'ZERO-ONE'": 1, "'INTEGER'": 2}  # SIFDecode ignores these marks without their quotes, as AVGASA has them
 
 
@@ -41,6 +42,11 @@ class Triples:
         self.rows.append(row)
         self.columns.append(column)
         self.values.append(value)
+
+    def add_all(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        self.rows.frombytes(rows.tobytes())
+        self.columns.frombytes(columns.tobytes())
+        self.values.frombytes(values.tobytes())
 
     def entries(self) -> Entries:
         return Entries(np.array(self.rows, np.int64), np.array(self.columns, np.int64), np.array(self.values, float))
@@ -60,6 +66,10 @@ class DefaultVector:
             self._values.extend(array("d", [math.nan]) * (2 * place + 1 - len(self._values)))
         self._values[place] = value
 
+    def set_all(self, places: Indices, values: Vector) -> None:
+        self.set(int(places.max()), math.nan)  # which makes room
+        np.asarray(self._values)[places] = values
+
     def get(self, place: int | None) -> float:
         is_default = place is None or place >= len(self._values) or math.isnan(value := self._values[place])
         return self.default if is_default else value
@@ -71,7 +81,11 @@ class DefaultVector:
 
 
 def pairs(
-    card: Card, parameters: Parameters, blank: float = 0.0, is_indexed: bool | None = None, is_range: bool = False
+    card: Card,
+    parameters: Parameters | Scope,
+    blank: float = 0.0,
+    is_indexed: bool | None = None,
+    is_range: bool = False,
 ) -> list[Pair]:
     """Fields 3 and 4, and 5 and 6. On a Z card there is one pair, whose number is the parameter in field 5."""
     if is_indexed is None:
@@ -85,10 +99,6 @@ def pairs(
     ]
 
 
-def nothing() -> None:
-    """The step of a card that changes nothing of ours."""
-
-
 class LinearPart:
     """What the linear sections have declared. Each public method that takes a card turns it into a step."""
 
@@ -100,7 +110,7 @@ class LinearPart:
         self.combinations, self._combination_lines = Triples(), array("q")  # groups × the groups that they add up
         self.scales, self.constants, self.ranges = DefaultVector(1.0), DefaultVector(0.0), DefaultVector(math.inf)
         self.lower, self.upper, self.start = DefaultVector(0.0), DefaultVector(math.inf), DefaultVector(0.0)
-        self._bound_lines = DefaultVector(0)
+        self.bound_lines = DefaultVector(0)
         self._vector_names: dict[str, str | None] = {}
 
     def _subject(self, card: Card) -> Callable[[], str]:
@@ -120,7 +130,7 @@ class LinearPart:
             if group == len(kinds):
                 kinds.append(ord(kind))
             for other, value in entries:
-                if (text := other()) == _SCALE:
+                if (text := other()) == SCALE:
                     if not value():
                         raise card.error(None, f"the group {name()!r} has the scale zero")
                     self.scales.set(group, value())
@@ -135,15 +145,15 @@ class LinearPart:
     def variable(self, card: Card) -> Step:
         if card.code not in _PLAIN:
             raise card.unknown_code("VARIABLES")
-        if card.first == _MARKS[0]:
+        if card.first == MARKS[0]:
             return nothing
-        name, entries = self._subject(card), [] if card.first in _MARKS else pairs(card, self._parameters)
+        name, entries = self._subject(card), [] if card.first in MARKS else pairs(card, self._parameters)
         groups, variables, add = self.groups, self.variables, self.given_terms.add
 
         def step() -> None:
             variable = variables.setdefault(name(), len(variables))
             for group, value in entries:
-                if (text := group()) != _SCALE:  # a variable's scale is advice to a solver, which CUTEst ignores
+                if (text := group()) != SCALE:  # a variable's scale is advice to a solver, which CUTEst ignores
                     add(groups[text], variable, value())
 
         return step
@@ -190,11 +200,11 @@ class LinearPart:
         return self._assigning(card, self.start, self.variables, ignored=self.groups)
 
     def bound(self, card: Card) -> Step:
-        if card.code not in _BOUNDS:
+        if card.code not in BOUNDS:
             raise card.unknown_code("BOUNDS")
         if not self._is_first_vector("bounds", card):
             return nothing
-        kind, name = _BOUNDS[card.code], self._parameters.name(card.first, card.code[0] in "XZ")
+        kind, name = BOUNDS[card.code], self._parameters.name(card.first, card.code[0] in "XZ")
         is_named = card.code[0] == "Z" and kind in "LUX"
         given = card.number(4, may_be_infinite=True) if kind in "LUX" and not is_named else 0.0
         number = self._parameters.real(card.second) if is_named else given.__float__
@@ -213,7 +223,7 @@ class LinearPart:
                 self.lower.set(place, lower)
             if upper is not None:
                 self.upper.set(place, upper)
-            self._bound_lines.set(place, card.line)
+            self.bound_lines.set(place, card.line)
 
         return step
 
@@ -222,7 +232,7 @@ class LinearPart:
         lower = bound_vector(self.lower.vector(n), -np.inf, n, "lower")
         upper = bound_vector(self.upper.vector(n), np.inf, n, "upper")
         for place in crossed(lower, upper)[:1]:
-            name, line = list(self.variables)[place], int(self._bound_lines.get(place))
+            name, line = list(self.variables)[place], int(self.bound_lines.get(place))
             hint = "; a lower bound is 0 unless it is given" * bool(lower[place] == 0)
             bounds = f"its lower bound is {lower[place]:g} and its upper {upper[place]:g}"
             raise CrossedBounds(f"the variable {name!r} can have no value: {bounds}{hint}", line, 3)

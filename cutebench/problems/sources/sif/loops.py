@@ -1,5 +1,6 @@
 """Run steps in do-loops (section 3.2.4) within limits, and name the card of a step that fails."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,15 +17,32 @@ from cutebench.problems.sources.sif.parameters import (
     UndefinedName,
     indices,
 )
+from cutebench.problems.structure import Indices
 
 LOOP_CODES = frozenset({"DO", "DI", "OD", "ND"})
 MAX_DEPTH = 8
 MAX_STEPS = 300_000_000  # cards carried out in all loops together, by their weights
 _COST_OF_ENTERING = 10  # a loop, in cards
 _STEPS_BETWEEN_CHECKS = 100_000
-_FAILURES = (UndefinedName, ArithmeticError, ValueError)
+_MIN_BATCH: float = 200  # executions of each card. Fewer are quicker one by one
+_MAX_CARDS_OF_A_BATCH = 1000
+FAILURES = (UndefinedName, ArithmeticError, ValueError)
 # A card, how often it will be carried out, and whether it has a new name in field 2 each time.
 PendingCard: TypeAlias = tuple[Card, int, bool]
+
+
+class NoBatch(Exception):
+    """Some trips cannot be carried out at once, and must go step by step."""
+
+
+class OversizedBatch(Exception):
+    """Some trips are too much work for one batch, but fewer may not be."""
+
+
+def require(condition: object) -> None:
+    """State a condition on which a batch gives the same result as its steps."""
+    if not condition:
+        raise NoBatch
 
 
 @dataclass
@@ -34,6 +52,11 @@ class DoLoop:
     body: list[tuple[Step, Card]] = field(default_factory=list)
     inner: list["DoLoop"] = field(default_factory=list)
     weight: int = 1  # of one trip, without the trips of inner loops
+    min_batch: float = field(default_factory=lambda: _MIN_BATCH)  # the fewest trips that are worth trying at once
+
+    @property
+    def trips_between_checks(self) -> int:
+        return max(1, _STEPS_BETWEEN_CHECKS // self.weight)
 
     def add(self, step: Step, card: Card) -> None:
         self.body.append((step, card))
@@ -123,9 +146,16 @@ class LoopRunner:
     """Runs each step at once, or when the outermost of the open loops is closed.
 
     `require_within_limits` raises if the problem is too large, or will be after the cards that it is given.
+    `run_batch` carries out many trips at once, as `Batches.run` describes.
     """
 
-    def __init__(self, parameters: Parameters, require_within_limits: Callable[[list[PendingCard]], None]) -> None:
+    def __init__(
+        self,
+        parameters: Parameters,
+        require_within_limits: Callable[[list[PendingCard]], None],
+        run_batch: Callable[[DoLoop, range, int], Indices],
+    ) -> None:
+        self._run_batch = run_batch
         self._parameters, self._require_within_limits = parameters, require_within_limits
         self._open: list[DoLoop] = []
         self._previous: tuple[Step, Card] | None = None
@@ -138,7 +168,7 @@ class LoopRunner:
         self._previous = (step, card) if card.code not in (*LOOP_CODES, *ARITHMETIC_CODES) else None
         try:
             step()
-        except _FAILURES as error:
+        except FAILURES as error:
             raise self._error_at(error, card) from None
 
     def control(self, card: Card) -> None:
@@ -177,11 +207,15 @@ class LoopRunner:
         """Refuse a loop that will pass a limit at once, and not when it gets there."""
         forecast = TripForecast(loop, self._parameters.integers)
         self._trips(loop)
-        with suppress(SifError, *_FAILURES):  # the run itself blames the right card
+        with suppress(SifError, *FAILURES):  # the run itself blames the right card
             forecast.run(MAX_STEPS - self._steps)
         if self._steps + forecast.weight > MAX_STEPS:
             raise _too_many_steps(loop)
         self._require_within_limits(list(_pending_cards(loop, forecast, [])))
+        for each in loop.nest():
+            if each.inner and (trips := forecast.trips[each.card]):  # its inner loops make fewer trips worth a batch
+                work = sum(forecast.trips[inner.card] * inner.weight for inner in each.nest())
+                each.min_batch *= sum(inner.weight for inner in each.nest()) * trips / work
 
     def _trips(self, loop: DoLoop) -> range:
         trips = loop.trips(self._parameters.integers)
@@ -190,21 +224,40 @@ class LoopRunner:
         return trips
 
     def _run(self, loop: DoLoop) -> None:
-        trips, integers, index, card = self._trips(loop), self._parameters.integers, loop.card.name, loop.card
+        trips, integers, index = self._trips(loop), self._parameters.integers, loop.card.name
         if self._steps + len(trips) * loop.weight > MAX_STEPS:
             raise _too_many_steps(loop)
-        stretch = max(1, _STEPS_BETWEEN_CHECKS // loop.weight)
+        stretch, card = loop.trips_between_checks, loop.body[-1][1] if loop.body else loop.card
         try:
             for first in range(0, len(trips), stretch):
                 self._steps += len(part := trips[first : first + stretch]) * loop.weight
-                for integers[index] in part:
+                for integers[index] in part if len(part) < loop.min_batch else self._run_batches(loop, part):
                     for step, card in loop.body:  # noqa: B007  (the handler needs the card)
                         step()
                 if self._steps >= self._next_check:
                     self._next_check = self._steps + _STEPS_BETWEEN_CHECKS
                     self._require_within_limits([])
-        except _FAILURES as error:
+        except FAILURES as error:
             raise self._error_at(error, card) from None
+
+    def _run_batches(self, loop: DoLoop, trips: range) -> range:
+        """Carry out as many trips as can be in batches, and return the rest."""
+        size = len(trips) if sum(len(inner.body) for inner in loop.nest()) <= _MAX_CARDS_OF_A_BATCH else 0
+        while trips and size:
+            try:
+                progress = self._steps + self._run_batch(loop, trips[:size], MAX_STEPS - self._steps)
+            except OversizedBatch:
+                size //= 4
+                continue
+            except NoBatch:
+                break
+            # Keep the checks where the steps would have them, so that a refusal names the same card.
+            while (place := progress.searchsorted(self._next_check)) < len(progress):
+                self._next_check = int(progress[place]) + _STEPS_BETWEEN_CHECKS
+            self._steps, trips = int(progress.max(initial=self._steps)), trips[size:]
+        if trips:
+            loop.min_batch = math.inf  # another try would most likely fail too
+        return trips
 
     def _error_at(self, error: Exception, card: Card) -> SifError:
         if isinstance(error, UndefinedName):

@@ -30,6 +30,15 @@ class FunctionType:
     parameters: NameTable[int] = field(default_factory=lambda: NameTable("parameter of this type"))
 
 
+class ElementTable:
+    """For each element: its type's number, its first card's line, and where its variables and its parameters start."""
+
+    def __init__(self) -> None:
+        self.types, self.lines = array("q"), array("q")
+        self.variable_starts, self.parameter_starts = array("q"), array("q")
+        self.variables, self.parameters = array("q"), array("d")  # -1 and NaN until they are given
+
+
 class NonlinearPart:
     """The elements, the types and their uses. Each public method that takes a card turns it into a step."""
 
@@ -39,19 +48,23 @@ class NonlinearPart:
             NameTable[FunctionType]("element type"),
             NameTable[FunctionType]("group type"),
         )
-        self.elements, self._default_type = NameTable[int]("element"), list[FunctionType]()
-        # For each element: its type, its first card's line, and where its variables and its parameters start.
-        self._types, self._lines = list[FunctionType](), array("q")
-        self._variable_starts, self._parameter_starts = array("q"), array("q")
-        self._variables, self._element_parameters = array("q"), array("d")
-        self._group_types = DefaultVector(-1)
-        self._group_parameters: dict[str, DefaultVector] = defaultdict(lambda: DefaultVector(math.nan))
+        self.elements, self.table = NameTable[int]("element"), ElementTable()
+        self.default_type: FunctionType | None = None
+        self._types = list[FunctionType]()  # of elements, by number
+        self.types_of_groups = DefaultVector(-1)
+        self.group_parameters: dict[str, DefaultVector] = defaultdict(lambda: DefaultVector(math.nan))
         self.weights = Triples()
 
     def element_type(self, card: Card) -> Step:
         if card.code not in ("EV", "IV", "EP"):
             raise card.unknown_code("ELEMENT TYPE")
-        return lambda: _declare(card, self.element_types)
+
+        def step() -> None:
+            _declare(card, self.element_types)
+            if len(self._types) < len(self.element_types):
+                self._types.append(self.element_types[card.name])
+
+        return step
 
     def group_type(self, card: Card) -> Step:
         if card.code not in ("GV", "GP"):
@@ -60,26 +73,25 @@ class NonlinearPart:
 
     def _element(self, name: str, card: Card, of_type: FunctionType | None = None) -> int:
         element = self.elements.setdefault(name, len(self.elements))
-        if element == len(self._types):
-            if of_type is None and not self._default_type:
+        if element == len((table := self.table).types):
+            if (of_type := of_type or self.default_type) is None:
                 raise card.error(2, f"the element {name!r} has no type; a T card must come first")
-            of_type = of_type or self._default_type[-1]
-            self._types.append(of_type)
-            self._lines.append(card.line)
-            self._variable_starts.append(len(self._variables))
-            self._parameter_starts.append(len(self._element_parameters))
-            self._variables.extend([-1] * len(of_type.variables))
-            self._element_parameters.extend([math.nan] * len(of_type.parameters))
-            if len(self._variables) + len(self._element_parameters) > limits.MAX_ENTRIES:
+            table.types.append(of_type.number)
+            table.lines.append(card.line)
+            table.variable_starts.append(len(table.variables))
+            table.parameter_starts.append(len(table.parameters))
+            table.variables.extend([-1] * len(of_type.variables))
+            table.parameters.extend([math.nan] * len(of_type.parameters))
+            if len(table.variables) + len(table.parameters) > limits.MAX_ENTRIES:
                 raise limits.TooLarge("variables and parameters of elements", limits.MAX_ENTRIES)
-        elif of_type is not None and of_type is not self._types[element]:
+        elif of_type is not None and of_type.number != table.types[element]:
             raise card.error(3, f"the element {name!r} already has another type")
         return element
 
     def element_use(self, card: Card) -> Step:
         if card.code not in ("T", "XT", "ZT", "V", "XV", "ZV", "P", "XP", "ZP"):
             raise card.unknown_code("ELEMENT USES")
-        kind, is_indexed, variables = card.code[-1], len(card.code) == 2, self._linear.variables
+        kind, is_indexed, variables, table = card.code[-1], len(card.code) == 2, self._linear.variables, self.table
         name, variable = (self._parameters.name(text, is_indexed) for text in (card.name, card.second))
         entries = pairs(card, self._parameters, is_indexed=False) if kind == "P" else []
         if kind == "V" and not card.second:
@@ -87,24 +99,24 @@ class NonlinearPart:
 
         def set_type() -> None:
             if card.name == DEFAULT:
-                self._default_type[:] = [self.element_types[card.first]]
+                self.default_type = self.element_types[card.first]
             else:
                 self._element(name(), card, self.element_types[card.first])
 
         def set_variable() -> None:
             element = self._element(name(), card)
-            place = self._variable_starts[element] + self._types[element].variables[card.first]
+            place = table.variable_starts[element] + self._types[table.types[element]].variables[card.first]
             if (chosen := variables.get(variable())) is None:
                 chosen = self._linear.add_late_variable(variable())
-            if self._variables[place] not in (-1, chosen):
+            if table.variables[place] not in (-1, chosen):
                 raise card.error(3, f"the element {name()!r} already has another variable as its {card.first}")
-            self._variables[place] = chosen
+            table.variables[place] = chosen
 
         def set_parameters() -> None:
             element = self._element(name(), card)
             for key, value in entries:
-                place = self._parameter_starts[element] + self._types[element].parameters[key()]
-                self._element_parameters[place] = value()
+                place = table.parameter_starts[element] + self._types[table.types[element]].parameters[key()]
+                table.parameters[place] = value()
 
         return {"T": set_type, "V": set_variable, "P": set_parameters}[kind]
 
@@ -119,15 +131,15 @@ class NonlinearPart:
         for key, _ in entries if kind == "P" else ():
             if not any(key() in declared.parameters for declared in self.group_types.values()):
                 raise card.error(3 if key() == card.first else 5, f"no group type has the parameter {key()!r}")
-            if len({key(), *self._group_parameters}) * len(groups) > limits.MAX_ENTRIES:
+            if len({key(), *self.group_parameters}) * len(groups) > limits.MAX_ENTRIES:
                 raise card.error(3, str(limits.TooLarge("parameters of groups", limits.MAX_ENTRIES)))
-            self._group_parameters.setdefault(key(), DefaultVector(math.nan))
+            self.group_parameters.setdefault(key(), DefaultVector(math.nan))
 
         def set_type() -> None:
             number = self.group_types[card.first].number
-            if card.name == DEFAULT and self._group_types.default not in (-1, number):
+            if card.name == DEFAULT and self.types_of_groups.default not in (-1, number):
                 raise card.error(3, "groups already have another default type")
-            self._group_types.set(None if card.name == DEFAULT else groups[name()], number)
+            self.types_of_groups.set(None if card.name == DEFAULT else groups[name()], number)
 
         def add_elements() -> None:
             for element, weight in entries:
@@ -135,35 +147,35 @@ class NonlinearPart:
 
         def set_parameters() -> None:
             for key, value in entries:
-                self._group_parameters[key()].set(groups[name()], value())
+                self.group_parameters[key()].set(groups[name()], value())
 
         return {"T": set_type, "E": add_elements, "P": set_parameters}[kind]
 
     def element_blocks(self) -> Iterator[tuple[FunctionType, Indices, Vector, Indices]]:
         """For each type: the elements that some group uses, their parameters and their variables."""
-        numbers = np.fromiter((declared.number for declared in self._types), np.int64, len(self._types))
+        table, numbers = self.table, np.array(self.table.types, np.int64)
         numbers[np.bincount(self.weights.columns, minlength=len(numbers)) == 0] = -1
         for declared in self.element_types.values():
             if len(members := np.flatnonzero(numbers == declared.number)):
-                variables = _rows(self._variables, self._variable_starts, members, len(declared.variables))
-                parameters = _rows(self._element_parameters, self._parameter_starts, members, len(declared.parameters))
+                variables = _rows(table.variables, table.variable_starts, members, len(declared.variables))
+                parameters = _rows(table.parameters, table.parameter_starts, members, len(declared.parameters))
                 for is_unset, names in (
                     (variables < 0, declared.variables),
                     (np.isnan(parameters), declared.parameters),
                 ):
                     for row, column in np.argwhere(is_unset)[:1]:
                         message = f"the element {list(self.elements)[members[row]]!r} is given no {list(names)[column]}"
-                        raise SifError(message, self._lines[members[row]], 2)
+                        raise SifError(message, table.lines[members[row]], 2)
                 yield declared, members, parameters, variables
 
     def group_blocks(self) -> Iterator[tuple[FunctionType | None, Indices, Vector]]:
         """For each type, None being the trivial one: its groups and their parameters."""
         count = len(self._linear.groups)
-        numbers = self._group_types.vector(count)
+        numbers = self.types_of_groups.vector(count)
         for declared in (None, *self.group_types.values()):
             if len(members := np.flatnonzero(numbers == (declared.number if declared else -1))):
                 names = list(declared.parameters) if declared else []
-                columns = [self._group_parameters[name].vector(count)[members] for name in names]
+                columns = [self.group_parameters[name].vector(count)[members] for name in names]
                 parameters = np.array(columns).reshape(len(names), len(members)).T
                 for row, column in np.argwhere(np.isnan(parameters))[:1]:
                     assert declared is not None

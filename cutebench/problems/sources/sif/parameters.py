@@ -19,14 +19,14 @@ LARGEST_INTEGER = 2**31 - 1
 ARITHMETIC_CODES = frozenset(
     kind + op for kind, ops in [("I", "ERASMD=+-*/"), ("R", "EIASMDF=+-*/("), ("A", "EIASMDF=+-*/(")] for op in ops
 )
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
+FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{"ABS": abs, "SQRT": math.sqrt, "EXP": math.exp, "LOG": math.log, "LOG10": math.log10},
     **{"SIN": math.sin, "COS": math.cos, "TAN": math.tan},
     **{"ARCSIN": math.asin, "ARCCOS": math.acos, "ARCTAN": math.atan},
     **{"HYPSIN": math.sinh, "HYPCOS": math.cosh, "HYPTAN": math.tanh},
 }
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_WITH_A_NUMBER = {"A": "+", "S": "-", "M": "*", "D": "/"}  # the number is the left operand
+OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+WITH_A_NUMBER = {"A": "+", "S": "-", "M": "*", "D": "/"}  # the number is the left operand
 
 
 class UndefinedName(Exception):
@@ -81,24 +81,23 @@ class Parameters:
     def step(self, card: Card) -> Step:
         return self._integer_step(card) if card.code[0] == "I" else self._real_step(card)
 
-    def _number(self, card: Card) -> Any:
+    def number(self, card: Card) -> Any:
+        """The number in field 4, or the value that was chosen for it."""
         is_settable = card.code[1] == "E" and "$-PARAMETER" in card.rest
         return self._chosen[card.name] if is_settable and card.name in self._chosen else card.number(4)
 
     def _integer_step(self, card: Card) -> Step:
         op, integers, reals, target, a, b = card.code[1], self.integers, self.reals, card.name, card.first, card.second
-        symbol, number = _WITH_A_NUMBER.get(op, op), self._number(card) if op in "EASMD" else 0
+        symbol, number = WITH_A_NUMBER.get(op, op), self.number(card) if op in "EASMD" else 0
         if not (abs(number) <= LARGEST_INTEGER and number == int(number)):
             raise card.error(4, f"{number:g} is not an integer of 32 bits")
-        combine, number = _truncated if symbol == "/" else _OPERATORS.get(symbol, operator.add), int(number)
+        combine, number = _truncated if symbol == "/" else OPERATORS.get(symbol, operator.add), int(number)
         value: Callable[[], int] = {
             "E": lambda: number,
             "R": lambda: int(reals[a]),
             "=": lambda: integers[a],
         }.get(op) or (
-            (lambda: combine(number, integers[a]))
-            if op in _WITH_A_NUMBER
-            else lambda: combine(integers[a], integers[b])
+            (lambda: combine(number, integers[a])) if op in WITH_A_NUMBER else lambda: combine(integers[a], integers[b])
         )
 
         def step() -> None:
@@ -112,17 +111,17 @@ class Parameters:
         op, is_indexed, integers, reals = card.code[1], card.code[0] == "A", self.integers, self.reals
         target = self.name(card.name, is_indexed)
         a, b = self.real(card.first, is_indexed), self.real(card.second, is_indexed)
-        number = float(self._number(card)) if op in "EASMDF" else 0.0
-        if op in "F(" and card.first not in _FUNCTIONS:
-            raise card.error(3, f"{card.first!r} is not one of the functions {', '.join(_FUNCTIONS)}")
-        function, combine = _FUNCTIONS.get(card.first, abs), _OPERATORS.get(_WITH_A_NUMBER.get(op, op), operator.add)
+        number = float(self.number(card)) if op in "EASMDF" else 0.0
+        if op in "F(" and card.first not in FUNCTIONS:
+            raise card.error(3, f"{card.first!r} is not one of the functions {', '.join(FUNCTIONS)}")
+        function, combine = FUNCTIONS.get(card.first, abs), OPERATORS.get(WITH_A_NUMBER.get(op, op), operator.add)
         value: Callable[[], float] = {
             "E": lambda: number,
             "I": lambda: float(integers[card.first]),
             "=": a,
             "F": lambda: function(number),
             "(": lambda: function(b()),
-        }.get(op) or ((lambda: combine(number, a())) if op in _WITH_A_NUMBER else lambda: combine(a(), b()))
+        }.get(op) or ((lambda: combine(number, a())) if op in WITH_A_NUMBER else lambda: combine(a(), b()))
 
         def step() -> None:
             reals[target()] = result = value()
@@ -130,6 +129,10 @@ class Parameters:
                 raise OverflowError("the result is not finite")
 
         return step
+
+
+def nothing() -> None:
+    """The step of a card that changes nothing of ours."""
 
 
 def indices(text: str) -> list[str]:

@@ -9,12 +9,13 @@ import numpy as np
 from cutebench.errors import InputError
 from cutebench.problems import limits
 from cutebench.problems.base import Params, bound_vector, free_variables
+from cutebench.problems.sources.sif.batches import Batches
 from cutebench.problems.sources.sif.cards import Card, SifError, cards
 from cutebench.problems.sources.sif.functions import Definitions, NeedsFortran
-from cutebench.problems.sources.sif.linear import NO_COEFFICIENT, AnnotatedPart, CrossedBounds, LinearPart, nothing
+from cutebench.problems.sources.sif.linear import NO_COEFFICIENT, AnnotatedPart, CrossedBounds, LinearPart
 from cutebench.problems.sources.sif.loops import LOOP_CODES, LoopRunner, PendingCard
 from cutebench.problems.sources.sif.nonlinear import NonlinearPart
-from cutebench.problems.sources.sif.parameters import ARITHMETIC_CODES, NameTable, Parameters, Step
+from cutebench.problems.sources.sif.parameters import ARITHMETIC_CODES, NameTable, Parameters, Step, nothing
 from cutebench.problems.structure import Block, Entries, Structure, identity
 
 _NOT_FOR_SIZES = ("CONSTANTS", "RANGES", "QUADRATIC", "GROUP USES")
@@ -90,7 +91,8 @@ def _read_data_part(
     linear = part(values)
     nonlinear = NonlinearPart(values, linear)
     guard = SizeGuard(values, linear, nonlinear)
-    runner = LoopRunner(values, guard.require)
+    batches = Batches(values, linear, nonlinear, lambda: guard.require([]))
+    runner = LoopRunner(values, guard.require, batches.run)
     sections: dict[str, Callable[[Card], Step]] = {
         **{"NAME": _heading, "GROUPS": linear.group, "VARIABLES": linear.variable, "CONSTANTS": linear.constant},
         **{"RANGES": linear.range, "BOUNDS": linear.bound, "START POINT": linear.start_point},
@@ -105,7 +107,7 @@ def _read_data_part(
             raise card.error(None, "a SIF file starts with a NAME card")
         if card.keyword:
             runner.end_section(card)
-            guard.section = card.keyword
+            guard.section = batches.section = card.keyword
             if (section := card.keyword) == "ENDATA":
                 return linear, nonlinear
             if section not in sections:
