@@ -50,7 +50,7 @@ class Batches:
             self._growing += vars(part).values()
 
     def run(self, loop: DoLoop, trips: range, max_weight: int) -> Indices:
-        """Carry out some trips of a loop, unless its inner loops weigh more. The result is `Unrolling.progress`."""
+        """Carry out some trips of a loop, if its inner loops are within `max_weight`. Return `Unrolling.progress`."""
         lengths = [len(each) for each in self._growing]
         with suppress(NoBatch, IndexError, *FAILURES):
             unrolling = Unrolling(self._parameters, loop, trips)
