@@ -81,7 +81,7 @@ def of_objective(expression, x0, path="f.nl"):
 def in_binary(text, form="b", order="<"):
     lines = text.splitlines()
     header = [form + lines[0][1:], *lines[1:5], f" 0 0 {1 if order == '<' else 2} 1", *lines[6:10]]
-    integer, content, segment = "q" if form == "h" else "i", b"", ""
+    integer, content, segment = "q" if form == "h" else "i", bytearray(), ""
     for line in (line.partition("#")[0] for line in lines[10:]):
         letter = line[0] if line[0].isalpha() or segment in ("r", "b") else ""
         segment = letter if letter.isalpha() and letter not in "onv" else segment

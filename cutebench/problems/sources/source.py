@@ -20,7 +20,7 @@ from cutebench.problems.sources.sif.sif_file import decoded
 
 if TYPE_CHECKING:
     from cutebench.problems.compiler.executable import Interpreter
-    from cutebench.problems.sources.nl.model import ModelSummary, Names
+    from cutebench.problems.sources.nl.model import Model, ModelSummary, Names
     from cutebench.problems.structure import Structure
 
 
@@ -167,11 +167,19 @@ class SifSource(FileSource):
 
 class NlSource(FileSource):
     kind, description = "nl", ".nl file"
+    # The model that was last read for its summary, by its digest. It is kept until its structure is made.
+    _last_read: ClassVar[dict[str, Model]] = {}
 
     def structure(self, params: Params, is_annotated: bool = False) -> Structure:
-        from cutebench.problems.sources.nl.reader import read_structure
+        from cutebench.problems.sources.nl.reader import structure_of
 
-        return read_structure(self.file.content(), self.file.path)
+        return structure_of(self._last_read.pop(self.digest, None) or self._model(), self.file.path.name)
+
+    def _model(self) -> Model:
+        from cutebench.problems.sources.nl.segments import read_model
+
+        self._last_read.clear()
+        return read_model(self.file.content(), self.file.path, self.file.names())
 
     def sizes(self, params: Params) -> tuple[int, int]:
         summary = self.summary()
@@ -182,9 +190,8 @@ class NlSource(FileSource):
         return cached("summary", self.version, self._summary_anew)
 
     def _summary_anew(self) -> ModelSummary:
-        from cutebench.problems.sources.nl.segments import read_model
-
-        return read_model(self.file.content(), self.file.path, self.file.names()).summary()
+        model = self._last_read[self.digest] = self._last_read.get(self.digest) or self._model()
+        return model.summary()
 
     def names(self) -> Names:
         from cutebench.problems.sources.nl.model import Names
@@ -209,10 +216,8 @@ class NlSource(FileSource):
         return self.summary().is_maximised
 
     def warnings(self) -> list[str]:
-        from cutebench.problems.sources.nl.scanner import may_lack_digits
-
         summary, name, found = self.summary(), self.file.path.name, []
-        if may_lack_digits(self.file.content()):
+        if summary.may_lack_digits:
             found.append(f"{name} ends without a newline. If it was cut short, its last number may have lost digits")
         if summary.objectives > 1:
             found.append(f"{name} has {summary.objectives} objectives. The first is used, as AMPL's solvers do")

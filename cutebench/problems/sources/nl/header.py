@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cutebench.problems import limits
+from cutebench.problems.sources.nl.binary import BinaryRecords
 from cutebench.problems.sources.nl.model import Names
-from cutebench.problems.sources.nl.scanner import BinaryScanner, Scanner, TextScanner
+from cutebench.problems.sources.nl.records import Records
+from cutebench.problems.sources.nl.scanner import BinaryScanner, TextScanner
+from cutebench.problems.sources.nl.text import TextRecords
 
 # The format wants a linear constraint's constant moved into its bounds. Our own files note in a comment what was moved.
 MOVED_CONSTANTS = "constants in the bounds:"
@@ -29,8 +32,8 @@ class Header:
     binaries: range  # those of them that are binary, whatever bounds the file gives them
 
 
-def read_header(content: bytes, path: Path, name_files: Mapping[str, bytes]) -> tuple[Header, Scanner]:
-    """The header, and a scanner for the rest of the file."""
+def read_header(content: bytes, path: Path, name_files: Mapping[str, bytes]) -> tuple[Header, Records]:
+    """The header, and the records of the rest of the file."""
     scanner = TextScanner(content, path.name)
     if not re.match(rb"[gbzh](\d|\s)", first := content[:2].lower()):
         scanner.letter()
@@ -60,8 +63,9 @@ def read_header(content: bytes, path: Path, name_files: Mapping[str, bytes]) -> 
     moved = _moved_constants(scanner, last, m)
     header = Header(n, m, objectives, jacobian_entries, gradient_entries, defined, moved, names, integers, binaries)
     if first.startswith(b"g"):
-        return header, scanner
-    return header, BinaryScanner(content, path.name, scanner.offset, chr(first[0]), arithmetic == _BIG_ENDIAN)
+        return header, TextRecords(content, scanner)
+    binary = BinaryScanner(content, path.name, scanner.offset, chr(first[0]), arithmetic == _BIG_ENDIAN)
+    return header, BinaryRecords(content, binary)
 
 
 def _counts(scanner: TextScanner, fewest: int, most: int, line: bytes | None = None) -> list[int]:

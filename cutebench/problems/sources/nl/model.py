@@ -5,30 +5,33 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector, free_variables
-from cutebench.problems.structure import Entries
+from cutebench.problems.structure import Entries, Indices
+
+VARIABLE, CONSTANT = -1, -2  # the codes of tokens that are no operators
 
 
-class Operation(NamedTuple):
-    code: int
-    arguments: int  # how many
+class Tokens(NamedTuple):
+    """Expressions one after another, with each operator before its arguments."""
+
+    codes: NDArray[np.int8]
+    arguments: NDArray[np.int32]  # how many
+    values: Vector  # a constant, or the number of a variable
 
 
-# An expression with each operation after its arguments. An int is a variable's number, and a float is a constant.
-Postfix: TypeAlias = list[Operation | int | float]
+class Expressions(NamedTuple):
+    """The expressions in the order of the file, in which a defined variable comes before its uses."""
 
-
-class DefinedVariable(NamedTuple):
-    """A defined variable: a named expression, plus linear terms."""
-
-    number: int
-    linear: list[tuple[int, float]]
-    expression: Postfix
+    tokens: Tokens
+    lengths: Indices  # how many tokens each has
+    is_definition: NDArray[np.bool_]
+    numbers: Indices  # of its defined variable, or else its row. The objectives follow the constraints.
+    linear: Entries  # the linear terms of defined variables, with a row for each expression
 
 
 class ModelSummary(NamedTuple):
@@ -37,29 +40,29 @@ class ModelSummary(NamedTuple):
     objectives: int
     is_maximised: bool
     integers: tuple[int, ...]
+    may_lack_digits: bool
 
 
 @dataclass
 class Model:
-    """The content of a file. Only its first objective is kept, and its integer variables are taken as continuous."""
+    """The content of a file. Only its first objective is used, and its integer variables are taken as continuous."""
 
     x0: Vector
     lower: Vector
     upper: Vector
     cons_lower: Vector
     cons_upper: Vector
-    defined: list[DefinedVariable]  # each after those that it uses
-    constraints: list[Postfix]
-    objective: Postfix
+    expressions: Expressions
     linear: Entries  # a row for each constraint, and then one for the objective
     moved_constants: dict[int, float]
     objectives: int
     is_maximised: bool
     integers: tuple[int, ...]
+    may_lack_digits: bool
 
     def summary(self) -> ModelSummary:
-        is_free = free_variables(self.lower, self.upper)
-        return ModelSummary(is_free, len(self.constraints), self.objectives, self.is_maximised, self.integers)
+        is_free, m = free_variables(self.lower, self.upper), len(self.cons_lower)
+        return ModelSummary(is_free, m, self.objectives, self.is_maximised, self.integers, self.may_lack_digits)
 
 
 class Names:
@@ -88,7 +91,8 @@ class Names:
         if ending not in self._files:
             return None
         path = self._path.with_suffix(ending)
-        names = tuple(line.decode(errors="replace") for line in self._files[ending].splitlines())
+        text = self._files[ending].decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+        names = tuple(text.removesuffix("\n").split("\n")) if text else ()
         if len(names) in counts:
             return names
         message = "%s has %d names where %s needs %d, so it is left unused"

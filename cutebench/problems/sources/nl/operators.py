@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cutebench.problems.symbolic.expr import COMPARISONS, Value, apply, is_op, maximum, minimum, truncated
 
 # Those that are operations of ours, under our names for them.
@@ -134,3 +136,7 @@ OPERATORS = {
     79: Operator(1, _logistic),
     80: Operator(2, _signed_power),
 }
+# By their codes: how many arguments the operators always take, and whether the file gives that. The last is no operator.
+_BY_CODE = [OPERATORS.get(code, Operator(0, float)) for code in range(max(OPERATORS) + 2)]
+ARGUMENTS = np.array([operator.arguments or 0 for operator in _BY_CODE])
+COUNTED = np.array([operator.arguments is None for operator in _BY_CODE])

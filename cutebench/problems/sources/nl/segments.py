@@ -1,240 +1,245 @@
-"""Read the segments that follow a .nl file's header, and refuse a faulty file at its line."""
+"""Read the segments that follow a .nl file's header, and refuse a faulty file at its line.
 
-import math
-from array import array
+A segment is a head, then a list of as many records as the head says, and in C, O and V an expression. No other record
+begins with the letter of a head. So the heads are read first, and then the lists and expressions of each kind together.
+"""
+
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from cutebench.errors import InputError
 from cutebench.problems.base import CUTEST_INFINITY, FIXED_WIDTH, Vector, bound_vector
-from cutebench.problems.sources.nl import operators
+from cutebench.problems.sources.nl.expressions import is_unknown, read_expressions, unknown_variable
 from cutebench.problems.sources.nl.header import Header, read_header
-from cutebench.problems.sources.nl.model import DefinedVariable, Model, Operation, Postfix
-from cutebench.problems.sources.nl.scanner import Scanner, refuse_letter
-from cutebench.problems.structure import entries
+from cutebench.problems.sources.nl.model import Expressions, Model
+from cutebench.problems.sources.nl.records import Fields, Mask, Records, impossible_count, letter_table
+from cutebench.problems.sources.nl.scanner import REAL_SUFFIX, Scanner, may_lack_digits
+from cutebench.problems.structure import Entries, Indices
+from cutebench.problems.symbolic.numbering import ranges
 
-_CONSTANTS = {"n": "d", "s": "h", "l": "l"}  # the layout that follows each letter
-_COMPLEMENTARITY = "5"
-_REAL_SUFFIX = 4  # a bit of a suffix's kind
+_IS_HEAD = letter_table({"COVJGFSxdrbkK": 1}).astype(np.uint8).tobytes()
+_BOUNDS = {"0": "dd", "1": "d", "2": "d", "3": "", "4": "d"}  # the layout that follows each digit
+_COMPLEMENTARITY = ord("5")
 _ORDERED_SETS = ("sos", "sosno")
 
 
 def read_model(content: bytes, path: Path, name_files: Mapping[str, bytes] | None = None) -> Model:
-    return _Segments(*read_header(content, path, name_files or {})).read()
+    return _Segments(*read_header(content, path, name_files or {})).read(may_lack_digits(content))
+
+
+def _is_repeated(keys: Indices) -> Mask:
+    """Which keys equal an earlier one."""
+    found = np.zeros(len(keys), bool)
+    if (keys[1:] <= keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        found[order[1:]] = keys[order[1:]] == keys[order[:-1]]
+    return found
 
 
 class _Segments:
-    def __init__(self, header: Header, scanner: Scanner) -> None:
-        self._header, self._scanner = header, scanner
-        self._seen: set[str] = set()  # such as "b" and "J7"
-        self._x0 = np.full(header.n, np.nan)  # where the file gives no start
-        self._bounds: dict[str, tuple[Vector, Vector]] = {"r": (np.empty(0), np.empty(0))}
-        self._defined: dict[int, DefinedVariable] = {}
-        self._constraints: dict[int, Postfix] = {}
-        self._objective: Postfix = [0.0]
+    def __init__(self, header: Header, records: Records) -> None:
+        self._header, self._records, self._end = header, records, len(records.letters) - 1
+        # These have an entry for each segment.
+        self._heads = np.flatnonzero(np.frombuffer(records.letters.tobytes().translate(_IS_HEAD), bool))
+        self._ends = np.append(self._heads, self._end)[1:]
+        self._letters = records.letters[self._heads]
+        self._numbers = np.zeros(len(self._heads), np.int64)  # such as the 7 of J7, or the kind of a suffix
+        self._counts = np.zeros(len(self._heads), np.int64)  # of the records in its list
         self._is_maximised = False
-        self._rows, self._columns, self._values = array("q"), array("q"), array("d")
-        self._entries = {"J": 0, "G": 0}
 
-    def read(self) -> Model:
-        readers = {
-            **{"C": self._constraint, "O": self._objective_segment, "V": self._defined_variable},
-            **{"F": self._imported_function, "S": self._suffix, "x": self._start, "d": self._multipliers},
-            **dict.fromkeys("rb", self._ranges),
-            **dict.fromkeys("kK", self._column_counts),
-            **dict.fromkeys("JG", self._linear_part),
-        }
-        while letter := self._scanner.letter():
-            if letter not in readers:
-                refuse_letter(self._scanner, letter, "a segment")
-            readers[letter](letter)
+    def read(self, may_lack_digits: bool) -> Model:
+        header, records = self._header, self._records
+        self._numbered_heads()
+        self._other_heads()
+        # Only the segments before a faulty head are read. If the last of them reaches into it, that is the fault.
+        of_heads, records.fault = records.fault, None
+        if of_heads:
+            self._letters[self._heads >= of_heads.record] = 0
+        if self._end and not _IS_HEAD[records.letters[0]]:
+            records.note_letters(np.zeros(1, np.int64), "a segment")
+        self._pass_over_hints()
+        start = self._pairs(self._of("x"), header.n, "variable")[0]
+        bounds, cons_bounds = self._bounds("b"), self._bounds("r")
+        linear, expressions = self._linear_parts(), self._expressions()
+        plain = self._of("JGSxdrbkK")
+        after = self._heads[plain] + 1 + self._counts[plain]
+        records.note_letters(after[after < self._ends[plain]], "a segment")
+        if fault := records.fault or of_heads:
+            fault.refuse(records.scanner_at(fault.record))
         self._require_all()
+        x0 = np.clip(0.0, *bounds)
+        x0[start.columns[0]] = start.columns[1]
         return Model(
-            np.where(np.isnan(self._x0), np.clip(0.0, *self._bounds["b"]), self._x0),
-            *self._bounds["b"],
-            *self._bounds["r"],
-            defined=list(self._defined.values()),
-            constraints=[self._constraints[row] for row in range(self._header.m)],
-            objective=self._objective,
-            linear=entries(self._rows, self._columns, self._values),
-            moved_constants=self._header.moved_constants,
-            objectives=self._header.objectives,
+            x0,
+            *bounds,
+            *cons_bounds,
+            expressions=expressions,
+            linear=linear,
+            moved_constants=header.moved_constants,
+            objectives=header.objectives,
             is_maximised=self._is_maximised,
-            integers=self._header.integers,
+            integers=header.integers,
+            may_lack_digits=may_lack_digits,
         )
+
+    def _of(self, letters: str) -> Indices:
+        """The segments that begin with one of these letters."""
+        is_chosen = np.zeros(len(self._letters), bool)
+        for letter in letters.encode():
+            is_chosen |= self._letters == letter
+        return np.flatnonzero(is_chosen)
 
     def _require_all(self) -> None:
         """Refuse a file that lacks a segment, which is all that shows of a cut between two of them."""
-        header = self._header
-        needed = [*(f"C{row}" for row in range(header.m)), *(f"O{row}" for row in range(header.objectives))]
-        needed += ["r", "b"] if header.m else ["b"]
-        if lacking := next((name for name in needed if name not in self._seen), None):
-            self._scanner.refuse(f"the file ends without the segment {lacking}, so it was probably cut short")
+        header, scanner = self._header, self._records.scanner_at(self._end)
+        scanner.letter()
+        for letter, count in (("C", header.m), ("O", header.objectives), ("r", min(header.m, 1)), ("b", 1)):
+            if len(segments := self._of(letter)) < count:
+                number = np.setdiff1d(np.arange(count), self._numbers[segments])[0] if letter in "CO" else ""
+                scanner.refuse(f"the file ends without the segment {letter}{number}, so it was probably cut short")
         for letter, promised in (("J", header.jacobian_entries), ("G", header.gradient_entries)):
-            if self._entries[letter] != promised:
-                self._scanner.refuse(
-                    f"the file ends with {self._entries[letter]:,} entries in its {letter} segments where its header "
+            if (found := int(self._counts[self._of(letter)].sum())) != promised:
+                scanner.refuse(
+                    f"the file ends with {found:,} entries in its {letter} segments where its header "
                     f"has {promised:,}, so it was cut short or damaged"
                 )
 
-    def _once(self, name: str) -> None:
-        if name in self._seen:
-            self._scanner.refuse(f"the segment {name} comes twice")
-        self._seen.add(name)
-
-    def _index(self, index: int, count: int, what: str) -> int:
-        if not 0 <= index < count:
-            self._scanner.refuse(f"there is no {what} {index}, since the header has {count} and they count from 0")
-        return index
-
-    def _count(self, count: int, fewest: int, most: float = math.inf) -> int:
-        if not fewest <= count <= most:
-            self._scanner.refuse(f"a count of {count} is not possible here")
-        return count
-
-    def _pairs(self, count: int, size: int, what: str) -> dict[int, float]:
-        """Read pairs of an index and a finite value."""
-        found: dict[int, float] = {}
-        for _ in range(self._count(count, 0, size)):
-            index, value = self._scanner.record("id")
-            if self._index(index, size, what) in found:
-                self._scanner.refuse(f"the {what} {index} is listed twice")
-            if not math.isfinite(value):
-                self._scanner.refuse(f"{value} is not a finite number")
-            found[index] = value
-        return found
-
-    def _constraint(self, letter: str) -> None:
-        (row,) = self._scanner.fields("i")
-        self._once(f"{letter}{self._index(row, self._header.m, 'constraint')}")
-        self._constraints[row] = self._expression()
-
-    def _objective_segment(self, letter: str) -> None:
-        row, sense = self._scanner.fields("ii")
-        self._once(f"{letter}{self._index(row, self._header.objectives, 'objective')}")
-        if sense not in (0, 1):
-            self._scanner.refuse(f"an objective is minimised (0) or maximised (1), not {sense}")
-        expression = self._expression()
-        if row == 0:
-            self._objective, self._is_maximised = expression, sense == 1
-
-    def _defined_variable(self, letter: str) -> None:
-        number, count, _ = self._scanner.fields("iii")
-        total = self._header.n + self._header.defined
-        if not self._header.n <= number < total:
-            self._scanner.refuse(f"the header leaves no room for a defined variable {number}")
-        self._once(f"{letter}{number}")
-        linear = [(self._variable(index), value) for index, value in self._pairs(count, total, "variable").items()]
-        self._defined[number] = DefinedVariable(number, linear, self._expression())
-
-    def _imported_function(self, _: str) -> None:
-        name = self._scanner.fields("iiis")[-1]
-        self._scanner.refuse(f"it calls the imported function {name}, and cutebench runs no code for a problem's file")
-
-    def _suffix(self, _: str) -> None:
-        """Pass over a suffix, which holds hints for particular solvers, such as scaling factors."""
-        kind, count, name = self._scanner.fields("iis")
-        if name in _ORDERED_SETS:
-            self._scanner.refuse(f"it has special ordered sets (the suffix {name}), so it is no continuous problem")
-        for _entry in range(self._count(count, 0)):
-            self._scanner.record("id" if kind & _REAL_SUFFIX else "ii")
-
-    def _start(self, letter: str) -> None:
-        self._once(letter)
-        given = self._pairs(self._scanner.fields("i")[0], self._header.n, "variable")
-        self._x0[list(given)] = list(given.values())
-
-    def _multipliers(self, letter: str) -> None:
-        self._once(letter)
-        self._pairs(self._scanner.fields("i")[0], self._header.m, "constraint")
-
-    def _ranges(self, letter: str) -> None:
-        self._once(letter)
-        self._scanner.fields("")
-        names, is_of_constraints = self._header.names, letter == "r"
-        name_of, count = (names.constraint, self._header.m) if is_of_constraints else (names.variable, self._header.n)
-        lower, upper = np.empty(count), np.empty(count)
-        for index in range(count):
-            kind = self._scanner.letter()
-            if kind == _COMPLEMENTARITY and is_of_constraints:
-                self._scanner.refuse(
-                    f"{name_of(index)} is a complementarity condition, which cutebench does not handle"
-                )
-            low, high = self._range(kind)
-            if not is_of_constraints and index in self._header.binaries:
-                low, high = max(low, 0.0), min(high, 1.0)
-            lower[index], upper[index] = low, high
-            if low > high + FIXED_WIDTH or low >= CUTEST_INFINITY or high <= -CUTEST_INFINITY:
-                self._scanner.refuse(f"the bounds of {name_of(index)} admit no value: they are {low:g} and {high:g}")
-        self._bounds[letter] = bound_vector(lower, -np.inf, count, ""), bound_vector(upper, np.inf, count, "")
-
-    def _range(self, kind: str) -> tuple[float, float]:
-        layouts = {"0": "dd", "1": "d", "2": "d", "3": "", "4": "d"}
-        if kind not in layouts:
-            refuse_letter(self._scanner, kind, "a bound")
-        given = self._scanner.fields(layouts[kind])
-        return given[0] if kind in "024" else -math.inf, given[-1] if kind in "014" else math.inf
-
-    def _column_counts(self, _: str) -> None:
-        self._once("k")
-        (count,) = self._scanner.fields("i")
-        for _column in range(self._count(count, self._header.n - 1, self._header.n - 1)):
-            self._scanner.record("i")
-
-    def _linear_part(self, letter: str) -> None:
-        row, count = self._scanner.fields("ii")
-        rows, what = (self._header.m, "constraint") if letter == "J" else (self._header.objectives, "objective")
-        self._once(f"{letter}{self._index(row, rows, what)}")
-        terms = self._pairs(count, self._header.n, "variable")
-        self._entries[letter] += count
-        if letter == "J" or row == 0:
-            terms = {column: value for column, value in terms.items() if value}
-            self._rows.extend([row if letter == "J" else self._header.m] * len(terms))
-            self._columns.extend(terms.keys())
-            self._values.extend(terms.values())
-
-    def _variable(self, number: int) -> int:
-        if not (0 <= number < self._header.n or number in self._defined):
-            self._scanner.refuse(f"the variable {number} does not exist, or is used before it is defined")
-        return number
-
-    def _expression(self) -> Postfix:
-        """Read an expression without recursion, since a sum may be nested as deep as it is long."""
-        scanner = self._scanner
-        postfix: Postfix = []
-        unfinished: list[Operation] = []
-        missing = [1]  # arguments: of the whole, and of each unfinished operation
-        while missing[0]:
-            letter = scanner.letter()
-            if letter == "o":
-                unfinished.append(operation := self._operation())
-                missing.append(operation.arguments)
+    def _numbered_heads(self) -> None:
+        header, total = self._header, self._header.n + self._header.defined
+        for letter, layout in (("C", "i"), ("O", "ii"), ("V", "iii"), ("J", "ii"), ("G", "ii")):
+            if not len(segments := self._of(letter)):
                 continue
-            if letter == "v":
-                postfix.append(self._variable(scanner.fields("i")[0]))
-            elif letter in _CONSTANTS:
-                postfix.append(self._constant(letter))
+            fields = Fields(self._records, self._heads[segments], layout)
+            self._numbers[segments] = numbers = fields.columns[0]
+            if letter == "V":
+                no_room = "the header leaves no room for a defined variable {}"
+                fields.refuse((numbers < header.n) | (numbers >= total), no_room.format)
             else:
-                refuse_letter(scanner, letter, "a number, a variable or an operator")
-            missing[-1] -= 1
-            while unfinished and not missing[-1]:
-                postfix.append(unfinished.pop())
-                missing.pop()
-                missing[-1] -= 1
-        return postfix
+                fields.require_index(*(header.m, "constraint") if letter in "CJ" else (header.objectives, "objective"))
+            fields.refuse(_is_repeated(numbers), f"the segment {letter}{{}} comes twice".format)
+            if letter == "O":
+                senses = fields.columns[1]
+                no_sense = "an objective is minimised (0) or maximised (1), not {1}"
+                fields.refuse((senses < 0) | (senses > 1), no_sense.format)
+                self._is_maximised = bool(senses[numbers == 0].any())
+            elif letter != "C":
+                fields.require_count(1, 0, total if letter == "V" else header.n)
+                self._counts[segments] = fields.columns[1]
 
-    def _constant(self, letter: str) -> float:
-        try:
-            return float(self._scanner.fields(_CONSTANTS[letter])[0])
-        except OverflowError:
-            self._scanner.refuse("a number is too large")
+    def _other_heads(self) -> None:
+        """Read the heads of which a file has only a few."""
+        seen: set[str] = set()
+        for segment in self._of("FSxdrbkK"):
+            record, letter = self._heads[segment], chr(self._letters[segment]).replace("K", "k")
+            read = partial(self._other_head, letter=letter, is_repeated=letter in seen)
+            try:
+                self._numbers[segment], self._counts[segment] = read(self._records.scanner_at(record))
+            except InputError:
+                self._records.note(record, read)
+                return
+            seen.add(letter)
 
-    def _operation(self) -> Operation:
-        (code,) = self._scanner.fields("o")
-        if code in operators.REFUSED:
-            self._scanner.refuse(f"it uses the operator {operators.REFUSED[code]}, which has no derivative")
-        if code not in operators.OPERATORS:
-            self._scanner.refuse(f"there is no operator {code}")
-        count = operators.OPERATORS[code].arguments or self._count(self._scanner.record("i")[0], 1)
-        return Operation(code, 2 * count if code == operators.PIECEWISE_LINEAR else count)
+    def _other_head(self, scanner: Scanner, letter: str, is_repeated: bool) -> tuple[int, int]:
+        """Whether a segment is a suffix with real values, and the length of its list."""
+        scanner.letter()
+        n, m = self._header.n, self._header.m
+        if letter == "F":
+            name = scanner.fields("iiis")[-1]
+            scanner.refuse(f"it calls the imported function {name}, and cutebench runs no code for a problem's file")
+        if letter == "S":
+            kind, count, name = scanner.fields("iis")
+            if name in _ORDERED_SETS:
+                scanner.refuse(f"it has special ordered sets (the suffix {name}), so it is no continuous problem")
+            if count < 0:
+                scanner.refuse(impossible_count(count))
+            return bool(kind & REAL_SUFFIX), min(count, self._end)
+        if is_repeated:
+            scanner.refuse(f"the segment {letter} comes twice")
+        if letter in "rb":
+            scanner.fields("")
+            return False, m if letter == "r" else n
+        (count,) = scanner.fields("i")
+        fewest, most = {"x": (0, n), "d": (0, m), "k": (n - 1, n - 1)}[letter]
+        if not fewest <= count <= most:
+            scanner.refuse(impossible_count(count))
+        return False, count
+
+    def _lists(self, segments: Indices) -> tuple[Indices, Indices]:
+        """The records in the lists of segments, and the segment of each. A list that is cut takes in the next head."""
+        heads = self._heads[segments]
+        counts = np.minimum(self._counts[segments], self._ends[segments] - heads)
+        return ranges(heads + 1, counts), np.repeat(segments, counts)
+
+    def _pairs(self, segments: Indices, size: int, what: str) -> tuple[Fields, Indices]:
+        """Pairs of an index and a finite value, and the segment of each."""
+        where, owners = self._lists(segments)
+        pairs = Fields(self._records, where, "id", has_letter=False)
+        if len(where):
+            indices, values = pairs.columns
+            pairs.require_index(size, what)
+            pairs.refuse(_is_repeated(owners * size + indices), f"the {what} {{}} is listed twice".format)
+            pairs.refuse(~np.isfinite(values), "{1} is not a finite number".format)
+        return pairs, owners
+
+    def _pass_over_hints(self) -> None:
+        """Check the multipliers, the Jacobian's column counts and the suffixes, which only other solvers need."""
+        self._pairs(self._of("d"), self._header.m, "constraint")
+        suffixes = self._of("S")
+        is_real = self._numbers[suffixes] != 0
+        for segments, layout in ((self._of("kK"), "i"), (suffixes[is_real], "id"), (suffixes[~is_real], "ii")):
+            if len(segments):
+                Fields(self._records, self._lists(segments)[0], layout, has_letter=False)
+
+    def _bounds(self, letter: str) -> tuple[Vector, Vector]:
+        records, names, where = self._records, self._header.names, self._lists(self._of(letter))[0]
+        name_of, kinds = names.constraint if letter == "r" else names.variable, records.letters[where]
+        if letter == "r" and (kinds == _COMPLEMENTARITY).any():
+            row = int((kinds == _COMPLEMENTARITY).argmax())
+            cause = "{} is a complementarity condition, which cutebench does not handle"
+            records.note_cause(where[row], lambda: cause.format(name_of(row)))
+        records.note_letters(where[(kinds < ord("0")) | (kinds > ord("4"))], "a bound")
+        lower, upper = np.full(len(where), -np.inf), np.full(len(where), np.inf)
+        for kind, layout in _BOUNDS.items():
+            places = np.flatnonzero(kinds == ord(kind))
+            given = Fields(records, where[places], layout).columns
+            if kind in "024":
+                lower[places] = given[0]
+            if kind in "014":
+                upper[places] = given[-1]
+        if letter == "b":
+            binaries = slice(self._header.binaries.start, self._header.binaries.stop)
+            lower[binaries][lower[binaries] < 0] = 0.0
+            upper[binaries][upper[binaries] > 1] = 1.0
+        with np.errstate(invalid="ignore"):  # a NaN is refused already
+            is_empty = (lower > upper + FIXED_WIDTH) | (lower >= CUTEST_INFINITY) | (upper <= -CUTEST_INFINITY)
+        if is_empty.any():
+            first = int(is_empty.argmax())
+            values = f"they are {lower[first]:g} and {upper[first]:g}"
+            records.note_cause(where[first], lambda: f"the bounds of {name_of(first)} admit no value: {values}")
+        return bound_vector(lower, -np.inf, len(where), ""), bound_vector(upper, np.inf, len(where), "")
+
+    def _linear_parts(self) -> Entries:
+        pairs, owners = self._pairs(self._of("JG"), self._header.n, "variable")
+        columns, values = pairs.columns
+        rows = (self._numbers + self._header.m * (self._letters == ord("G")))[owners]
+        kept = np.flatnonzero((values != 0) & (rows <= self._header.m))
+        return Entries(rows[kept], columns[kept], values[kept])
+
+    def _expressions(self) -> Expressions:
+        header, definitions, segments = self._header, self._of("V"), self._of("COV")
+        known_from = np.append(np.zeros(header.n, np.int64), np.full(header.defined, self._end + 1))
+        known_from[self._numbers[definitions]] = self._ends[definitions]
+        pairs, owners = self._pairs(definitions, len(known_from), "variable")
+        if (unknown := is_unknown(pairs.columns[0], pairs.where, known_from)).any():
+            owner, number = owners[unknown.argmax()], pairs.columns[0][unknown.argmax()]
+            self._records.note_cause(self._heads[owner] + self._counts[owner], partial(unknown_variable, number))
+        ends, counts, letters = self._ends[segments], self._counts[segments], self._letters[segments]
+        starts = np.minimum(self._heads[segments] + 1 + counts, ends)
+        tokens, lengths = read_expressions(self._records, starts, ends, known_from)
+        is_definition = letters == ord("V")
+        numbers = self._numbers[segments] + header.m * (letters == ord("O"))
+        linear = Entries(np.searchsorted(segments, owners), *pairs.columns)
+        return Expressions(tokens, lengths, is_definition, numbers, linear)
