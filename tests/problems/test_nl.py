@@ -4,6 +4,7 @@ import logging
 import math
 import random
 import re
+import weakref
 from decimal import ROUND_DOWN, Decimal
 from pathlib import Path
 
@@ -17,9 +18,15 @@ from cutebench import InputError, load_problem
 from cutebench.problems import limits
 from cutebench.problems.catalogue import Catalogue
 from cutebench.problems.check import check_derivatives
+from cutebench.problems.sources.nl import segments
 from cutebench.problems.sources.nl.operators import OPERATORS
-from cutebench.problems.sources.nl.reader import read_structure
+from cutebench.problems.sources.nl.reader import structure_of
+from cutebench.problems.sources.nl.segments import read_model
 from cutebench.problems.spec import specify
+
+
+def read_structure(content, path):
+    return structure_of(read_model(content, path), path.name)
 
 
 def assert_is_pooling(problem):
@@ -65,6 +72,76 @@ def test_the_binary_forms(here, form, order):
 def test_line_ends_of_windows(here):
     Path("p.nl").write_bytes(POOLING.replace("\n", "\r\n").encode())
     assert_is_pooling(load_problem("p.nl"))
+
+
+def test_numbers_are_converted_exactly_as_float_does(here):
+    """There are enough of them for several batches."""
+    rng = random.Random(0)
+    words = ["-0", "-0.0", "1.", ".5", "+2", "1E+2", "007", "5e-324", "99999999.99999999", "0." + "3" * 40]
+    for _ in range(20_000):
+        size = rng.uniform(-1, 1) * 10.0 ** rng.randint(-9, 12)
+        words += [f"{size:.{rng.randint(0, 10)}f}", f"{size:.{rng.randint(1, 17)}g}"]
+    content = Path(of_objective("n0", words)).read_bytes()
+    assert read_model(content, Path("f.nl")).x0.tobytes() == np.array([float(word) for word in words]).tobytes()
+
+
+@pytest.mark.parametrize("blank", ["  ", "\t", " \f", " " * 100], ids=["two", "tab", "form feed", "many"])
+def test_any_blanks_may_stand_around_the_fields(here, blank):
+    header, body = POOLING.split("S4")
+    text = header + "S4" + body.replace(" ", blank).replace("\n", blank + "\n").replace("\nv", "\nv" + blank)
+    assert_is_pooling(load_problem(write("p.nl", text + "\n \n")))
+
+
+@pytest.mark.parametrize("form", [str.encode, in_binary], ids=["text", "binary"])
+def test_deeply_nested_sums_keep_their_signs(here, form):
+    rng, x0 = random.Random(0), [0.3, -1.1, 0.7]
+    before, after, value = [], [], 0.0
+    for k in range(3000):
+        term, size = f"o41 o2 n{k} v{k % 3}", math.sin(k * x0[k % 3])
+        opening, closing, value = rng.choice(
+            [
+                ("o0", term, value + size),
+                ("o1", term, value - size),
+                (f"o1 {term}", "", size - value),
+                ("o16", "", -value),
+                (f"o54 3 {term}", "n2", size + value + 2),
+            ]
+        )
+        before.append(opening)
+        after.append(closing)
+    path = Path(of_objective(" ".join(["o77", *reversed(before), "n0", *after]), x0))
+    path.write_bytes(form(path.read_text()))
+    assert load_problem(path).fun(x0) == pytest.approx(value**2, rel=1e-10)
+
+
+def test_a_long_recursion_of_defined_variables(here):
+    """Each adds a term to the one before, or only renames it. One in the middle is used a second time."""
+    count, x0 = 3000, [0.3, -1.1]
+    lines = Path(of_objective(f"o2 v{count + 1} v{count // 2}", x0)).read_text().splitlines()
+    lines[9], definitions, values = f"0 0 {count} 0 0", [], list(x0)
+    for k in range(2, count + 2):
+        terms, expression, value = [
+            ([], f"v{k - 1}", values[-1]),
+            ([], f"o1 o41 o2 n{k} v0 v{k - 1}", math.sin(k * x0[0]) - values[-1]),
+            (["1 0.5"], f"v{k - 1}", 0.5 * x0[1] + values[-1]),
+        ][k % 3]
+        definitions += [f"V{k} {len(terms)} 0", *terms, *expression.split()]
+        values.append(value)
+    problem = load_problem(write("f.nl", "\n".join([*lines[:10], *definitions, *lines[10:], ""])))
+    assert problem.fun(x0) == pytest.approx(values[-1] * values[count // 2], rel=1e-10)
+
+
+def test_a_first_load_scans_the_file_once_and_does_not_keep_its_model(here, monkeypatch):
+    models = []
+
+    def watched(*arguments):
+        models.append(weakref.ref(model := read_model(*arguments)))
+        return model
+
+    monkeypatch.setattr(segments, "read_model", watched)
+    problem = load_problem(write("p.nl", POOLING.replace("problem pooling", f"in {Path.cwd()}")))  # not in the cache
+    assert [model() for model in models] == [None]
+    assert_is_pooling(problem)
 
 
 def test_a_variable_without_a_start_begins_at_the_bound_nearest_to_zero():
@@ -206,6 +283,13 @@ def test_relaxed_binary_variables_get_their_bounds_and_other_integers_keep_their
         ("2 0.75", "3 0.75", "line 40: there is no variable 3"),
         ("4 0.5", "5 1 2", "line 43: balance is a complementarity condition"),
         ("2 -4", "0 2 1", "line 45: the bounds of x admit no value"),
+        ("o41", "o54\no", "line 17: expected a whole number, but found 'o'"),
+        ("C1\nn0", "C1\nn0\nn?", "line 28: 'n' stands where a segment should begin"),
+        ("C1\nn0", "C1\no0\nn0\nC7", "line 29: 'C' stands where a number, a variable or an operator should"),
+        ("0 1\n1 2\n", "3 1\n1 2\n", "line 15: the variable 3 does not exist"),
+        ("J1 2\n0 1\n2 -1", "J1 2\n0 1\nJ9 1", "line 57: expected a whole number, a number, but found 'J9 1'"),
+        ("J1 2\n0 1\n2 -1", "J1 2\n0 1\n0 inf\nC0", "line 57: the variable 0 is listed twice"),
+        ("J1 2", f"J1 {10**30}", f"line 55: a count of {10**30} is not possible"),
         ("J1 2\n0 1\n2 -1\n", "", "3 entries in its J segments where its header has 5"),
     ],
 )
