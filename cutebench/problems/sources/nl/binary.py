@@ -41,7 +41,8 @@ class BinaryRecords(Records):
         lengths, lists, counts, widths = self._extents(candidates)
         following = candidates + lengths
         following[lists] += counts * widths
-        numbers = np.full(self._end + 1, len(candidates), np.int32)
+        # The last entry is for all places past the end. No candidate may have it, or the path would never end.
+        numbers = np.full(self._end + 2, len(candidates), np.int32)
         numbers[candidates] = np.arange(len(candidates), dtype=np.int32)
         path = _path(numbers.take(following, mode="clip"))
         # The path stops at a byte that is no letter, or at the end of the file.
@@ -49,9 +50,8 @@ class BinaryRecords(Records):
         lettered = lettered[lettered < self._end]
         lengths, lists, counts, widths = self._extents(lettered)
         places = np.repeat(lists + 1, counts)
-        members = np.repeat(lettered[lists] + lengths[lists], counts) + ranges(0 * counts, counts) * widths.repeat(
-            counts
-        )
+        members = ranges(np.zeros_like(counts), counts) * widths.repeat(counts)
+        members += np.repeat(lettered[lists] + lengths[lists], counts)
         self._starts = np.insert(np.append(lettered, self._end), places, members)
         self.letters = self._bytes[self._starts]
         self.letters[places + np.arange(len(places))] = 0
@@ -59,17 +59,14 @@ class BinaryRecords(Records):
     def _extents(self, starts: Indices) -> tuple[Indices, Indices, Indices, Indices]:
         """The lengths of records, which of them have a list of records without a letter, and its count and width."""
         sizes, letters = self._sizes, self._bytes[starts]
-        lengths = (
-            1 + letter_table({key: sum(map(sizes.__getitem__, kinds)) for key, kinds in _LAYOUTS.items()})[letters]
-        )
-        has_list = (_COUNT_FIELD > 0)[letters]
+        by_letter = letter_table({key: sum(sizes[kind] for kind in layout) for key, layout in _LAYOUTS.items()})
+        lengths, has_list = (1 + by_letter).take(letters), (_COUNT_FIELD > 0).take(letters)
         operators = np.flatnonzero(letters == ord("o"))
         has_list[operators] = COUNTED.take(self._read("o", starts[operators] + 1), mode="clip")
         lists = np.flatnonzero(has_list)
         starts, letters = starts[lists], letters[lists]
-        counts = np.where(
-            letters == ord("o"), 1, self._read("i", starts + 1 + (_COUNT_FIELD[letters] - 1) * sizes["i"])
-        )
+        counts = self._read("i", starts + 1 + (_COUNT_FIELD[letters] - 1) * sizes["i"])
+        counts[letters == ord("o")] = 1  # the number of its arguments
         widths = sizes["i"] + letter_table({"xdVJG": sizes["d"]})[letters]
         suffixes = np.flatnonzero(letters == ord("S"))
         widths[suffixes] += np.where(self._read("i", starts[suffixes] + 1) & REAL_SUFFIX, sizes["d"], sizes["i"])

@@ -136,7 +136,7 @@ OPERATORS = {
     79: Operator(1, _logistic),
     80: Operator(2, _signed_power),
 }
-# By their codes: how many arguments the operators always take, and whether the file gives that. The last is no operator.
+# For each code: the fixed number of arguments, and whether the file gives one. The last stands for all higher codes.
 _BY_CODE = [OPERATORS.get(code, Operator(0, float)) for code in range(max(OPERATORS) + 2)]
 ARGUMENTS = np.array([operator.arguments or 0 for operator in _BY_CODE])
 COUNTED = np.array([operator.arguments is None for operator in _BY_CODE])
