@@ -139,7 +139,8 @@ def test_a_first_load_scans_the_file_once_and_does_not_keep_its_model(here, monk
         return model
 
     monkeypatch.setattr(segments, "read_model", watched)
-    problem = load_problem(write("p.nl", POOLING.replace("problem pooling", f"in {Path.cwd()}")))  # not in the cache
+    monkeypatch.setenv("CUTEBENCH_CACHE", "empty cache")
+    problem = load_problem(write("p.nl", POOLING))
     assert [model() for model in models] == [None]
     assert_is_pooling(problem)
 
@@ -324,6 +325,7 @@ def test_a_file_without_its_last_newline_is_read_and_any_cut_in_its_last_number_
 
 
 @pytest.mark.parametrize("content", [POOLING.encode(), in_binary(POOLING)], ids=["text", "binary"])
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_with_its_place(content):
     rng, refused = random.Random(0), 0
     words = [

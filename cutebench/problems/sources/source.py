@@ -167,19 +167,23 @@ class SifSource(FileSource):
 
 class NlSource(FileSource):
     kind, description = "nl", ".nl file"
-    # The model that was last read for its summary, by its digest. It is kept until its structure is made.
+    # The model that was last read, by its digest. It is kept until its structure is made.
     _last_read: ClassVar[dict[str, Model]] = {}
 
     def structure(self, params: Params, is_annotated: bool = False) -> Structure:
         from cutebench.problems.sources.nl.reader import structure_of
 
-        return structure_of(self._last_read.pop(self.digest, None) or self._model(), self.file.path.name)
+        model = self._model()
+        self._last_read.clear()
+        return structure_of(model, self.file.path.name)
 
     def _model(self) -> Model:
         from cutebench.problems.sources.nl.segments import read_model
 
-        self._last_read.clear()
-        return read_model(self.file.content(), self.file.path, self.file.names())
+        if (model := self._last_read.get(self.digest)) is None:
+            self._last_read.clear()
+            model = self._last_read[self.digest] = read_model(self.file.content(), self.file.path, self.file.names())
+        return model
 
     def sizes(self, params: Params) -> tuple[int, int]:
         summary = self.summary()
@@ -187,11 +191,7 @@ class NlSource(FileSource):
 
     def summary(self) -> ModelSummary:
         """The sizes and flags of the model. It reads the whole file, so it raises for any fault of the format."""
-        return cached("summary", self.version, self._summary_anew)
-
-    def _summary_anew(self) -> ModelSummary:
-        model = self._last_read[self.digest] = self._last_read.get(self.digest) or self._model()
-        return model.summary()
+        return cached("summary", self.version, lambda: self._model().summary())
 
     def names(self) -> Names:
         from cutebench.problems.sources.nl.model import Names
@@ -231,7 +231,7 @@ class UncachedNlSource(NlSource):
 
     @cached_property
     def _summary(self) -> ModelSummary:
-        return self._summary_anew()
+        return self._model().summary()
 
     def summary(self) -> ModelSummary:
         return self._summary

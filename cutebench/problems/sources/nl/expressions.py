@@ -23,7 +23,7 @@ def unknown_variable(number: int) -> str:
 
 def read_expressions(records: Records, starts: Indices, ends: Indices, known_from: Indices) -> tuple[Tokens, Indices]:
     """The tokens of the expressions that should fill these ranges of records, and how many each expression has."""
-    where = ranges(starts, ends - starts)
+    where = np.asarray(ranges(starts, ends - starts), np.int64)
     is_token = np.ones(len(records.letters), bool)
     operations = where[records.letters[where] == ord("o")]
     codes, arguments = _operators(records, operations, is_token)

@@ -54,14 +54,14 @@ def _complete_tokens(expressions: Expressions, m: int) -> tuple[Tokens, Indices]
     """The tokens without the further objectives, and with the linear terms of defined variables written as a sum."""
     tokens, lengths, is_definition, numbers, linear = expressions
     if not (is_used := is_definition | (numbers <= m)).all():
-        tokens, lengths = Tokens(*(column[is_used.repeat(lengths)] for column in tokens)), lengths * is_used
+        tokens, lengths = Tokens._make(column[is_used.repeat(lengths)] for column in tokens), lengths * is_used
     if not is_definition.any():
         return tokens, lengths
     roots, terms = np.cumsum(lengths) - lengths, np.bincount(linear.rows, minlength=len(lengths))
     # A definition that is only a variable becomes a sum too, so that none begins with the use of another.
     is_sum = is_definition & ((terms > 0) | (tokens.codes.take(roots, mode="clip") == VARIABLE))
     added = is_sum + 3 * terms
-    whole = Tokens(*(np.insert(column, roots.repeat(added), 0) for column in tokens))
+    whole = Tokens._make(np.insert(column, roots.repeat(added), 0) for column in tokens)
     roots += np.cumsum(added) - added
     whole.codes[roots[is_sum]], whole.arguments[roots[is_sum]] = SUM, terms[is_sum] + 1
     products = roots[linear.rows] + 1 + 3 * ranges(np.zeros_like(terms), terms)

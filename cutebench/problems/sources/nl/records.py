@@ -70,7 +70,7 @@ class Fields:
             columns, is_converted = records.convert(where[batch], layout, has_letter)
             for whole, part in zip(self.columns, columns, strict=True):
                 whole[batch] = part
-            if not all(map(self._read_one, start + np.flatnonzero(~is_converted))):
+            if not all(map(self._read_one, (start + np.flatnonzero(~is_converted)).tolist())):
                 break
 
     def _read_one(self, position: int) -> bool:

@@ -171,7 +171,7 @@ class _Segments:
         """The records in the lists of segments, and the segment of each. A list that is cut takes in the next head."""
         heads = self._heads[segments]
         counts = np.minimum(self._counts[segments], self._ends[segments] - heads)
-        return ranges(heads + 1, counts), np.repeat(segments, counts)
+        return np.asarray(ranges(heads + 1, counts), np.int64), np.repeat(segments, counts)
 
     def _pairs(self, segments: Indices, size: int, what: str) -> tuple[Fields, Indices]:
         """Pairs of an index and a finite value, and the segment of each."""
