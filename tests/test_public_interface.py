@@ -63,7 +63,8 @@ def python_names():
     )
     instances = cutebench.load_problem("HS71"), pycutest.import_problem("HS71")
     for name, instance in zip(("cutebench.Problem", "cutebench.pycutest.CUTEstProblem"), instances, strict=True):
-        yield from (f"{name}.{key}" for key in vars(instance) if not key.startswith("_"))
+        properties = [key for key, member in vars(type(instance)).items() if isinstance(member, property)]
+        yield from (f"{name}.{key}" for key in (*vars(instance), *properties) if not key.startswith("_"))
 
 
 def flags():

@@ -17,6 +17,7 @@ from cutebench.problems.sources.source import Source, file_source, source_named
 from cutebench.problems.spec import ProblemSpec
 
 if TYPE_CHECKING:
+    from cutebench.problems.backends.compiled_hessians import HessianCache
     from cutebench.problems.compiler.executable import Interpreter
     from cutebench.problems.structure import Structure
 
@@ -32,19 +33,26 @@ class Origin:
     unrolled: Callable[[], Structure] | None = None  # for an export, if that needs more than `read` gives
 
     def problem(self) -> Problem:
-        """Load the problem. Its residuals are the constraints of a second one, which is compiled on demand."""
+        """Load the problem. Its Hessians are compiled on demand, as is a second problem that gives its residuals."""
         compiled = self._compiled(wants_residuals=False)
         squares = cache(lambda: self._loaded(self._compiled(wants_residuals=True)))
-        problem = self._loaded(compiled, squares if compiled.has_residuals else None)
+        hessians = partial(cached, self.name, (*self.key, "hessians", jit.compiler_version())) if self.key else None
+        problem = self._loaded(compiled, squares if compiled.has_residuals else None, hessians)
         problem._read_structure = self.unrolled or self.read
         return problem
 
-    def _loaded(self, compiled: CompiledProblem, squares: Callable[[], Problem] | None = None) -> Problem:
+    def _loaded(
+        self,
+        compiled: CompiledProblem,
+        squares: Callable[[], Problem] | None = None,
+        hessians: HessianCache | None = None,
+    ) -> Problem:
         if not len(compiled.levels):
-            return EmbeddedProblem(self.name, compiled, self.interpreter, squares)
+            return EmbeddedProblem(self.name, compiled, self.interpreter, squares, hessians)
         from cutebench.problems.views.substituted import SubstitutedProblem
 
-        return SubstitutedProblem(EmbeddedProblem(self.name, compiled, self.interpreter), compiled.levels, squares)
+        inner = EmbeddedProblem(self.name, compiled, self.interpreter, hessian_cache=hessians)
+        return SubstitutedProblem(inner, compiled.levels, squares)
 
     def _compiled(self, wants_residuals: bool) -> CompiledProblem:
         build = partial(self._compile, wants_residuals)

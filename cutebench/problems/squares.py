@@ -14,26 +14,41 @@ _MAX_FACTORS = 20
 
 def is_sum_of_squares(structure: Structure) -> bool:
     """Whether the objective is a sum of squares, perhaps with a constant added."""
-    varying = np.union1d(structure.linear.rows, structure.weights.rows)
-    groups = np.intersect1d(structure.objective_groups, varying)
-    return bool(len(groups)) and bool(np.isin(groups, _squared_groups(structure)).all())
+    return _only_squares_vary(structure, _is_squared(structure))
 
 
 def has_residuals(structure: Structure) -> bool:
-    return is_sum_of_squares(structure) and _constant(structure) >= 0
+    is_squared = _is_squared(structure)
+    return _only_squares_vary(structure, is_squared) and _constant(structure, is_squared) >= 0
 
 
-def _constant(structure: Structure) -> float:
+def _only_squares_vary(structure: Structure, is_squared: np.ndarray) -> bool:
+    if not is_squared.any():
+        return False
+    is_varying = np.zeros(len(is_squared), bool)
+    is_varying[structure.linear.rows] = is_varying[structure.weights.rows] = True
+    is_varying &= _in_objective(structure)
+    return bool(is_varying.any() and is_squared[is_varying].all())
+
+
+def _constant(structure: Structure, is_squared: np.ndarray) -> float:
     """The sum of the objective's other groups, or NaN if they are more than plain constants."""
-    rest = np.setdiff1d(structure.objective_groups, _squared_groups(structure))
-    functions = [block.function for block in structure.group_blocks if np.isin(block.members, rest).any()]
+    rest = _in_objective(structure) & ~is_squared
+    functions = [block.function for block in structure.group_blocks if rest[block.members].any()]
     is_plain = all(isinstance(function, Function) and is_op(function.value, "var") for function in functions)
     return float(-(structure.constants[rest] / structure.scales[rest]).sum()) if is_plain else np.nan
 
 
-def _squared_groups(structure: Structure) -> np.ndarray:
-    divisors = _divisors(structure)[structure.objective_groups]
-    return np.sort(structure.objective_groups[(divisors > 0) & np.isfinite(divisors)])
+def _in_objective(structure: Structure) -> np.ndarray:
+    is_member = np.zeros(len(structure.scales), bool)
+    is_member[structure.objective_groups] = True
+    return is_member
+
+
+def _is_squared(structure: Structure) -> np.ndarray:
+    """For each group, whether it is in the objective and a positive multiple of a square."""
+    divisors = _divisors(structure)
+    return _in_objective(structure) & (divisors > 0) & np.isfinite(divisors)
 
 
 def _divisors(structure: Structure) -> np.ndarray:
@@ -76,15 +91,16 @@ def _is_square(node: Expr) -> bool:
 
 def residual_structure(structure: Structure) -> Structure:
     """A structure whose constraints are the roots of the squares, and last that of a constant added to them."""
-    groups, blocks = _squared_groups(structure), []
+    is_squared = _is_squared(structure)
+    groups, blocks = np.flatnonzero(is_squared), []
     for block in structure.group_blocks:
-        if (is_residual := np.isin(block.members, groups)).any():
+        if (is_residual := is_squared[block.members]).any():
             root, _ = _as_square(block.function)
             function = Function(root, *derivatives(root, 1))
             blocks.append(Block(function, block.members[is_residual], block.parameters[is_residual]))
     constants, scales = structure.constants, np.ones(len(structure.scales))
     scales[groups] = np.sqrt(_divisors(structure)[groups])
-    if constant := _constant(structure):
+    if constant := _constant(structure, is_squared):
         groups = np.append(groups, len(constants))
         blocks.append(Block(identity(), groups[-1:], np.empty((1, 0))))
         constants, scales = np.append(constants, -np.sqrt(constant)), np.append(scales, 1.0)

@@ -5,13 +5,13 @@ constraint is one group.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutebench.problems.base import Vector
-from cutebench.problems.symbolic.expr import Expr, Graph, Value, is_number
+from cutebench.problems.symbolic.expr import Expr, Graph, Value, is_number, nodes_of
 
 Indices = NDArray[np.int64]
 
@@ -46,6 +46,28 @@ class Function:
     @property
     def derivative_count(self) -> int:
         return len(self.gradient) + sum(not is_number(entry, 0) for entry in self.hessian)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the nodes as a flat list, since a deep expression would overflow the stack."""
+        outputs = [self.value, *self.gradient, *self.hessian]
+
+        def flat(values: Any) -> list[Any]:
+            return [(value.index,) if isinstance(value, Expr) else value for value in values]
+
+        nodes = [(node.index, node.op, flat(node.args)) for node in nodes_of(outputs)]
+        return _unpickled_function, (nodes, flat(outputs), len(self.gradient))
+
+
+def _unpickled_function(nodes: list[tuple[int, str, list[Any]]], outputs: list[Any], arity: int) -> Function:
+    graph, known = Graph(), dict[int, Expr]()
+
+    def linked(values: list[Any]) -> list[Value]:
+        return [known[value[0]] if isinstance(value, tuple) else value for value in values]
+
+    for index, op, args in nodes:
+        known[index] = graph.node(op, *linked(args))
+    value, *derivatives = linked(outputs)
+    return Function(value, derivatives[:arity], derivatives[arity:])
 
 
 @dataclass

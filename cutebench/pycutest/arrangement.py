@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cutebench.problems.backends.compiled import CompiledProblem, EmbeddedProblem
+from cutebench.problems.backends.compiled_hessians import HessianCache
 from cutebench.problems.base import Vector
 from cutebench.problems.compiler.executable import Interpreter
 from cutebench.problems.pattern import Indices
@@ -63,9 +64,14 @@ class _SummedInOrder(EmbeddedProblem):
     """Adds the objective's groups in the file's order, so that f more often has CUTEst's last bit too."""
 
     def __init__(
-        self, name: str, compiled: CompiledProblem, interpreter: Callable[[], Interpreter] | None, groups: int
+        self,
+        name: str,
+        compiled: CompiledProblem,
+        interpreter: Callable[[], Interpreter] | None,
+        cache: HessianCache,
+        groups: int,
     ) -> None:
-        super().__init__(name, compiled, interpreter)
+        super().__init__(name, compiled, interpreter, hessian_cache=cache)
         self._groups = self._workspace[self._f : self._f + groups]
 
     def fun(self, x: Vector) -> float:
@@ -92,10 +98,10 @@ class Arrangement:
     jacobian_entries: int
     cliques: sparse.csr_array  # a row for each set of variables that fills a block of the Hessian
 
-    def problem(self, name: str, interpreter: Callable[[], Interpreter] | None) -> EmbeddedProblem:
+    def problem(self, name: str, interpreter: Callable[[], Interpreter] | None, cache: HessianCache) -> EmbeddedProblem:
         if self.separate_groups:
-            return _SummedInOrder(name, self.compiled, interpreter, self.separate_groups)
-        return EmbeddedProblem(name, self.compiled, interpreter)
+            return _SummedInOrder(name, self.compiled, interpreter, cache, self.separate_groups)
+        return EmbeddedProblem(name, self.compiled, interpreter, hessian_cache=cache)
 
 
 def _incidence_matrix(rows: Indices, columns: Indices, shape: tuple[int, int]) -> sparse.csr_array:

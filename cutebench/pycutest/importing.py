@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from urllib.parse import quote, unquote
 
 from cutebench.common.cache import cache_folder, cached, code_version
@@ -86,7 +87,9 @@ def import_problem(
     cautions = _differences(entry, spec, params) + facts.mistakes([entry.name])
     for warning in cautions + [f"sifOptions {ignored} have no effect"] * bool(ignored):
         warnings.warn(warning, stacklevel=2)
-    inner = arrangement.problem(problemName, origin.interpreter)
+    inner = arrangement.problem(
+        problemName, origin.interpreter, partial(cached, entry.name, (*key, "hessians"), place=place)
+    )
     problem = CUTEstProblem(inner, arrangement, options, sifParams, sifOptions, time.process_time() - began)
     if not quiet:
         print(problem)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cutebench.problems.backends.compiled_hessians import Hessian, HessianCache, LazyHessians, PackedInput
 from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.problems.compiler.executable import Executable, ExecutableImage, Interpreter
-from cutebench.problems.compiler.matrices import LowerTriangle, StoredHessian, StoredMatrix
+from cutebench.problems.compiler.matrices import LowerTriangle, StoredMatrix
 from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
@@ -20,76 +21,19 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class CompiledHessian:
-    name: str  # the prefix of its programs' names
-    x: int
-    stored: StoredHessian
-    uses_matrix: bool  # for its products
-    repeated: tuple[int, str] | None = None  # after how many products at a point the matrix is laid out, and from which
-
-
-@dataclass
 class CompiledProblem:
-    """A problem's native code and data, as the cache holds them. Integers are positions in the workspace."""
+    """A problem's first-order code and data, as the cache holds them. Integers are positions in the workspace."""
 
     image: ExecutableImage
     vectors: tuple[Vector, ...]  # x0, lower, upper, cons_lower, cons_upper
     f: int
-    variable_columns: tuple[int, ...]  # x for f, x for the constraints, the gradient, v, Hv
-    constraint_columns: tuple[int, ...]  # their values and multipliers
+    variable_columns: tuple[int, ...]  # x for f, x for the constraints, the gradient
+    constraints: int
     is_linear: NDArray[np.bool_]
     jacobian: StoredMatrix
-    hessians: tuple[CompiledHessian, CompiledHessian]  # of f and of Σ yᵢcᵢ
+    for_hessians: PackedInput
     has_residuals: bool
     levels: Indices  # as in a Structure
-
-
-class _Hessian:
-    """A compiled Hessian, whose programs run once for each point. A point is the bytes of x, then of any y."""
-
-    def __init__(self, executable: Executable, compiled: CompiledHessian, n: int, multipliers: Vector) -> None:
-        self.stored, name = compiled.stored, compiled.name
-        self._x, self._y = executable.workspace[compiled.x : compiled.x + n], multipliers
-        self._assemble, self.multiply = executable.program(f"{name}_matrix"), executable.program(f"{name}_product")
-        self._prepare = self._assemble if compiled.uses_matrix else executable.program(f"{name}_prepare")
-        self._first_product, self._until_repeated, self.products_left = self.multiply, -1, -1
-        if compiled.repeated:
-            self._until_repeated, source = compiled.repeated
-            self._repeated = [executable.program(each) for each in (source, "lay_out", "repeated_product")]
-        self._point: bytes | None = None
-        self.prepared_at: bytes | None = None
-        self._multiplied_at: bytes | None = None
-        self._done: list[Callable[[], None]] = []
-
-    def _run_at(self, point: bytes, program: Callable[[], None]) -> None:
-        if point != self._point:
-            self._done, self.prepared_at, values = [], None, np.frombuffer(point)
-            if len(self._y):
-                values, self._y[...] = values[: len(self._x)], values[len(self._x) :]
-            self._x[...] = values
-        self._point = point  # the very object, so that the next comparison is instant
-        if program not in self._done:
-            program()
-            self._done.append(program)
-
-    def assemble(self, point: bytes) -> StoredHessian:
-        self._run_at(point, self._assemble)
-        return self.stored
-
-    def prepare(self, point: bytes) -> None:
-        """Make `multiply` give products at this point."""
-        if point != self._multiplied_at:
-            self.multiply, self.products_left, self._multiplied_at = self._first_product, self._until_repeated, point
-        for program in [self._prepare] if self.multiply is self._first_product else self._repeated[:2]:
-            self._run_at(point, program)
-        self.prepared_at = point
-
-    def switch_to_repeated(self, point: bytes) -> None:
-        self.multiply = self._repeated[2]
-        self.prepare(point)
-
-    def forget(self) -> None:
-        self._point = self.prepared_at = self._multiplied_at = None
 
 
 class ProblemWithResiduals(Problem):
@@ -121,16 +65,18 @@ class EmbeddedProblem(ProblemWithResiduals):
         compiled: CompiledProblem,
         interpreter: Callable[[], Interpreter] | None = None,
         squares: Callable[[], Problem] | None = None,
+        hessian_cache: HessianCache | None = None,
     ) -> None:
         """`squares` gives the problem whose constraints are this one's residuals."""
         super().__init__(name, *compiled.vectors)
         self._take_residuals_from(squares)
+        interpreter = cache(interpreter) if interpreter else None  # the Hessians use the same one
         self._executable = executable = Executable(compiled.image, interpreter)
         self._workspace = executable.workspace
-        self._x, self._constraint_x, self._gradient, self._direction, self._product = (
+        self._x, self._constraint_x, self._gradient = (
             self._workspace[start : start + self.n] for start in compiled.variable_columns
         )
-        self._constraints, y = (self._workspace[start : start + self.m] for start in compiled.constraint_columns)
+        self._constraints = self._workspace[compiled.constraints : compiled.constraints + self.m]
         self._f, self._jacobian = compiled.f, compiled.jacobian
         self._fun, self._fun_grad, self._cons, self._jac = map(executable.program, ("fun", "fun_grad", "cons", "jac"))
         movable = executable.movable
@@ -138,9 +84,7 @@ class EmbeddedProblem(ProblemWithResiduals):
             executable.program_on_arrays(name) if name in movable else None for name in ("fun", "fun_grad")
         )
         self._with_overrun = self.n + (movable["fun_grad"].overrun if self._fun_grad_of else 0)
-        self._hessian = _Hessian(executable, compiled.hessians[0], self.n, y[:0])
-        self._constraint_hessian = _Hessian(executable, compiled.hessians[1], self.n, y)
-        self.hessian_strategy = self._hessian.stored.strategy
+        self._hessians = LazyHessians(compiled.for_hessians, self.m, interpreter, hessian_cache)
         self._is_linear, self._has_curved_constraints = compiled.is_linear, not compiled.is_linear.all()
 
     def fun(self, x: Vector) -> float:
@@ -185,8 +129,22 @@ class EmbeddedProblem(ProblemWithResiduals):
     def _jac_pattern(self) -> Pattern:
         return Pattern(self._jacobian.rows, self._jacobian.columns, (self.m, self.n))
 
+    @cached_property
+    def _hessian(self) -> Hessian:
+        return self._hessians.load()[0]
+
+    @cached_property
+    def _constraint_hessian(self) -> Hessian:
+        return self._hessians.load()[1]
+
+    @property
+    def hessian_strategy(self) -> str:
+        """How the objective's Hessian is stored: "banded", "assembled" or "factored". Asking compiles it."""
+        return self._hessian.stored.strategy
+
     def _hessian_product(self, point: bytes, v: Vector) -> Vector:
-        hessian, direction = self._hessian, self._direction
+        hessian = self._hessian
+        direction = hessian.direction
         direction[...] = v if type(v) is np.ndarray and v.shape == direction.shape else self._vector(v)  # spares a call
         if point is not hessian.prepared_at:
             hessian.prepare(point)
@@ -194,35 +152,40 @@ class EmbeddedProblem(ProblemWithResiduals):
             hessian.switch_to_repeated(point)
         hessian.products_left -= 1
         hessian.multiply()
-        return self._product.copy()
+        return hessian.product.copy()
 
     def forget(self) -> None:
-        self._hessian.forget()
+        for hessian in self._hessians.loaded[:1]:
+            hessian.forget()
 
     def hess(self, x: Vector) -> csr_array:
-        return self._hessian.assemble(self._vector(x).tobytes()).sparse(self._workspace)
+        hessian = self._hessian
+        return hessian.assemble(self._vector(x).tobytes()).sparse(hessian.workspace)
 
     def hess_dense(self, x: Vector) -> Vector:
-        return self._hessian.assemble(self._vector(x).tobytes()).dense(self._workspace)
+        hessian = self._hessian
+        return hessian.assemble(self._vector(x).tobytes()).dense(hessian.workspace)
 
     def hess_parts(self, x: Vector) -> HessianParts:
-        return self._hessian.assemble(self._vector(x).tobytes()).parts(self._workspace)
+        hessian = self._hessian
+        return hessian.assemble(self._vector(x).tobytes()).parts(hessian.workspace)
 
     def lagrangian_operator(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> HessianOperator:
         point = self._vector(x).tobytes()
         with_multipliers = point + self._multipliers(y).tobytes()
+        of_objective, of_constraints = self._hessian, self._constraint_hessian
 
         def product(v: Vector) -> Vector:
-            self._direction[...] = self._vector(v)
+            of_objective.direction[...] = self._vector(v)  # which the two share
             result = np.zeros(self.n)
             if objective_weight:  # at weight zero, f need not even be defined
-                self._hessian.prepare(point)
-                self._hessian.multiply()
-                result += objective_weight * self._product
+                of_objective.prepare(point)
+                of_objective.multiply()
+                result += objective_weight * of_objective.product
             if self._has_curved_constraints:
-                self._constraint_hessian.prepare(with_multipliers)
-                self._constraint_hessian.multiply()
-                result += self._product
+                of_constraints.prepare(with_multipliers)
+                of_constraints.multiply()
+                result += of_constraints.product
             return result
 
         return HessianOperator(self.n, product)
@@ -243,13 +206,13 @@ class EmbeddedProblem(ProblemWithResiduals):
 
     def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
         point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
-        of_objective, of_constraints = self._triangles
+        (of_objective, of_constraints), hessian = self._triangles, self._hessian
         if objective_weight:
-            self._hessian.assemble(point)
-            values = objective_weight * of_objective.values(self._workspace)
+            hessian.assemble(point)
+            values = objective_weight * of_objective.values(hessian.workspace)
         else:
             values = np.zeros(len(self._hess_pattern))
         if self._has_curved_constraints:
             self._constraint_hessian.assemble(point + multipliers)
-            values += of_constraints.values(self._workspace)
+            values += of_constraints.values(hessian.workspace)
         return values

@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from llvmlite import ir
-
 from cutebench.problems.compiler import jit
 from cutebench.problems.compiler.elementary import vector_functions
-from cutebench.problems.compiler.ir import DOUBLE, INDEX, LANES, KernelBuilder
+from cutebench.problems.compiler.instructions import (
+    DOUBLE,
+    INDEX,
+    constant,
+    vector_of,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder
 from cutebench.problems.symbolic.expr import LARGEST_ORDER, SPECIAL, Expr, Value, children
 
 _LARGEST_UNROLLED_POWER = 32
@@ -66,7 +70,7 @@ class Arithmetic:
         if op == "gated":
             return b.select(b.or_(*(b.fcmp_ordered("==", arg, zero) for arg in args)), zero, b.fmul(*args))
         if op == "single":
-            return b.fpext(b.fptrunc(args[0], ir.VectorType(ir.FloatType(), b.lanes)), b.vector)
+            return b.cast("fpext", b.cast("fptrunc", args[0], vector_of("float", b.lanes)), b.vector)
         if op in ("sqrt", "fabs", "floor"):
             return b.external(f"llvm.{op}.v{b.lanes}f64", *args)
         if exponent := unrolled_power(node):
@@ -96,9 +100,9 @@ def _of_the_c_library(b: KernelBuilder, name: str, *args: Any) -> Any:
     if not SPECIAL.get(name, "").startswith("i"):
         return b.external(name, *args)
     order, x = args
-    is_sound = b.fcmp_ordered("<=", b.external("llvm.fabs.f64", order), DOUBLE(LARGEST_ORDER))
-    value = b.external(name, b.fptosi(b.select(is_sound, order, DOUBLE(0.0)), INDEX), x)
-    return b.select(is_sound, value, DOUBLE(math.nan))
+    is_sound = b.fcmp_ordered("<=", b.external("llvm.fabs.f64", order), constant(DOUBLE, LARGEST_ORDER))
+    value = b.external(name, b.cast("fptosi", b.select(is_sound, order, constant(DOUBLE, 0.0)), INDEX), x)
+    return b.select(is_sound, value, constant(DOUBLE, math.nan))
 
 
 def _integer_power(b: KernelBuilder, base: Any, exponent: int) -> Any:

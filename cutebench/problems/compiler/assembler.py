@@ -5,7 +5,6 @@ from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
-from llvmlite import ir
 
 from cutebench.problems.base import Vector
 from cutebench.problems.compiler import jit, tape
@@ -20,7 +19,7 @@ from cutebench.problems.compiler.executable import (
     InterpretedStep,
     MovableColumns,
 )
-from cutebench.problems.compiler.ir import LANES
+from cutebench.problems.compiler.ir import LANES, Module
 from cutebench.problems.compiler.loops import Loop
 from cutebench.problems.compiler.plan import ProgramPlan, SlicedProduct, Sums
 from cutebench.problems.structure import Indices
@@ -46,16 +45,16 @@ def _cut_at_ends(results: dict[int, Vector], movable: tuple[range, ...]) -> dict
 class Assembler:
     """Collects a problem's columns, constants and kernels, and makes its ExecutableImage of them."""
 
-    def __init__(self) -> None:
+    def __init__(self, left_to_compile: int = _MAX_COMPILED) -> None:
         self.columns = Columns()
         self._size = LANES  # the workspace starts with zeros, which stay
         self._constants = bytearray()
         self._offsets: dict[int, int] = {}
         self._initial: list[tuple[int, Vector]] = []
-        self._module = ir.Module("problem")
+        self._module = Module()
         self._loops: dict[str, str] = {}
         self._kernels: list[str | InterpretedStep] = []
-        self._left_to_compile = _MAX_COMPILED
+        self.left_to_compile = left_to_compile
         self._tape_kernels: dict[str, int] = {}  # the number of lanes of each, by its name
         self._movable: dict[str, MovableColumns] = {}
         self._operations: tape.Operations = {}
@@ -76,7 +75,8 @@ class Assembler:
         tables = {name: self._table(name, program) for name, program in programs.items()}
         for name, lanes in self._tape_kernels.items():
             tape.emit_tape_kernel(self._module, name, lanes, self._operations)
-        code = jit.object_code(str(self._module))
+        code = [jit.object_code(str(self._module))] if self._module.functions else []
+        code += [jit.shared_code(name, written) for name, written in self._module.subroutines.items()]
         return ExecutableImage(
             code, self._kernels, bytes(self._constants), self._size, self._initial, tables, self._movable
         )
@@ -123,8 +123,8 @@ class Assembler:
         """A loop to compile, or else the call that plays its tape."""
         nodes, count = nodes_of(sums.values()), self.columns.count(next(iter(sums)))
         length = len(nodes) + _COST_OF_A_SUM * len(sums)
-        if length <= min(self._left_to_compile, _LONGEST_LOOP if count >= _MANY_MEMBERS else _LONGEST_RARE_LOOP):
-            self._left_to_compile -= length + _COST_OF_A_LOOP
+        if length <= min(self.left_to_compile, _LONGEST_LOOP if count >= _MANY_MEMBERS else _LONGEST_RARE_LOOP):
+            self.left_to_compile -= length + _COST_OF_A_LOOP
             return Loop(self.columns, sums, nodes, movable)
         recorded, lanes = tape.Tape(sums, nodes, self._column, self._operations), tape.lanes_for(count)
         self._tape_kernels[f"play{lanes}"], instructions = lanes, recorded.instructions

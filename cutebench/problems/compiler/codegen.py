@@ -8,10 +8,15 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
-from llvmlite import ir
-
 from cutebench.problems.compiler.arithmetic import Arithmetic
-from cutebench.problems.compiler.ir import INDEX, LANES, VOID, WORD, KernelBuilder, word
+from cutebench.problems.compiler.instructions import (
+    INDEX,
+    VOID,
+    WORD,
+    constant_vector,
+    uniform_vector,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder, Module, word
 from cutebench.problems.symbolic.expr import Expr, Value
 
 LARGEST_STRIDE = 4  # beyond it, sorting the lanes costs more than visiting them one by one
@@ -40,7 +45,7 @@ def clusters(offsets: list[int], stride: int) -> list[list[int]]:
     return found
 
 
-def emit_loop(module: ir.Module, name: str, lanes: int, streams: Sequence[Stream], nodes: Sequence[Expr]) -> None:
+def emit_loop(module: Module, name: str, lanes: int, streams: Sequence[Stream], nodes: Sequence[Expr]) -> None:
     """Emit a loop's kernel. Its words are the count, then each stream's first position and its table, if it has one."""
     b = KernelBuilder(module, name, lanes)
     count, arithmetic = b.next_count(), Arithmetic(b)
@@ -48,11 +53,11 @@ def emit_loop(module: ir.Module, name: str, lanes: int, streams: Sequence[Stream
         _SharedCursor(b, s) if s.stride == 0 else _StridedCursor(b, s) if s.stride else _TableCursor(b, s)
         for s in streams
     ]
-    limit, lane_numbers = b.broadcast(count), ir.Constant(ir.VectorType(WORD, lanes), list(range(lanes)))
+    limit, lane_numbers = b.broadcast(count), constant_vector(WORD, range(lanes))
     members = b.variable(lane_numbers)
     with b.loop(0, b.plus(count, max(cursor.delay for cursor in cursors)), lanes) as member:
         is_member = b.icmp_signed("<", b.load(members), limit)
-        b.store(b.add(b.load(members), ir.Constant(lane_numbers.type, [lanes] * lanes)), members)
+        b.store(b.add(b.load(members), uniform_vector(WORD, lanes, lanes)), members)
         for cursor, stream in zip(cursors, streams, strict=True):
             cursor.move_to(member)
             arithmetic.known |= {leaf.index: cursor.read(offset) for offset, leaf in stream.reads}
@@ -64,7 +69,7 @@ def emit_loop(module: ir.Module, name: str, lanes: int, streams: Sequence[Stream
             cursor.add({offset: terms[id(value)] for offset, value in stream.sums})
     for cursor in cursors:
         cursor.finish()
-    b.ret_void()
+    b.ret()
 
 
 class _Cursor:
@@ -153,7 +158,7 @@ class _StridedCursor(_Cursor):
         self._stride, self._overwrites = stream.stride, stream.overwrites
         self._clusters = clusters([offset for offset, _ in stream.sums], stream.stride if b.lanes > 1 else 0)
         self.delay = max(((cluster[-1] - cluster[0]) // self._stride for cluster in self._clusters), default=0)
-        self._previous: dict[int, Any] = {}  # by a vector's identity, what it was one turn of the loop ago
+        self._previous: dict[Any, Any] = {}  # what each vector was one turn of the loop ago
 
     def move_to(self, member: Any) -> None:
         self._here = self.b.at(self.first, self.b.mul(member, word(self._stride)))
@@ -194,11 +199,11 @@ class _StridedCursor(_Cursor):
     def _delayed(self, vector: Any, lanes: int) -> Any:
         if not lanes:
             return vector
-        if id(vector) not in self._previous:
+        if vector not in self._previous:
             slot = self.b.variable(self.b.splat(-0.0), once=True)
-            self._previous[id(vector)] = self.b.load(slot)
+            self._previous[vector] = self.b.load(slot)
             self.b.store(vector, slot)
-        return self.b.shuffle(self._previous[id(vector)], vector, range(LANES - lanes, 2 * LANES - lanes))
+        return self.b.shuffle(self._previous[vector], vector, range(LANES - lanes, 2 * LANES - lanes))
 
     def _interleaved(self, totals: dict[int, Any], part: int) -> Any:
         result = self.b.splat(-0.0)

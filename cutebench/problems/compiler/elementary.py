@@ -14,11 +14,19 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
-from cutebench.problems.compiler.ir import DOUBLE, LANES, WORD, KernelBuilder
+from cutebench.problems.compiler.instructions import (
+    DOUBLE,
+    FLAG,
+    WORD,
+    constant,
+    undefined,
+    uniform_vector,
+    vector_of,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder, pointer_to
 
-_WORDS = ir.VectorType(WORD, LANES)
+_WORDS = vector_of(WORD, LANES)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which then fills the low bits
 _LARGEST_REDUCED_ANGLE = 2.0**30
 
@@ -85,14 +93,14 @@ class _Doubles:
 
     @property
     def bits(self) -> Any:
-        return self.b.bitcast(self.value, _WORDS)
+        return self.b.cast("bitcast", self.value, _WORDS)
 
     def of_bits(self, bits: Any) -> _Doubles:
-        return self.like(self.b.bitcast(bits, self.b.vector))
+        return self.like(self.b.cast("bitcast", bits, self.b.vector))
 
 
 def _words(number: int) -> Any:
-    return ir.Constant(_WORDS, [number] * LANES)
+    return uniform_vector(WORD, number, LANES)
 
 
 def _bits_of(number: float) -> Any:
@@ -113,13 +121,13 @@ def _or_from_library(results: dict[str, _Doubles], is_reduced: Any, *args: _Doub
     """The results, with the C library's in each lane that is not reduced. So no lane depends on its neighbours."""
     b = args[0].b
     slots = {name: b.variable(result.value) for name, result in results.items()}
-    every_lane = ir.IntType(LANES)
-    with b.if_then(b.icmp_unsigned("!=", b.bitcast(is_reduced, every_lane), every_lane(-1)), likely=False):
-        arrays = [b.bitcast(b.variable(arg.value), DOUBLE.as_pointer()) for arg in args]
-        with b.loop(0, LANES) as lane, b.if_then(b.not_(b.extract_element(is_reduced, lane))):
+    every_lane = constant(f"i{LANES}", -1)
+    with b.if_then(b.icmp_unsigned("!=", b.cast("bitcast", is_reduced, every_lane.type), every_lane), is_rare=True):
+        arrays = [pointer_to(DOUBLE, b.variable(arg.value)) for arg in args]
+        with b.loop(0, LANES) as lane, b.if_then(b.xor(b.extract_element(is_reduced, lane), constant(FLAG, 1))):
             for name, slot in slots.items():
                 value = b.external(name, *(b.read(array, lane) for array in arrays))
-                b.store(value, b.at(b.bitcast(slot, DOUBLE.as_pointer()), lane))
+                b.store(value, b.at(pointer_to(DOUBLE, slot), lane))
     return [b.load(slot) for slot in slots.values()]
 
 
@@ -213,13 +221,13 @@ def vector_functions(b: KernelBuilder, op: str, args: Sequence[Any]) -> dict[str
     """The result of `op` and of any function that comes with it, or nothing if it has no vector form."""
     if (names := next((names for names in _FUNCTIONS if op in names), None)) is None:
         return {}
-    kind = ir.LiteralStructType([b.vector] * len(names))
+    kind = f"{{{', '.join([b.vector] * len(names))}}}"
 
     def body(inner: KernelBuilder, *values: Any) -> Any:
-        results = ir.Constant(kind, ir.Undefined)
+        results = undefined(kind)
         for position, result in enumerate(_FUNCTIONS[names](*(_Doubles(inner, value) for value in values))):
-            results = inner.insert_value(results, result, position)
+            results = inner.assign(kind, f"insertvalue {results}, {result}, {position}")
         return results
 
     results = b.subroutine(f"vector_{names[0]}", kind, body, *args)
-    return {name: b.extract_value(results, position) for position, name in enumerate(names)}
+    return {name: b.assign(b.vector, f"extractvalue {results}, {position}") for position, name in enumerate(names)}

@@ -46,7 +46,7 @@ class MovableColumns(NamedTuple):
 
 @dataclass
 class ExecutableImage:
-    code: bytes
+    code: list[bytes]  # object files
     kernels: list[str | InterpretedStep]
     constants: bytes
     workspace_size: int
@@ -68,7 +68,7 @@ class Executable:
             self.workspace[position : position + len(values)] = values
         self._constants = _aligned(len(image.constants))
         self._constants[:] = np.frombuffer(image.constants, np.uint8)
-        self._library = jit.LoadedCode(image.code)
+        self._library = jit.LoadedCode(*image.code)
         self._callbacks: list[Any] = []
         self._failures: list[BaseException] = []
         needs_python = any(isinstance(kernel, InterpretedStep) for kernel in image.kernels)

@@ -1,5 +1,6 @@
 """LLVM: from IR to object code, and from object code to addresses in this process."""
 
+from collections.abc import Callable
 from functools import cache
 
 import llvmlite
@@ -7,7 +8,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.lib.introspect import opt_func_info
 
-from cutebench.common.cache import code_version
+from cutebench.common.cache import cached, code_version
 
 
 @cache
@@ -25,7 +26,7 @@ def _cpu() -> tuple[str, str]:
 def compiler_version() -> tuple[str, ...]:
     """All that native code depends on besides the problem: our own source, LLVM, NumPy and the CPU."""
     digest = code_version(
-        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled.py"
+        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled*.py"
     )
     # A problem's constants may come from NumPy's exp and its like, whose last bit depends on the kernels in use.
     kernels = str(opt_func_info("^exp$", "float64"))
@@ -57,12 +58,18 @@ def object_code(ir_text: str) -> bytes:
         return machine.emit_object(module)
 
 
+def shared_code(name: str, write: Callable[[], object]) -> bytes:
+    """The object code of a module that is the same for all problems. `write` is called only if the cache lacks it."""
+    return cached(name, (compiler_version(), _cpu()), lambda: object_code(str(write())))
+
+
 class LoadedCode:
     """Object code made executable. Its addresses are valid while it is alive."""
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, *files: bytes) -> None:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        for code in files:
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 
     def address(self, name: str) -> int:

@@ -1,17 +1,16 @@
-"""From a Structure to the programs for f, the constraints, and their first and second derivatives."""
+"""From a Structure to the programs for f, the constraints, and their first derivatives."""
 
 import numpy as np
 
-from cutebench.problems.backends.compiled import CompiledHessian, CompiledProblem
+from cutebench.problems.backends.compiled import CompiledProblem
+from cutebench.problems.backends.compiled_hessians import HessianInput, PackedInput
 from cutebench.problems.base import free_variables
 from cutebench.problems.compiler.assembler import Assembler
-from cutebench.problems.compiler.hessian import WeightedSum, plan_matrix
 from cutebench.problems.compiler.matrices import StoredMatrix
 from cutebench.problems.compiler.matrix_plan import MatrixPlan
 from cutebench.problems.compiler.plan import ProgramPlan
 from cutebench.problems.compiler.point import Point
-from cutebench.problems.compiler.products import plan_matrix_product, plan_repeated, plan_term_product, prefers_matrix
-from cutebench.problems.compiler.terms import Batches, sort_into_batches
+from cutebench.problems.compiler.terms import sort_into_batches
 from cutebench.problems.squares import has_residuals
 from cutebench.problems.structure import Structure
 
@@ -23,9 +22,8 @@ def compile_structure(structure: Structure, keeps_groups: bool = False) -> Compi
     assembler, is_free = Assembler(), free_variables(structure.lower, structure.upper)
     m, groups = len(structure.constraint_groups), len(structure.objective_groups)
     summed, sums = np.arange(groups) * keeps_groups, groups if keeps_groups else 1
-    objective = sort_into_batches(structure, is_free, structure.objective_groups, summed)
-    constraints = sort_into_batches(structure, is_free, structure.constraint_groups, np.arange(m))
-    f, values, multipliers, direction, product = map(assembler.reserve, (sums, m, m, len(is_free), len(is_free)))
+    objective, constraints = sort_into_batches(structure, is_free, summed)
+    f, values = map(assembler.reserve, (sums, m))
     of_objective, of_constraints = Point(assembler, objective, 1), Point(assembler, constraints, 1)
     differentiate, jacobian = _plan_jacobian(of_constraints, m)
     programs = {
@@ -39,38 +37,20 @@ def compile_structure(structure: Structure, keeps_groups: bool = False) -> Compi
         x, gradient = (range(start, start + n) for start in (of_objective.x, of_objective.slopes))
         programs["fun"].movable, programs["fun_grad"].movable = (x,), (x, gradient)
 
-    def plan_hessian(name: str, batches: Batches, weights: int | None) -> CompiledHessian:
-        # With its own copy of x, a Hessian stays at its point while f and the gradient move on.
-        weighted = WeightedSum(Point(assembler, batches, 2), weights)
-        if weights is not None and len(structure.levels):  # the multiplier of an unused intermediate value is zero
-            weighted.skip_zero_multipliers()
-        programs[f"{name}_matrix"], stored = plan_matrix(weighted)
-        if uses_matrix := prefers_matrix(weighted, stored):
-            programs[f"{name}_product"] = plan_matrix_product(assembler, stored, direction, product)
-        else:
-            programs[f"{name}_prepare"], programs[f"{name}_product"] = plan_term_product(weighted, direction, product)
-        usual, first_product = (programs[f"{name}_matrix"], stored), programs[f"{name}_product"]
-        repeated = plan_repeated(weighted, usual, first_product, direction, product) if weights is None else None
-        compiled = CompiledHessian(name, weighted.point.x, stored, uses_matrix)
-        if repeated:
-            programs.update({"other_matrix": repeated.assemble} if repeated.assemble else {})
-            programs.update(lay_out=repeated.lay_out, repeated_product=repeated.multiply)
-            compiled.repeated = repeated.after, "other_matrix" if repeated.assemble else f"{name}_matrix"
-        return compiled
-
-    hessians = plan_hessian("objective", objective, None), plan_hessian("constraints", constraints, multipliers)
+    image = assembler.finish(programs)
+    for_hessians = HessianInput(objective, constraints, m, bool(len(structure.levels)), assembler.left_to_compile)
     return CompiledProblem(
-        assembler.finish(programs),
+        image,
         vectors=(
             *(vector[is_free] for vector in (structure.x0, structure.lower, structure.upper)),
             *(structure.cons_lower, structure.cons_upper),
         ),
         f=f,
-        variable_columns=(of_objective.x, of_constraints.x, of_objective.slopes, direction, product),
-        constraint_columns=(values, multipliers),
-        is_linear=structure.linear_groups(is_free)[structure.constraint_groups],
+        variable_columns=(of_objective.x, of_constraints.x, of_objective.slopes),
+        constraints=values,
+        is_linear=structure.linear_groups(is_free)[structure.constraint_groups] if m else np.empty(0, bool),
         jacobian=jacobian,
-        hessians=hessians,
+        for_hessians=PackedInput(for_hessians),
         has_residuals=has_residuals(structure),
         levels=structure.levels,
     )

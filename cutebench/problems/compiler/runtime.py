@@ -3,32 +3,35 @@
 from functools import cache
 from typing import Any
 
-from llvmlite import ir
-
-from cutebench.common.cache import cached
 from cutebench.problems.compiler import jit
-from cutebench.problems.compiler.ir import KERNEL_TYPE, VOID, WORD, KernelBuilder, word
+from cutebench.problems.compiler.instructions import (
+    BYTE,
+    FLAG,
+    POINTER,
+    VOID,
+    WORD,
+    constant,
+)
+from cutebench.problems.compiler.ir import KernelBuilder, Module, pointer_to, word
 from cutebench.problems.compiler.slices import emit_leftovers, emit_segments
 
-_BYTE, _FLAG = ir.IntType(8), ir.IntType(1)
-_WITH_ARRAYS = ir.FunctionType(VOID, [WORD.as_pointer()] * 3)
 _DATA_FIELD = object.__basicsize__ // 8  # NumPy's C interface keeps an array's address right after the object's head
 _SMALLEST_PAGE = 4096
 
 
 @cache
 def runtime() -> jit.LoadedCode:
-    return jit.LoadedCode(cached("runtime", jit.compiler_version(), lambda: jit.object_code(_runtime_ir())))
+    return jit.LoadedCode(jit.shared_code("runtime", _runtime_module))
 
 
-def _runtime_ir() -> str:
-    module = ir.Module("runtime")
+def _runtime_module() -> Module:
+    module = Module()
     for name, emit in (("run", _run), ("clear", _clear), ("copy", _copy)):
         emit(KernelBuilder(module, name))
-    _run_on_arrays(KernelBuilder(module, "run_on_arrays", kind=_WITH_ARRAYS))
+    _run_on_arrays(KernelBuilder(module, "run_on_arrays", arguments=[POINTER] * 3))
     emit_segments(KernelBuilder(module, "segments"))
     emit_leftovers(KernelBuilder(module, "leftovers"))
-    return str(module)
+    return module
 
 
 def _run(b: KernelBuilder) -> None:
@@ -37,9 +40,9 @@ def _run(b: KernelBuilder) -> None:
     cursor = b.variable(word(1))
     with b.loop(0, steps):
         step = b.at(b.words, b.load(cursor))
-        b.call(b.inttoptr(b.read(step, 0), KERNEL_TYPE.as_pointer()), [b.at(step, 2)])
+        b.call(VOID, b.cast("inttoptr", b.read(step, 0), POINTER).text, b.at(step, 2))
         b.store(b.plus(b.load(cursor), b.plus(b.read(step, 1), 2)), cursor)
-    b.ret_void()
+    b.ret()
 
 
 def _run_on_arrays(b: KernelBuilder) -> None:
@@ -49,11 +52,11 @@ def _run_on_arrays(b: KernelBuilder) -> None:
     array a count, and for each of that many words of the program its place and its distance from the array's start.
     """
     program, own_x, size, overrun = b.next_array(WORD), b.next_count(), b.next_count(), b.next_count()
-    x, result = (b.read(array, _DATA_FIELD) for array in b.function.args[1:])
+    x, result = (b.read(pointer_to(WORD, array), _DATA_FIELD) for array in b.arguments[1:])
     last, readable_x = b.plus(b.plus(x, size), -1), b.variable(x)
     # What lies past x goes into spare lanes alone, but a further page might not be there to read.
     with b.if_then(b.icmp_unsigned(">=", b.xor(last, b.plus(last, overrun)), word(_SMALLEST_PAGE))):
-        _copy_bytes(b, b.inttoptr(own_x, _BYTE.as_pointer()), b.inttoptr(x, _BYTE.as_pointer()), size)
+        _copy_bytes(b, b.array_at(own_x, BYTE), b.array_at(x, BYTE), size)
         b.store(own_x, readable_x)
     moves = b.at(b.words, 4)
     for start in (b.load(readable_x), result):
@@ -61,22 +64,21 @@ def _run_on_arrays(b: KernelBuilder) -> None:
         with b.loop(0, end, 2) as pair:
             b.store(b.plus(start, b.read(pairs, b.plus(pair, 1))), b.at(program, b.read(pairs, pair)))
         moves = b.at(pairs, end)
-    b.call(b.module.get_global("run"), [program])
-    b.ret_void()
+    b.call(VOID, "@run", program)
+    b.ret()
 
 
 def _clear(b: KernelBuilder) -> None:
-    size, target = b.next_count(), b.next_array(_BYTE)
-    b.call(b.module.declare_intrinsic("llvm.memset", [target.type, WORD]), [target, _BYTE(0), size, _FLAG(0)])
-    b.ret_void()
+    size, target = b.next_count(), b.next_array(BYTE)
+    b.external("llvm.memset.p0.i64", target, constant(BYTE, 0), size, constant(FLAG, 0), result=VOID)
+    b.ret()
 
 
 def _copy(b: KernelBuilder) -> None:
-    size, target, source = b.next_count(), b.next_array(_BYTE), b.next_array(_BYTE)
+    size, target, source = b.next_count(), b.next_array(BYTE), b.next_array(BYTE)
     _copy_bytes(b, target, source, size)
-    b.ret_void()
+    b.ret()
 
 
 def _copy_bytes(b: KernelBuilder, target: Any, source: Any, size: Any) -> None:
-    copy = b.module.declare_intrinsic("llvm.memcpy", [target.type, source.type, WORD])
-    b.call(copy, [target, source, size, _FLAG(0)])
+    b.external("llvm.memcpy.p0.p0.i64", target, source, size, constant(FLAG, 0), result=VOID)

@@ -8,7 +8,12 @@ Nothing is padded with zeros, which would turn an infinite input into NaN in row
 import numpy as np
 
 from cutebench.problems.compiler.codegen import gather
-from cutebench.problems.compiler.ir import DOUBLE, INDEX, LANES, KernelBuilder, word
+from cutebench.problems.compiler.instructions import (
+    DOUBLE,
+    INDEX,
+    constant,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder, word
 from cutebench.problems.structure import Indices
 
 
@@ -61,7 +66,7 @@ def emit_segments(b: KernelBuilder) -> None:
             inputs = gather(b, source, b.at(scattered, b.read(origins, segment)))
             b.accumulate(total, b.fmul(b.read_vector(values, b.mul(segment, word(LANES))), inputs))
         b.write_vector(b.load(total), target, row)
-    b.ret_void()
+    b.ret()
 
 
 def emit_leftovers(b: KernelBuilder) -> None:
@@ -71,7 +76,7 @@ def emit_leftovers(b: KernelBuilder) -> None:
     values, source, target = (b.next_array() for _ in range(3))
     with b.loop(0, count) as index:
         first, last = b.read(bounds, index), b.read(bounds, b.plus(index, 1))
-        middle, total = b.plus(first, b.and_(b.sub(last, first), word(-LANES))), b.variable(DOUBLE(0.0))
+        middle, total = b.plus(first, b.and_(b.sub(last, first), word(-LANES))), b.variable(constant(DOUBLE, 0.0))
         with b.if_then(b.icmp_unsigned("<", first, middle)):
             lanes = b.variable(b.splat(0.0))
             with b.loop(first, middle, LANES) as entry:
@@ -80,4 +85,4 @@ def emit_leftovers(b: KernelBuilder) -> None:
         with b.loop(middle, last) as entry:
             b.accumulate(total, b.fmul(b.read(values, entry), b.read(source, b.read(columns, entry))))
         b.accumulate(b.at(target, b.read(rows, index)), b.load(total))
-    b.ret_void()
+    b.ret()

@@ -9,11 +9,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from cutebench.problems.compiler.arithmetic import Arithmetic, unrolled_power
 from cutebench.problems.compiler.codegen import gather, scatter
-from cutebench.problems.compiler.ir import DOUBLE, INDEX, LANES, WORD, KernelBuilder, word
+from cutebench.problems.compiler.instructions import (
+    BYTE,
+    DOUBLE,
+    INDEX,
+    WORD,
+    constant_vector,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder, Module, pointer_to, word
 from cutebench.problems.compiler.plan import Sums
 from cutebench.problems.structure import Indices
 from cutebench.problems.symbolic.expr import Expr, Graph, Value, children
@@ -99,25 +105,23 @@ def lanes_for(count: int) -> int:
     return LANES if count >= _MIN_FOR_VECTORS else 1
 
 
-def emit_tape_kernel(module: ir.Module, name: str, lanes: int, codes: Operations) -> None:
+def emit_tape_kernel(module: Module, name: str, lanes: int, codes: Operations) -> None:
     """Emit the kernel that plays tapes.
 
     Its words are the counts of members and instructions, then the tape, the registers, the workspace and the constants.
     """
     b = KernelBuilder(module, name, lanes)
     members, length, tape = b.next_count(), b.next_count(), b.next_array(WORD)
-    registers, workspace, constants = b.next_array(), b.next_array(), b.next_array(ir.IntType(8))
-    lane_numbers = ir.Constant(ir.VectorType(WORD, lanes), list(range(lanes)))
+    registers, workspace, constants = b.next_array(), b.next_array(), b.next_array(BYTE)
+    lane_numbers = constant_vector(WORD, range(lanes))
     with b.loop(0, members, lanes) as member, b.loop(0, b.mul(length, word(_WORDS)), _WORDS) as position:
         code, target, *operands = (b.read(tape, b.plus(position, k)) for k in range(_WORDS))
-        done = b.append_basic_block()
-        switch = b.switch(code, done)
 
         def load(register: Any) -> Any:
             return b.read_vector(registers, b.mul(register, word(lanes)))
 
-        def column(item: ir.Type) -> Any:
-            return b.at(b.bitcast(b.at(constants, operands[1]), item.as_pointer()), member)
+        def column(item: str) -> Any:
+            return b.at(pointer_to(item, b.at(constants, operands[1])), member)
 
         def add_to() -> None:
             is_member = b.icmp_signed("<", lane_numbers, b.broadcast(b.sub(members, member)))
@@ -133,16 +137,16 @@ def emit_tape_kernel(module: ir.Module, name: str, lanes: int, codes: Operations
         cases: dict[int, Callable[[], Any]] = {
             _READ: lambda: gather(b, b.at(workspace, operands[0]), column(INDEX)),
             _CONSTANTS: lambda: b.read_vector(column(DOUBLE), 0),
-            _NUMBER: lambda: b.broadcast(b.bitcast(operands[0], DOUBLE)),
+            _NUMBER: lambda: b.broadcast(b.cast("bitcast", operands[0], DOUBLE)),
             _ADD_TO: add_to,
             **{number: partial(operation, *key) for key, number in codes.items()},
         }
+        done, labels = b.new_name(), " ".join(f"{word(number)}, label %case{number}" for number in cases)
+        b.emit(f"switch {code}, label %{done} [{labels}]")
         for number, case in cases.items():
-            block = b.append_basic_block()
-            switch.add_case(word(number), block)
-            b.position_at_end(block)
+            b.start_block(f"case{number}")
             if (result := case()) is not None:
                 b.write_vector(result, registers, b.mul(target, word(lanes)))
             b.branch(done)
-        b.position_at_end(done)
-    b.ret_void()
+        b.start_block(done)
+    b.ret()

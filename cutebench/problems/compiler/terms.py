@@ -248,6 +248,9 @@ class _Batcher:
             append(rows[own], elements=chosen, weights=weights, blocks=(blocks[own[0]],))
 
 
-def sort_into_batches(structure: Structure, is_free: np.ndarray, groups: Indices, targets: Indices) -> Batches:
-    """The batches of these groups, each of which adds to the result that `targets` gives it."""
-    return _Batcher(structure, is_free, groups, targets).batches
+def sort_into_batches(structure: Structure, is_free: np.ndarray, targets: Indices) -> tuple[Batches, Batches]:
+    """The batches of the objective, whose groups add to the results that `targets` gives, and of the constraints."""
+    groups = structure.constraint_groups
+    return _Batcher(structure, is_free, structure.objective_groups, targets).batches, _Batcher(
+        structure, is_free, groups, np.arange(len(groups))
+    ).batches

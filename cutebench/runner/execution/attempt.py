@@ -6,7 +6,7 @@ import random
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 
 from cutebench.common.status import Status
 from cutebench.optimality.stopping_test import OptimalityTest
+from cutebench.problems.backends.compiled_hessians import loading_hessians_within
 from cutebench.problems.base import Problem, Vector
 from cutebench.problems.load import BEING_SOLVED
 from cutebench.problems.views.budgeted import OutOfEvaluations, budgeted
@@ -32,6 +33,7 @@ from cutebench.usercode.code import CodeRole
 
 # The counts that are known in the middle of a run. Any other column of evaluations is filled only at its end.
 RUNNING_COUNTS = tuple(name for name in EVALUATION_COUNTS if hasattr(Counts(), name))
+LOADING_A_PART, LOADING_THE_HESSIAN = "loading a part", "loading the Hessian"  # phases in the middle of "solving"
 _LIBC = ctypes.CDLL(None)
 Context = Callable[[], AbstractContextManager[None]]
 Prepare = Callable[[Problem], None]  # the attribute `prepare` of a solver that compiles
@@ -78,7 +80,7 @@ class Attempt:
         self._abandon, self._pid, self._worker = abandon, os.getpid(), worker
         self._problem, self._task, limits = problem, task, task.limits
         self.counts, self._reports, self._has_overrun = Counts(), 0, False
-        self._has_noise_in_parallel = self._is_preparing = False
+        self._has_noise_in_parallel = self._is_preparing = self._is_loading = False
         self.clock = Clock(limits, worker.untimed, task.compiling_seconds)
         # Where f decides, a small gradient is no reason to stop: it may be a saddle, a plateau, or a flat problem.
         self._is_ours = task.solver is not None and task.solver.code is None
@@ -114,17 +116,22 @@ class Attempt:
             yield
 
     @contextmanager
-    def _loading(self) -> Iterator[None]:
-        """A context for importing a module of ours in the middle of a run. It counts against `load_seconds`."""
-        if self.clock.is_paused or self._is_preparing or os.getpid() != self._pid:
+    def _loading(self, phase: str) -> Iterator[None]:
+        """A context for loading in the middle of a run. It counts against `load_seconds` alone."""
+        if self._is_loading or not self.clock.is_running or os.getpid() != self._pid:
             yield
             return
         with self.clock.paused(is_compiling=True):
-            self._worker.announce("loading a part", {})
+            self._is_loading = True
+            self._worker.announce(phase, {})
             try:
                 yield
             finally:
                 self._worker.announce("solving", {})
+                self._is_loading = False
+
+    def _importing(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.clock.is_paused else self._loading(LOADING_A_PART)
 
     def run(self, solve: Solve, known: dict[str, Any]) -> Outcome:
         """Call the solver. `known` holds the columns that the supervisor keeps if it has to kill this worker."""
@@ -139,9 +146,10 @@ class Attempt:
             with ExitStack() as around:
                 around.enter_context(np.errstate())
                 around.enter_context(self._catching_swallowed_limits())
+                around.enter_context(loading_hessians_within(lambda: self._loading(LOADING_THE_HESSIAN)))
                 if code := self._task.codes.get(CodeRole.SOLVER):
                     around.enter_context(self._refusing_copies())
-                    around.enter_context(importing_within(self._loading))
+                    around.enter_context(importing_within(self._importing))
                     relay.connect(view, self._stop, self._worker.scratch, is_native=code.language == "native")
                 if prepare:
                     self._prepare(prepare, view)

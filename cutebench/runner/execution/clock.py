@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import psutil
@@ -47,6 +47,17 @@ class UntimedSeconds:
         self._numbers[2 if was_compiling else 0] += time.monotonic() - self._numbers[1]
         self._numbers[1] = 0.0
 
+    @contextmanager
+    def compiling_within_a_pause(self) -> Iterator[None]:
+        """Count a part of the present pause as compiling, so that it does not use up the time for tests."""
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            if self._numbers[1]:  # or another thread has ended the pause
+                self._numbers[1] += (seconds := time.monotonic() - began)
+                self.add_compiling(seconds)
+
     def add_compiling(self, seconds: float) -> None:
         self._numbers[2] += seconds
 
@@ -69,7 +80,7 @@ class Clock:
         self._descendants: list[psutil.Process] = []
         self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
         self.exceeded = ""
-        self.has_interrupted = self.is_paused = self._is_alarm_due = False
+        self.has_interrupted = self.is_running = self.is_paused = self._is_alarm_due = False
 
     @contextmanager
     def running(self, stop: Stop, on_swallowed: Callable[[], None]) -> Iterator[None]:
@@ -98,6 +109,7 @@ class Clock:
         # Looking for children takes time, so our own clocks are read after it here, and before it in `_read`.
         self._cpu_start, self._wall_start = self._cpu_of_children() + time.process_time(), time.monotonic()
         signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
+        self.is_running = True
         try:
             yield
         finally:
@@ -121,7 +133,7 @@ class Clock:
         self._reported_at = time.monotonic()
 
     def halt(self) -> None:
-        self.is_paused = True
+        self.is_running, self.is_paused = False, True
         when_interrupted = self.cpu, self.exceeded
         self._read()
         if self.has_interrupted and not self.exceeded:  # processes that were killed meanwhile took their time with them
@@ -155,7 +167,8 @@ class Clock:
     def paused(self, is_compiling: bool = False) -> Iterator[None]:
         """Stop the clock for this thread only, so that a solver gains nothing by working in another meanwhile."""
         if self.is_paused:
-            yield
+            with self._untimed.compiling_within_a_pause() if is_compiling else nullcontext():
+                yield
             return
         self.is_paused = True
         self._untimed.begin()
