@@ -15,13 +15,25 @@ Indices = NDArray[np.int64]
 Values = NDArray[np.float64]
 
 
+def distinct(keys: Indices) -> Indices:
+    """Return the keys in order and without repeats. Unlike `np.unique`, it is quick on sorted runs."""
+    keys = np.sort(keys, kind="stable")
+    return keys[is_first(keys)]
+
+
+def is_first(keys: Indices) -> NDArray[np.bool_]:
+    """Return which of the sorted keys differ from the one before."""
+    differs = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=differs[1:])
+    return differs
+
+
 class Pattern:
     """The rows and columns of a matrix's entries, sorted by row and then by column, without repeats."""
 
     def __init__(self, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> None:
         self.shape = shape
-        keys = np.sort(self._keys_of(rows, columns), kind="stable")  # they mostly come in sorted runs
-        self._keys = keys[np.diff(keys, prepend=-1) != 0]
+        self._keys = distinct(self._keys_of(rows, columns))
 
     def _keys_of(self, rows: ArrayLike, columns: ArrayLike) -> Indices:
         return np.asarray(rows, np.int64) * self.shape[1] + np.asarray(columns, np.int64)

@@ -24,7 +24,8 @@ class Entries(NamedTuple):
     values: Vector
 
     def where(self, keep: NDArray[np.bool_]) -> "Entries":
-        return Entries(self.rows[keep], self.columns[keep], self.values[keep])
+        """The entries to keep. If that is all of them, the arrays are not copied."""
+        return self if keep.all() else Entries(self.rows[keep], self.columns[keep], self.values[keep])
 
 
 def entries(rows: object = (), columns: object = (), values: object = ()) -> Entries:
@@ -78,6 +79,11 @@ class Block:
     members: Indices  # element or group numbers
     parameters: Vector  # one row per member
     variables: Indices | None = None  # one row per member; None for groups
+
+    def variables_of(self, rows: Indices) -> Indices:
+        """The variables of these elements, with a column for each element."""
+        assert self.variables is not None
+        return self.variables.take(rows, axis=0).T
 
 
 @dataclass

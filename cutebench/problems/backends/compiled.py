@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from cutebench.problems.backends.compiled_hessians import Hessian, HessianCache, LazyHessians, PackedInput
+from cutebench.problems.backends.compiled_hessians import Hessian, HessianCache, LazyHessians
 from cutebench.problems.base import HessianOperator, HessianParts, Problem, Vector
 from cutebench.problems.compiler.executable import Executable, ExecutableImage, Interpreter
-from cutebench.problems.compiler.matrices import LowerTriangle, StoredMatrix
+from cutebench.problems.compiler.matrices import StoredMatrix
+from cutebench.problems.compiler.outer_products import LowerTriangle
 from cutebench.problems.pattern import Indices, Pattern
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class CompiledProblem:
     constraints: int
     is_linear: NDArray[np.bool_]
     jacobian: StoredMatrix
-    for_hessians: PackedInput
+    for_hessians: bytes  # a pickled HessianInput, which most loads never need
     has_residuals: bool
     levels: Indices  # as in a Structure
 
@@ -160,7 +161,8 @@ class EmbeddedProblem(ProblemWithResiduals):
 
     def hess(self, x: Vector) -> csr_array:
         hessian = self._hessian
-        return hessian.assemble(self._vector(x).tobytes()).sparse(hessian.workspace)
+        hessian.assemble(self._vector(x).tobytes())
+        return hessian.sparse()
 
     def hess_dense(self, x: Vector) -> Vector:
         hessian = self._hessian
@@ -198,7 +200,7 @@ class EmbeddedProblem(ProblemWithResiduals):
 
     @cached_property
     def _triangles(self) -> list[LowerTriangle]:
-        return [LowerTriangle(part.stored, self._hess_pattern) for part in (self._hessian, self._constraint_hessian)]
+        return [LowerTriangle(part.stored, part.workspace, self._hess_pattern) for part in self._hessians.load()]
 
     def hess_structure(self) -> tuple[Indices, Indices]:
         _ = self._triangles  # set up now, or the first solver to ask for values would pay for all the others
@@ -206,13 +208,13 @@ class EmbeddedProblem(ProblemWithResiduals):
 
     def hess_values(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
         point, multipliers = self._vector(x).tobytes(), self._multipliers(y).tobytes()
-        (of_objective, of_constraints), hessian = self._triangles, self._hessian
+        of_objective, of_constraints = self._triangles
         if objective_weight:
-            hessian.assemble(point)
-            values = objective_weight * of_objective.values(hessian.workspace)
+            self._hessian.assemble(point)
+            values = objective_weight * of_objective.values()
         else:
             values = np.zeros(len(self._hess_pattern))
         if self._has_curved_constraints:
             self._constraint_hessian.assemble(point + multipliers)
-            values += of_constraints.values(hessian.workspace)
+            values += of_constraints.values()
         return values

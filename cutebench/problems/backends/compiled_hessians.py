@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from cutebench.problems.compiler.executable import Executable, ExecutableImage, Interpreter
 from cutebench.problems.compiler.matrices import StoredHessian
+from cutebench.problems.compiler.outer_products import WholeMatrix
 
 if TYPE_CHECKING:
-    from cutebench.problems.compiler.terms import Batches
+    from scipy.sparse import csr_array
+
 
 _contexts: list[Callable[[], AbstractContextManager[None]]] = [nullcontext]  # the last is around each loading
 
@@ -27,32 +29,6 @@ def loading_hessians_within(around: Callable[[], AbstractContextManager[None]]) 
         yield
     finally:
         _contexts.remove(around)
-
-
-class HessianInput(NamedTuple):
-    """What compiling the first-order code leaves for the second-order code, so that no source is read again."""
-
-    objective: Batches
-    constraints: Batches
-    m: int
-    has_intermediates: bool
-    left_to_compile: int  # of the operations that one problem may have compiled
-
-
-class PackedInput:
-    """A HessianInput that stays pickled when it comes from the cache, since most loads never need it."""
-
-    def __init__(self, content: HessianInput | bytes) -> None:
-        self._content = content
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        content = self._content
-        return PackedInput, (content if isinstance(content, bytes) else pickle.dumps(content, protocol=5),)
-
-    def compile(self) -> CompiledHessians:
-        from cutebench.problems.compiler.second_order import compile_hessians
-
-        return compile_hessians(pickle.loads(self._content) if isinstance(self._content, bytes) else self._content)
 
 
 @dataclass
@@ -117,6 +93,14 @@ class Hessian:
         self._run_at(point, self._assemble)
         return self.stored
 
+    @cached_property
+    def sparse(self) -> Callable[[], csr_array]:
+        """Gives the matrix that was last assembled."""
+        if not WholeMatrix.suits(self.stored):
+            return partial(self.stored.sparse, self.workspace)
+        with _contexts[-1]():
+            return WholeMatrix(self.stored, self.workspace).sparse
+
     def prepare(self, point: bytes) -> None:
         """Make `multiply` give products at this point."""
         if point != self._multiplied_at:
@@ -133,22 +117,29 @@ class Hessian:
         self._point = self.prepared_at = self._multiplied_at = None
 
 
+def _compiled(given: bytes) -> CompiledHessians:
+    from cutebench.problems.compiler.second_order import compile_hessians
+
+    return compile_hessians(given)
+
+
 class LazyHessians:
     """The Hessians of f and of Σ yᵢcᵢ. A problem shares this object with its copies, so they are loaded once."""
 
     def __init__(
-        self, given: PackedInput, m: int, interpreter: Callable[[], Interpreter] | None, cache: HessianCache | None
+        self, given: bytes, m: int, interpreter: Callable[[], Interpreter] | None, cache: HessianCache | None
     ) -> None:
-        self._given: PackedInput | None = given
+        self._given: bytes | None = given
         self._m, self._interpreter, self._cache = m, interpreter, cache
         self.loaded: list[Hessian] = []
 
     def load(self) -> list[Hessian]:
         if given := self._given:
             with _contexts[-1](), np.errstate(all="ignore"):
-                both = self._cache(given.compile) if self._cache else given.compile()
+                build = partial(_compiled, given)
+                both = self._cache(build) if self._cache else build()
                 executable = Executable(both.image, self._interpreter)
                 parts = (both.objective, 0), (both.constraints, self._m)
                 self.loaded, self._given = [Hessian(executable, both, *part) for part in parts], None
-                del given, both  # freeing them is part of loading
+                del given, build, both  # freeing them is part of loading
         return self.loaded

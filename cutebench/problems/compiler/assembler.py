@@ -48,7 +48,8 @@ class Assembler:
     def __init__(self, left_to_compile: int = _MAX_COMPILED) -> None:
         self.columns = Columns()
         self._size = LANES  # the workspace starts with zeros, which stay
-        self._constants = bytearray()
+        self._constants: list[memoryview | bytes] = []
+        self._stored_bytes = 0
         self._offsets: dict[int, int] = {}
         self._initial: list[tuple[int, Vector]] = []
         self._module = Module()
@@ -78,7 +79,7 @@ class Assembler:
         code = [jit.object_code(str(self._module))] if self._module.functions else []
         code += [jit.shared_code(name, written) for name, written in self._module.subroutines.items()]
         return ExecutableImage(
-            code, self._kernels, bytes(self._constants), self._size, self._initial, tables, self._movable
+            code, self._kernels, b"".join(self._constants), self._size, self._initial, tables, self._movable
         )
 
     def _table(self, name: str, program: ProgramPlan) -> Indices:
@@ -168,10 +169,12 @@ class Assembler:
     def _column(self, number: int) -> int:
         if number not in self._offsets:
             array = self.columns.arrays[number]
-            self._offsets[number] = self._store(np.append(array, array[-1:].repeat(OVERRUN)))
+            self._offsets[number] = self._store(array, array[-1:].repeat(OVERRUN))
         return self._offsets[number]
 
-    def _store(self, array: np.ndarray) -> int:
-        offset = len(self._constants)
-        self._constants += array.tobytes() + bytes(-array.nbytes % 64)
+    def _store(self, *arrays: np.ndarray) -> int:
+        """Add the arrays to the constants, one right after the other, and return the offset of the first."""
+        offset, size = self._stored_bytes, sum(array.nbytes for array in arrays)
+        self._constants += [*(array.ravel().data for array in arrays), bytes(-size % 64)]
+        self._stored_bytes += size + -size % 64
         return offset

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutebench.problems.base import Vector
+from cutebench.problems.compiler.strides import Stride, stride_of
 from cutebench.problems.structure import Indices
 from cutebench.problems.symbolic.expr import Expr, Graph, Value, apply, nodes_of
 
@@ -29,13 +30,20 @@ class Columns:
         self.arrays: list[np.ndarray] = []
         self._numbers: dict[tuple[object, ...], list[int]] = {}
         self._graph = Graph()
+        self._strides: dict[int, Stride | None] = {}
 
     def place(self, positions: np.ndarray) -> Place:
-        origin = int(positions.min())
-        return Place(origin, self._number((positions - origin).astype(np.uint32)))
+        pattern = positions.astype(np.uint32)
+        pattern -= (origin := pattern.min())
+        return Place(int(origin), self._number(pattern))
+
+    def stride(self, pattern: int) -> Stride | None:
+        if pattern not in self._strides:
+            self._strides[pattern] = stride_of(self.arrays[pattern])
+        return self._strides[pattern]
 
     def positions(self, place: Place) -> Indices:
-        return place.origin + self.arrays[place.pattern].astype(np.int64)
+        return np.add(self.arrays[place.pattern], place.origin, dtype=np.int64)
 
     def count(self, place: Place) -> int:
         return len(self.arrays[place.pattern])
@@ -43,9 +51,11 @@ class Columns:
     def read(self, start: int, place: Place) -> Expr:
         return self._graph.node("var", *map(float, place.after(start)))
 
-    def constants(self, values: Vector) -> Value:
+    def constants(self, values: Vector | float) -> Value:
         """The leaf for a column of constants, or a plain number if they are all the same."""
-        if (values == values[0]).all():
+        if not isinstance(values, np.ndarray):
+            return values
+        if values[0] == values[-1] and (values == values[0]).all():
             return float(values[0])
         return self._graph.node("param", float(self._number(np.ascontiguousarray(values, float))))
 
@@ -68,7 +78,7 @@ class Columns:
         sample = array[:: len(array) // 64 + 1].tobytes()
         candidates = self._numbers.setdefault((array.dtype.char, len(array), sample), [])
         for number in candidates:
-            if np.array_equal(self.arrays[number], array):
+            if (self.arrays[number] == array).all():
                 return number
         candidates.append(len(self.arrays))
         self.arrays.append(array)

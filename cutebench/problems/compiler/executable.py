@@ -61,6 +61,11 @@ def _aligned(size: int) -> NDArray[np.uint8]:
     return block[shift : shift + size]
 
 
+def runtime_call(kernel: str, words: NDArray[np.int64]) -> Callable[[], None]:
+    """A call of a kernel of the runtime. It is valid while the words, and all that they point to, are alive."""
+    return partial(_KERNEL_TYPE(runtime().address(kernel)), ctypes.c_void_p(words.ctypes.data))
+
+
 class Executable:
     def __init__(self, image: ExecutableImage, interpreter: Callable[[], Interpreter] | None = None) -> None:
         self.workspace: Vector = _aligned(8 * image.workspace_size).view(np.float64)
@@ -84,8 +89,7 @@ class Executable:
 
     def program(self, name: str) -> Callable[[], None]:
         """A call that runs the program. It is valid while this object is alive."""
-        run = _KERNEL_TYPE(runtime().address("run"))
-        call = partial(run, ctypes.c_void_p(self._tables[name].ctypes.data))
+        call = runtime_call("run", self._tables[name])
         return partial(_raising_failures, call, self._failures) if self._callbacks else call
 
     def program_on_arrays(self, name: str) -> Callable[[Vector, Vector], None]:

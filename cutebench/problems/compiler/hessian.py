@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from cutebench.problems.compiler.matrices import StoredHessian, StoredMatrix
-from cutebench.problems.compiler.matrix_plan import Contribution, MatrixPlan, pattern_of
+from cutebench.problems.compiler.matrix_plan import Contribution, MatrixPlan, row_lengths
 from cutebench.problems.compiler.plan import ProgramPlan
 from cutebench.problems.compiler.point import Expansion, Point
 from cutebench.problems.compiler.terms import WIDEST_ASSEMBLED_GROUP
@@ -133,8 +133,7 @@ def _argument_gradients(point: Point) -> tuple[MatrixPlan, Indices, int]:
         own = columns.positions(next(iter(term.gradient))) - point.batches.first_argument
         is_curved[own] = not is_number(term.curvature, 0)
     batches = _of_arguments(point)
-    rows = pattern_of(batches, (count, n)).coordinates()[0]
-    widths = np.bincount(rows, minlength=count) * is_curved
+    widths = row_lengths(batches, (count, n)) * is_curved
     wide, narrow = widths > WIDEST_ASSEMBLED_GROUP, (widths > 0) & (widths <= WIDEST_ASSEMBLED_GROUP)
     arguments = np.append(np.flatnonzero(wide), np.flatnonzero(narrow))
     row_of = np.full(count, len(arguments))

@@ -38,14 +38,16 @@ def has_fma() -> bool:
     return "-fma" not in _cpu()[1].split(",")
 
 
-def _target_machine() -> llvm.TargetMachine:
-    name, features = _cpu()
+def _target_machine(name: str, features: str) -> llvm.TargetMachine:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
+_compiling_machine = cache(_target_machine)  # an engine owns its machine, but compiling can share one
+
+
 def object_code(ir_text: str) -> bytes:
-    machine = _target_machine()
+    machine = _compiling_machine(*_cpu())
     with llvm.create_context() as context, llvm.parse_assembly(ir_text, context) as module:
         module.triple = machine.triple
         module.data_layout = str(machine.target_data)
@@ -67,7 +69,7 @@ class LoadedCode:
     """Object code made executable. Its addresses are valid while it is alive."""
 
     def __init__(self, *files: bytes) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(*_cpu()))
         for code in files:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()

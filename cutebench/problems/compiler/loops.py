@@ -32,8 +32,8 @@ class Loop:
         patterns = {place.pattern: columns.arrays[place.pattern] for place in [*reads, *sums]}
         self.count = columns.count(next(iter(sums)))
         self.lanes = LANES if self.count >= _MIN_FOR_VECTORS else 1
-        self.firsts, strides = runs(patterns)
-        self.lengths = np.diff(self.firsts, append=self.count)
+        self.firsts, strides = runs({key: columns.stride(key) for key in patterns}, self.count)
+        self.lengths = np.append(self.firsts[1:], self.count) - self.firsts
         is_strided = len(strides) == len(patterns)  # two streams with one table of positions would each read it
         self.is_movable = is_strided and not any(
             place.origin in column and place.origin + int(patterns[place.pattern].max()) not in column

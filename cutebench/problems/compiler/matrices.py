@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutebench.problems.base import HessianParts, Vector
-from cutebench.problems.pattern import Indices, Pattern
+from cutebench.problems.pattern import Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_SMALL_MATRIX = 10_000  # entries, up to which a dense product is quicker than SciPy's sparse one
 _BANDED_SHARE = 0.9  # of the diagonals that hold any entry
 
 
@@ -105,7 +104,7 @@ class StoredHessian:
         whole, positions = self._mirrored
         matrix = whole.dense(workspace.take(positions))
         if self.factor is not None:
-            matrix += self._dense_outer(self.factor, workspace)
+            matrix += self.dense_outer(workspace)
         return matrix
 
     def parts(self, workspace: Vector) -> HessianParts:
@@ -117,7 +116,9 @@ class StoredHessian:
         scaled.data *= workspace.take(self.curvatures).repeat(np.diff(factor.row_starts))
         return plain.T @ scaled
 
-    def _dense_outer(self, factor: StoredMatrix, workspace: Vector) -> Vector:
+    def dense_outer(self, workspace: Vector) -> Vector:
+        factor = self.factor
+        assert factor is not None
         rows = factor.dense(factor.values(workspace))
         return (rows.T * workspace.take(self.curvatures)) @ rows
 
@@ -129,29 +130,3 @@ class StoredHessian:
             outer = (ones.T @ ones).tocoo()
             rows, columns = np.concatenate([rows, outer.row]), np.concatenate([columns, outer.col])
         return rows[rows >= columns], columns[rows >= columns].astype(np.int64)
-
-    def outer_values(self, workspace: Vector, pattern: Pattern) -> Vector:
-        """The factored part, in a pattern that holds `lower_entries`."""
-        factor = self.factor
-        assert factor is not None
-        size = factor.width * max(factor.width, factor.height)
-        is_dense = size <= _SMALL_MATRIX or size <= 4 * len(pattern)
-        outer = self._dense_outer(factor, workspace) if is_dense else self._sparse_outer(factor, workspace)
-        return pattern.values_of(outer, lower_triangle=True)
-
-
-class LowerTriangle:
-    """Reads one Hessian's values in the order of a pattern that it shares with another."""
-
-    def __init__(self, hessian: StoredHessian, pattern: Pattern) -> None:
-        matrix, self._hessian, self._pattern = hessian.assembled, hessian, pattern
-        self._positions = None
-        if len(matrix.columns) < len(pattern):
-            self._positions = np.zeros(len(pattern), np.int64)  # the workspace starts with a zero
-            self._positions[pattern.places(matrix.rows, matrix.columns)] = matrix.start + np.arange(len(matrix.columns))
-
-    def values(self, workspace: Vector) -> Vector:
-        """The values in the pattern's order. They may be a view of the workspace."""
-        hessian, positions = self._hessian, self._positions
-        values = hessian.assembled.values(workspace) if positions is None else workspace.take(positions)
-        return values if hessian.factor is None else values + hessian.outer_values(workspace, self._pattern)

@@ -7,27 +7,27 @@ from typing import TypeAlias
 import numpy as np
 
 from cutebench.problems.compiler.assembler import Assembler
-from cutebench.problems.compiler.columns import Place
 from cutebench.problems.compiler.matrices import StoredMatrix
 from cutebench.problems.compiler.plan import ProgramPlan
-from cutebench.problems.pattern import Pattern
+from cutebench.problems.pattern import distinct, is_first
 from cutebench.problems.structure import Indices
 from cutebench.problems.symbolic.expr import Value, is_number
 
 Contribution: TypeAlias = tuple[Value, Indices, Indices]  # with the row and the column for each member
 
 
-def _inside(entry: Contribution, shape: tuple[int, int]) -> np.ndarray:
-    return (entry[1] < shape[0]) & (entry[2] < shape[1])
+def _keys(batches: list[list[Contribution]], shape: tuple[int, int]) -> Indices:
+    """A key for each member of each entry, which grows row by row. All that lie outside share the largest."""
+    parts = [np.empty(0, np.int64)]
+    for _, rows, columns in itertools.chain(*batches):
+        parts.append(rows * shape[1] + columns)
+        parts[-1][(rows >= shape[0]) | (columns >= shape[1])] = shape[0] * shape[1]
+    return np.concatenate(parts)
 
 
-def pattern_of(batches: list[list[Contribution]], shape: tuple[int, int]) -> Pattern:
-    rows, columns = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    for entry in itertools.chain(*batches):
-        keep = _inside(entry, shape)
-        rows.append(entry[1][keep])
-        columns.append(entry[2][keep])
-    return Pattern(np.concatenate(rows), np.concatenate(columns), shape)
+def row_lengths(batches: list[list[Contribution]], shape: tuple[int, int]) -> Indices:
+    keys = distinct(_keys(batches, shape))
+    return np.diff(np.searchsorted(keys, np.arange(shape[0] + 1) * shape[1]))
 
 
 class MatrixPlan:
@@ -35,17 +35,16 @@ class MatrixPlan:
 
     def __init__(self, assembler: Assembler, batches: Iterable[list[Contribution]], shape: tuple[int, int]) -> None:
         batches = [[entry for entry in batch if not is_number(entry[0], 0)] for batch in batches]
-        pattern = pattern_of(batches, shape)
-        self._count = len(pattern)
-        self.matrix = StoredMatrix.of(*pattern.coordinates(), assembler.reserve(self._count + 1), *shape)
-
-        def sum_of(entry: Contribution) -> tuple[Value, int, Place]:
-            (value, rows, columns), keep = entry, _inside(entry, shape)
-            positions = np.full(len(rows), self._count)
-            positions[keep] = pattern.places(rows[keep], columns[keep])
-            return value, self.matrix.start, assembler.columns.place(positions)
-
-        self._sums = [list(map(sum_of, batch)) for batch in batches]
+        keys = _keys(batches, shape)
+        order = np.argsort(keys, kind="stable")  # they mostly come in sorted runs
+        is_new, positions = is_first(keys := keys[order]), np.empty(len(keys), np.int64)
+        positions[order] = np.cumsum(is_new) - 1
+        keys = keys[is_new & (keys < shape[0] * shape[1])]
+        self._count, rows = len(keys), keys // max(shape[1], 1)
+        self.matrix = StoredMatrix.of(rows, keys - rows * shape[1], assembler.reserve(self._count + 1), *shape)
+        ends = itertools.accumulate(len(entry[1]) for entry in itertools.chain(*batches))
+        places = map(assembler.columns.place, np.split(positions, list(ends)))
+        self._sums = [[(entry[0], self.matrix.start, next(places)) for entry in batch] for batch in batches]
 
     def add_to(self, program: ProgramPlan) -> None:
         program.clear(self.matrix.start, self._count + 1)

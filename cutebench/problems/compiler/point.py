@@ -79,11 +79,14 @@ class Point:
             for number, rows in zip(terms.blocks, terms.elements.T, strict=True):
                 uses[number].append(rows)
         for number, parts in uses.items():
-            block, counts = self.batches.element_blocks[number], np.bincount(np.concatenate(parts))
+            block = self.batches.element_blocks[number]
+            if isinstance(block.function, Function) and not costs_at_least(block.function.value, SLOW_COST):
+                continue
+            counts = np.bincount(np.concatenate(parts))
             rows = np.flatnonzero(counts)
             is_shared = counts.sum() >= _MIN_USES_TO_TABULATE * len(rows) + 100
             is_shared &= _output_count(block, 2) <= _MAX_TABULATED_OUTPUTS
-            if isinstance(block.function, str) or (is_shared and costs_at_least(block.function.value, SLOW_COST)):
+            if isinstance(block.function, str) or is_shared:
                 width = _output_count(block, self._order)
                 tables[number] = rows, [self.assembler.reserve(len(rows)) for _ in range(width)]
         return tables
@@ -98,20 +101,20 @@ class Point:
         place = self._columns.place(np.arange(len(rows)))
         for start in starts:
             program.clear(start, len(rows))
-        outputs = self._evaluated(block, rows, order)
+        outputs = self._evaluated(block, rows, list(map(self._columns.place, block.variables_of(rows))), order)
         program.add((output, start, place) for output, start in zip(outputs, starts, strict=True))
 
-    def _evaluated(self, block: Block, rows: Indices, order: int) -> list[Value]:
-        assert block.variables is not None and isinstance(block.function, Function)
+    def _evaluated(self, block: Block, rows: Indices, places: list[Place], order: int) -> list[Value]:
+        assert isinstance(block.function, Function)
         columns = self._columns
-        variables: list[Value] = [columns.read(self.x, columns.place(column)) for column in block.variables[rows].T]
-        parameters = [columns.constants(column) for column in block.parameters[rows].T]
+        variables: list[Value] = [columns.read(self.x, place) for place in places]
+        parameters = [columns.constants(column) for column in block.parameters.take(rows, axis=0).T]
         return substituted(_outputs(block.function, order), variables, parameters)
 
-    def _element(self, number: int, rows: Indices) -> list[Value]:
+    def _element(self, number: int, rows: Indices, places: list[Place]) -> list[Value]:
         block = self.batches.element_blocks[number]
         if number not in self._tables:
-            return self._evaluated(block, rows, self._order)
+            return self._evaluated(block, rows, places, self._order)
         tabulated, starts = self._tables[number]
         place = self._columns.place(np.searchsorted(tabulated, rows))
         outputs: list[Value] = [self._columns.read(start, place) for start in starts]
@@ -121,21 +124,20 @@ class Point:
         return [read if isinstance(value, Expr) else value for read, value in zip(outputs, own, strict=True)]
 
     def _expand(self, terms: Terms) -> Expansion:
-        columns, batches = self._columns, self.batches
+        columns, batches, has_fixed = self._columns, self.batches, len(self.batches.fixed_values) > 0
         parts: list[Value] = []
         gradient: dict[Place, list[Value]] = defaultdict(list)
         hessian: dict[tuple[Place, Place], list[Value]] = defaultdict(list)
         for variables, coefficients in zip(terms.variables.T, terms.coefficients.T, strict=True):
-            place = columns.place(variables)
-            parts.append(columns.constants(coefficients) * columns.read(self.x, place))
-            gradient[place].append(columns.constants(coefficients))
+            place, coefficient = columns.place(variables), columns.constants(coefficients)
+            parts.append(coefficient * columns.read(self.x, place))
+            gradient[place].append(coefficient)
         for number, rows, weights in zip(terms.blocks, terms.elements.T, terms.weights.T, strict=True):
-            own_variables = batches.element_blocks[number].variables
-            assert own_variables is not None
-            places, weight = [columns.place(column) for column in own_variables[rows].T], columns.constants(weights)
+            own = batches.element_blocks[number].variables_of(rows)
+            places, weight = [columns.place(column) for column in own], columns.constants(weights)
             # A derivative with respect to a fixed variable may be infinite, and must not reach the others.
-            is_free = [columns.constants(1.0 * (column < batches.free_count)) for column in own_variables[rows].T]
-            value, *derivatives = self._element(number, rows)
+            is_free = [columns.constants(1.0 * (each < batches.free_count) if has_fixed else 1.0) for each in own]
+            value, *derivatives = self._element(number, rows, places)
             parts.append(apply("mul", weight, value))
             for place, free, derivative in zip(places, is_free, derivatives, strict=False):
                 gradient[place].append(apply("select", free, apply("mul", weight, derivative), 0.0))
@@ -151,7 +153,8 @@ class Point:
         if terms.function is not None:
             parameters = [columns.constants(column) for column in terms.parameters.T]
             outer = substituted(_outputs(terms.function, 2), [argument], parameters)
-        value, slope, curvature = (apply("mul", columns.constants(terms.factors), output) for output in outer)
+        factor = columns.constants(terms.factors)
+        value, slope, curvature = (apply("mul", factor, output) for output in outer)
         first = {key: entry for key, values in gradient.items() if not is_number(entry := total(values), 0)}
         second = {key: entry for key, values in hessian.items() if not is_number(entry := total(values), 0)}
         return Expansion(columns.place(terms.targets), value, slope, curvature, first, second)

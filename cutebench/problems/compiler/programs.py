@@ -1,16 +1,17 @@
 """From a Structure to the programs for f, the constraints, and their first derivatives."""
 
+import pickle
+
 import numpy as np
 
 from cutebench.problems.backends.compiled import CompiledProblem
-from cutebench.problems.backends.compiled_hessians import HessianInput, PackedInput
 from cutebench.problems.base import free_variables
 from cutebench.problems.compiler.assembler import Assembler
 from cutebench.problems.compiler.matrices import StoredMatrix
 from cutebench.problems.compiler.matrix_plan import MatrixPlan
 from cutebench.problems.compiler.plan import ProgramPlan
 from cutebench.problems.compiler.point import Point
-from cutebench.problems.compiler.terms import sort_into_batches
+from cutebench.problems.compiler.terms import HessianInput, sort_into_batches
 from cutebench.problems.squares import has_residuals
 from cutebench.problems.structure import Structure
 
@@ -50,7 +51,7 @@ def compile_structure(structure: Structure, keeps_groups: bool = False) -> Compi
         constraints=values,
         is_linear=structure.linear_groups(is_free)[structure.constraint_groups] if m else np.empty(0, bool),
         jacobian=jacobian,
-        for_hessians=PackedInput(for_hessians),
+        for_hessians=pickle.dumps(for_hessians, protocol=5),
         has_residuals=has_residuals(structure),
         levels=structure.levels,
     )

@@ -1,4 +1,4 @@
-"""The kernels that all problems share: two that run a program, two that reset a column, and two for products."""
+"""The kernels that all problems share: two that run a program, two that reset a column, and three for Hessians."""
 
 from functools import cache
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 from cutebench.problems.compiler import jit
 from cutebench.problems.compiler.instructions import (
     BYTE,
+    DOUBLE,
     FLAG,
+    INDEX,
     POINTER,
     VOID,
     WORD,
@@ -26,7 +28,7 @@ def runtime() -> jit.LoadedCode:
 
 def _runtime_module() -> Module:
     module = Module()
-    for name, emit in (("run", _run), ("clear", _clear), ("copy", _copy)):
+    for name, emit in (("run", _run), ("clear", _clear), ("copy", _copy), ("outer_product", _outer_product)):
         emit(KernelBuilder(module, name))
     _run_on_arrays(KernelBuilder(module, "run_on_arrays", arguments=[POINTER] * 3))
     emit_segments(KernelBuilder(module, "segments"))
@@ -65,6 +67,23 @@ def _run_on_arrays(b: KernelBuilder) -> None:
             b.store(b.plus(start, b.read(pairs, b.plus(pair, 1))), b.at(program, b.read(pairs, pair)))
         moves = b.at(pairs, end)
     b.call(VOID, "@run", program)
+    b.ret()
+
+
+def _outer_product(b: KernelBuilder) -> None:
+    """Emit the kernel of `OuterProduct`, which lists its words. It is Gustavson's algorithm with a known pattern."""
+    height = b.next_count()
+    uses, entries, firsts, ends, curvatures, columns, row_starts, pattern = (b.next_array(INDEX) for _ in range(8))
+    workspace, values, sums, result = (b.next_array() for _ in range(4))
+    with b.loop(0, height) as row:
+        with b.loop(b.read(uses, row), b.read(uses, b.plus(row, 1))) as use:
+            left, curvature = b.read(values, b.read(entries, use)), b.read(workspace, b.read(curvatures, use))
+            with b.loop(b.read(firsts, use), b.read(ends, use)) as entry:
+                b.accumulate(b.at(sums, b.read(columns, entry)), b.fmul(left, b.fmul(b.read(values, entry), curvature)))
+        with b.loop(b.read(row_starts, row), b.read(row_starts, b.plus(row, 1))) as place:
+            total = b.at(sums, b.read(pattern, place))
+            b.store(b.load(total), b.at(result, place))
+            b.store(constant(DOUBLE, 0.0), total)
     b.ret()
 
 

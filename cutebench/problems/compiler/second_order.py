@@ -1,16 +1,19 @@
 """From the batches of a problem's terms to the programs for its Hessians and their products."""
 
-from cutebench.problems.backends.compiled_hessians import CompiledHessian, CompiledHessians, HessianInput
+import pickle
+
+from cutebench.problems.backends.compiled_hessians import CompiledHessian, CompiledHessians
 from cutebench.problems.compiler.assembler import Assembler
 from cutebench.problems.compiler.hessian import WeightedSum, plan_matrix
 from cutebench.problems.compiler.plan import ProgramPlan
 from cutebench.problems.compiler.point import Point
 from cutebench.problems.compiler.products import plan_matrix_product, plan_repeated, plan_term_product, prefers_matrix
-from cutebench.problems.compiler.terms import Batches
+from cutebench.problems.compiler.terms import Batches, HessianInput
 
 
-def compile_hessians(given: HessianInput) -> CompiledHessians:
-    """Compile the Hessians of f and of Σ yᵢcᵢ. They have a workspace of their own."""
+def compile_hessians(pickled: bytes) -> CompiledHessians:
+    """Compile the Hessians of f and of Σ yᵢcᵢ from a HessianInput. They have a workspace of their own."""
+    given: HessianInput = pickle.loads(pickled)
     assembler, size = Assembler(given.left_to_compile), given.objective.first_argument
     multipliers, direction, product = map(assembler.reserve, (given.m, size, size))
     programs: dict[str, ProgramPlan] = {}

@@ -34,9 +34,9 @@ class SlicedMatrix:
     """The layout of entries that are sorted by row. `positions` has their places in the workspace, in the new order."""
 
     def __init__(self, rows: Indices, columns: Indices, positions: Indices, height: int) -> None:
-        self.count, (slices, lanes) = -(-height // LANES), np.divmod(rows, LANES)
+        self.count, slices, lanes = -(-height // LANES), rows // LANES, rows & (LANES - 1)
         diagonal, rest = _full_segments(np.arange(len(rows)), slices, columns - lanes + LANES)
-        ranks = np.arange(len(rest)) - np.searchsorted(rows[rest], rows[rest])
+        ranks = np.arange(len(rest)) - _starts(np.bincount(rows[rest]))[rows[rest]]
         scattered, rest = _full_segments(rest, slices[rest], ranks)
         segments = np.concatenate([diagonal, scattered])
         halves = 2 * slices[segments[:, 0]] + (np.arange(len(segments)) >= len(diagonal))
@@ -44,8 +44,8 @@ class SlicedMatrix:
         origins = np.append(columns[diagonal[:, 0]], LANES * np.arange(len(scattered)))[by_slice]
         self.positions, self.in_segments = positions[np.append(segments[by_slice], rest)], segments.size
         self.segments = _starts(np.bincount(halves, minlength=2 * self.count)), origins, columns[scattered.ravel()]
-        left_rows, lengths = np.unique(rows[rest], return_counts=True)
-        self.leftovers = left_rows, _starts(lengths), columns[rest]
+        left_rows = np.flatnonzero(lengths := np.bincount(rows[rest]))
+        self.leftovers = left_rows, _starts(lengths[left_rows]), columns[rest]
         # In the units of `Loop.cost`.
         self.cost = 0.2 * diagonal.size + 0.6 * scattered.size + 0.8 * len(rest) + 3 * (self.count + len(left_rows))
 

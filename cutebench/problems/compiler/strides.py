@@ -1,62 +1,87 @@
 """Find where positions advance evenly, so that a loop needs no table of them and moves whole vectors."""
 
-import itertools
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cutebench.problems.compiler.codegen import LARGEST_STRIDE
-from cutebench.problems.structure import Indices
+from cutebench.problems.pattern import Indices, distinct
 
+Members: TypeAlias = Indices | slice
 SHORTEST_MEAN_RUN = 12
 _LONGEST_PERIOD = 8
 _SAMPLE = 1024
 _COST_OF_A_FAMILY = 0.02  # in evenness; each adds code
 
 
-def _stride(positions: np.ndarray) -> tuple[int, Indices] | None:
-    """The usual step, and the members that do not follow from it; None if a table would be better."""
-    steps = np.diff(positions.astype(np.int64))
-    sample = np.sort(steps[len(steps) // 3 :][:_SAMPLE])
-    stride = int(sample[len(sample) // 2]) if len(sample) else 0
-    breaks = np.flatnonzero(steps != stride) + 1
-    return (stride, breaks) if 0 <= stride <= LARGEST_STRIDE and _are_few(breaks, len(positions)) else None
+class Stride(NamedTuple):
+    step: int
+    breaks: Indices  # the members that do not follow from the one before
 
 
-def _are_few(breaks: Indices, count: int) -> bool:
-    return len(breaks) < max(1, count // SHORTEST_MEAN_RUN)
+def _usual_steps(steps: np.ndarray) -> np.ndarray:
+    """The median of a sample of the steps, along the first axis."""
+    sample = np.sort(steps[len(steps) // 3 :][:_SAMPLE], axis=0)
+    return sample[len(sample) // 2] if len(sample) else np.zeros(steps.shape[1:], int)
 
 
-def runs(patterns: dict[int, np.ndarray]) -> tuple[Indices, dict[int, int]]:
+def stride_of(pattern: np.ndarray) -> Stride | None:
+    """How a pattern of `Columns` advances, or None if a table would be better."""
+    steps = (pattern[1:] - pattern[:-1]).view(np.int32)
+    if not 0 <= (step := int(_usual_steps(steps))) <= LARGEST_STRIDE:
+        return None
+    breaks = np.flatnonzero(steps != step)
+    return Stride(step, breaks + 1) if len(breaks) < _too_many_breaks(len(pattern)) else None
+
+
+def _too_many_breaks(count: int) -> int:
+    return max(1, count // SHORTEST_MEAN_RUN)
+
+
+def runs(found: dict[int, Stride | None], count: int) -> tuple[Indices, dict[int, int]]:
     """Cut the members into runs: the first member of each, and the stride of the patterns that have one in all."""
-    found = {key: even for key, pattern in patterns.items() if (even := _stride(pattern))}
+    even = [(key, stride) for key, stride in found.items() if stride]
     cuts, strides = np.empty(0, np.int64), {}
-    for key, (stride, breaks) in sorted(found.items(), key=lambda item: len(item[1][1])):
-        if _are_few(more := np.union1d(cuts, breaks) if len(breaks) else cuts, len(patterns[key])):
-            cuts, strides[key] = more, stride
+    for key, (step, breaks) in sorted(even, key=lambda item: len(item[1].breaks)):
+        if len(more := distinct(np.append(cuts, breaks)) if len(breaks) else cuts) < _too_many_breaks(count):
+            cuts, strides[key] = more, step
     return np.append(0, cuts), strides
 
 
 def evenness(positions: Indices) -> float:
     """The share of the columns that need no table."""
-    return float(np.mean([_stride(column) is not None for column in positions.T]))
+    steps = positions[1:] - positions[:-1]
+    usual = _usual_steps(steps)
+    breaks = np.count_nonzero(steps != usual, axis=0)
+    return float(np.mean((usual >= 0) & (usual <= LARGEST_STRIDE) & (breaks < _too_many_breaks(len(positions)))))
 
 
-def even_families(targets: Indices, variables: Indices) -> list[Indices]:
+def even_families(targets: Indices, variables_of: Callable[[Members], Indices]) -> list[Members]:
     """Order the members and deal them into families, so that as many positions as possible advance evenly.
 
     A file that defines several kinds of group in one loop interleaves them, and it may cross a grid either way.
     """
-    positions, orders = np.column_stack([targets, variables]), [np.arange(len(targets))]
+    count = len(targets)
+    middle = slice(first := max(0, count - _SAMPLE) // 2, first + _SAMPLE)
 
-    def merit(choice: tuple[Indices, int]) -> float:
-        order, period = choice
-        middle = positions[order[max(0, len(order) - _SAMPLE) // 2 :][:_SAMPLE]]
-        return (evenness(middle[::period]) + evenness(middle[period - 1 :: period])) / 2 - _COST_OF_A_FAMILY * period
+    def sample(members: Members) -> Indices:
+        return np.column_stack([targets[members], variables_of(members)])
 
-    periods = range(1, min(_LONGEST_PERIOD, len(positions) // (4 * SHORTEST_MEAN_RUN)) + 1)
-    if not periods or merit((orders[0], 1)) > 0.95:
-        return orders
-    rank_in_target = orders[0] - np.searchsorted(targets, targets)
-    orders += [np.argsort(key, kind="stable") for key in (rank_in_target, *variables.T[:2])]
-    order, period = max(itertools.product(orders, periods), key=merit)
-    return [order[first::period] for first in range(period)]
+    def merit(positions: Indices, period: int) -> float:
+        ends = [evenness(positions[start::period]) for start in {0, period - 1}]
+        return (ends[0] + ends[-1]) / 2 - _COST_OF_A_FAMILY * period
+
+    periods = range(1, min(_LONGEST_PERIOD, count // (4 * SHORTEST_MEAN_RUN)) + 1)
+    if not periods or merit(sample(middle), 1) > 0.95:
+        return [slice(None)]
+    in_order = np.arange(count)
+    keys = in_order - np.searchsorted(targets, targets), *variables_of(slice(None)).T[:2]
+    orders = [in_order, *(np.argsort(key, kind="stable") for key in keys)]
+    best, families = -np.inf, []
+    for order in orders:
+        positions = sample(order[middle])
+        for period in periods:
+            if best < 1 - _COST_OF_A_FAMILY * period and (found := merit(positions, period)) > best:
+                best, families = found, [order[start::period] for start in range(period)]
+    return list(families)

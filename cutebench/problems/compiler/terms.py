@@ -7,13 +7,14 @@ term for each variable and element. Where it has a group function, those *inner*
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutebench.problems.base import Vector
-from cutebench.problems.compiler.strides import even_families, evenness
-from cutebench.problems.structure import Block, Entries, Function, Indices, Structure
+from cutebench.problems.compiler.strides import Members, even_families, evenness
+from cutebench.problems.structure import Block, Entries, Function, Indices, Structure, entries
 from cutebench.problems.symbolic.expr import is_op, nodes_of
 
 WIDEST_ASSEMBLED_GROUP = 8  # a group of k variables adds k² entries to the Hessian
@@ -34,19 +35,19 @@ class Terms:
     coefficients: Vector
     elements: Indices  # counted within their blocks
     weights: Vector
-    constants: Vector
-    factors: Vector
     parameters: Vector
+    constants: Vector | float = 0.0
+    factors: Vector | float = 1.0
     blocks: tuple[int, ...] = ()
     function: Function | None = None
 
     @classmethod
     def of(cls, targets: Indices, **given: Any) -> "Terms":
-        none, count = np.empty((len(targets), 0), np.int64), len(targets)
+        none = np.empty((len(targets), 0), np.int64)
         empty = dict.fromkeys(("variables", "coefficients", "elements", "weights", "parameters"), none)
-        return cls(targets, **{**empty, "constants": np.zeros(count), "factors": np.ones(count), **given})
+        return cls(targets, **(empty | given))
 
-    def take(self, members: Indices) -> "Terms":
+    def take(self, members: Members) -> "Terms":
         arrays: dict[str, Any] = {name: v[members] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **arrays)
 
@@ -67,16 +68,28 @@ class Batches:
     def first_argument(self) -> int:
         return self.free_count + len(self.fixed_values)
 
-    def all_variables(self, terms: Terms) -> Indices:
-        blocks = (self.element_blocks[block] for block in terms.blocks)
-        of_elements = (_variables(block)[chosen] for block, chosen in zip(blocks, terms.elements.T, strict=True))
-        return np.column_stack([terms.variables, *of_elements])
+    def all_variables(self, terms: Terms, members: Members) -> Indices:
+        """The linear variables of these members, and then those of their elements."""
+        blocks, elements = (self.element_blocks[block] for block in terms.blocks), terms.elements[members].T
+        of_elements = (_variables(block).take(chosen, axis=0) for block, chosen in zip(blocks, elements, strict=True))
+        return np.column_stack([terms.variables[members], *of_elements])
+
+    def families(self, terms: Terms) -> list[Members]:
+        return even_families(terms.targets, partial(self.all_variables, terms))
 
     def append(self, terms: Terms, is_inner: bool) -> None:
-        is_long = any(_size(self.element_blocks[block].function) > _MAX_REPEATED_OPERATIONS for block in terms.blocks)
-        whole = [np.arange(len(terms.targets))]
-        families = whole if is_long else even_families(terms.targets, self.all_variables(terms))
-        (self.inner if is_inner else self.direct).extend(map(terms.take, families))
+        is_long = any(_size(self.element_blocks[k].function) > _MAX_REPEATED_OPERATIONS for k in set(terms.blocks))
+        (self.inner if is_inner else self.direct).extend([terms] if is_long else map(terms.take, self.families(terms)))
+
+
+class HessianInput(NamedTuple):
+    """What compiling the first-order code leaves for the second-order code, so that no source is read again."""
+
+    objective: Batches
+    constraints: Batches
+    m: int
+    has_intermediates: bool
+    left_to_compile: int  # of the operations that one problem may have compiled
 
 
 def _variables(block: Block) -> Indices:
@@ -94,8 +107,10 @@ def _membership(blocks: list[Block], count: int) -> tuple[Indices, Indices]:
 
 def _classes(keys: Indices) -> list[Indices]:
     """The positions of each distinct key, in order."""
+    if not len(keys) or (keys == keys[0]).all():
+        return [np.arange(len(keys))] if len(keys) else []
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 def _size(function: Function | str) -> int:
@@ -108,47 +123,60 @@ class _GroupEntries:
     """The entries of the wanted groups, sorted by group and otherwise in the order of the file."""
 
     def __init__(self, matrix: Entries, is_wanted: np.ndarray) -> None:
-        own = np.flatnonzero(is_wanted[matrix.rows] & (matrix.values != 0))
-        own = own[np.argsort(matrix.rows[own], kind="stable")]
-        self.entries = Entries(matrix.rows[own], matrix.columns[own], matrix.values[own])
+        self.entries = own = matrix.where(is_wanted[matrix.rows] & (matrix.values != 0))
+        if (own.rows[1:] < own.rows[:-1]).any():
+            order = np.argsort(own.rows, kind="stable")
+            self.entries = Entries(*(part[order] for part in own))
         self.widths = np.bincount(self.entries.rows, minlength=len(is_wanted))
         self._starts = np.cumsum(self.widths) - self.widths
 
     def table(self, groups: Indices) -> tuple[Indices, Vector]:
         """The columns and values of equally wide groups."""
-        chosen = self._starts[groups, None] + np.arange(self.widths[groups[0]])
-        return self.entries.columns[chosen], self.entries.values[chosen]
+        starts, width = self._starts[groups], self.widths[groups[0]]
+        _, columns, values = self.entries
+        if (starts[1:] - starts[:-1] == width).all():
+            span, shape = slice(starts[0], starts[-1] + width), (len(groups), width)
+            return columns[span].reshape(shape), values[span].reshape(shape)
+        chosen = starts[:, None] + np.arange(width)
+        return columns[chosen], values[chosen]
+
+    def column(self, groups: Indices, rank: int) -> Indices:
+        """The column of one entry of each group."""
+        return self.entries.columns[self._starts[groups] + rank]
 
     def merged(self, is_wanted: np.ndarray) -> Entries:
         """The entries sorted by column within each group, with repeats added up."""
-        rows, columns, values = self.entries.where(is_wanted[self.entries.rows])
-        width = int(columns.max(initial=0)) + 1
+        if not self.widths[is_wanted].any():
+            return entries()
+        rows, columns, values = own = self.entries.where(is_wanted[self.entries.rows])
+        width = int(columns.max()) + 1
+        keys = rows * width + columns
+        if (keys[1:] > keys[:-1]).all():
+            return own
         # `return_index` asks for the stable sort. qemu 7, which checks --portable, gets NumPy's AVX2 one wrong.
-        keys, _, place = np.unique(rows * width + columns, return_index=True, return_inverse=True)
+        keys, _, place = np.unique(keys, return_index=True, return_inverse=True)
         return Entries(keys // width, keys % width, np.bincount(place, values, len(keys)).astype(float))
 
 
 class _Batcher:
-    def __init__(self, structure: Structure, is_free: np.ndarray, groups: Indices, targets: Indices) -> None:
-        self._structure, self._groups, count = structure, groups, len(structure.constants)
-        numbers = np.argsort(np.argsort(~is_free, kind="stable"), kind="stable")
-        blocks = [replace(block, variables=numbers[_variables(block)]) for block in structure.element_blocks]
-        self.batches = Batches(blocks, int(is_free.sum()), structure.lower[~is_free])
+    """Fills empty batches with some groups of a structure whose free variables come first."""
+
+    def __init__(self, structure: Structure, batches: Batches, groups: Indices, targets: Indices) -> None:
+        self._structure, self.batches, count = structure, batches, len(structure.constants)
         self._targets = np.full(count, -1)
         self._targets[groups] = targets
         is_wanted = self._targets >= 0
-        self._linear = _GroupEntries(structure.linear._replace(columns=numbers[structure.linear.columns]), is_wanted)
-        self._uses = _GroupEntries(structure.weights, is_wanted)
-        self._element_block, self._element_row = _membership(blocks, structure.element_count)
+        self._linear, self._uses = (_GroupEntries(part, is_wanted) for part in (structure.linear, structure.weights))
+        self._element_block, self._element_row = _membership(structure.element_blocks, structure.element_count)
         self._group_block, self._group_row = _membership(structure.group_blocks, count)
-        self._has_fixed = np.zeros(structure.element_count, bool)
-        for block in structure.element_blocks:
-            self._has_fixed[block.members] = ~is_free[_variables(block)].all(axis=1)
+        self._has_fixed = np.zeros(len(self._element_block), bool)
+        for block in structure.element_blocks if len(batches.fixed_values) else ():
+            self._has_fixed[block.members] = (_variables(block) >= batches.free_count).any(axis=1)
         is_identity = [is_op(getattr(block.function, "value", 0.0), "var") for block in structure.group_blocks]
         self._is_plain = np.array(is_identity, bool)[self._group_block]
 
         is_apart, self._has_argument = is_wanted.copy(), is_wanted & ~self._is_plain
-        fused = [(members, self._argument(members)) for members in self._fused_shapes()]
+        fused = list(self._fused_shapes(is_wanted))
         for members, terms in fused:
             is_apart[members] = False
             self._has_argument[members] &= self._width(terms) > WIDEST_ASSEMBLED_GROUP
@@ -161,10 +189,10 @@ class _Batcher:
         for is_inner in (False, True):
             self._take_apart(is_apart & (self._has_argument == is_inner), is_inner)
 
-    def _fused_shapes(self) -> Iterator[Indices]:
-        """The sets of groups to fuse. Those with a fixed variable stay apart, or they would disturb the positions."""
+    def _fused_shapes(self, is_wanted: np.ndarray) -> Iterator[tuple[Indices, Terms]]:
+        """The sets of groups to fuse, with their arguments. Those with a fixed variable would disturb the positions."""
         linear, uses = self._linear, self._uses
-        groups = np.sort(self._groups[(linear.widths + uses.widths)[self._groups] <= _MAX_FUSED_PARTS])
+        groups = np.flatnonzero(is_wanted & (linear.widths + uses.widths <= _MAX_FUSED_PARTS))
         has_fixed = np.zeros(len(self._targets), np.int64)
         has_fixed[linear.entries.rows[linear.entries.columns >= self.batches.free_count]] = 1
         has_fixed[uses.entries.rows[self._has_fixed[uses.entries.columns]]] = 1
@@ -178,27 +206,25 @@ class _Batcher:
         for shape in sorted((shape for shape in shapes if len(shape) >= _MIN_TO_FUSE), key=len, reverse=True):
             blocks = self._element_block[uses.table(shape[:1])[0][0]]
             size = 3 * linear.widths[shape[0]] + sum(_size(self.batches.element_blocks[k].function) for k in blocks)
-            if 0 < size <= budget and self._is_narrow_or_even(shape):
+            if 0 < size <= budget and self._is_narrow_or_even(terms := self._argument(shape)):
                 budget -= size
-                yield shape
+                yield shape, terms
 
-    def _is_narrow_or_even(self, groups: Indices) -> bool:
+    def _is_narrow_or_even(self, terms: Terms) -> bool:
         """Whether to fuse. Variables that jump from one wide group to the next often run evenly within each."""
-        terms = self._argument(groups)
         if self._width(terms) <= 2 * WIDEST_ASSEMBLED_GROUP:
             return True
-        variables = self.batches.all_variables(terms)
-        return evenness(variables[even_families(self._targets[groups], variables)[0]]) > _MIN_EVENNESS
+        return evenness(self.batches.all_variables(terms, self.batches.families(terms)[0])) > _MIN_EVENNESS
 
     def _width(self, terms: Terms) -> int:
         """How many different variables each term has, going by a few of them."""
-        sample = terms.take(np.linspace(0, len(terms.targets) - 1, 5, dtype=int))
-        return len(set(map(tuple, self.batches.all_variables(sample).T)))
+        sample = np.linspace(0, len(terms.targets) - 1, 5, dtype=int)
+        return len(set(map(tuple, self.batches.all_variables(terms, sample).T.tolist())))
 
     def _by_block(self, groups: Indices, rank: int) -> list[Indices]:
         if rank >= self._uses.widths[groups[0]]:
             return [groups]
-        return [groups[members] for members in _classes(self._element_block[self._uses.table(groups)[0][:, rank]])]
+        return [groups[members] for members in _classes(self._element_block[self._uses.column(groups, rank)])]
 
     def _argument(self, groups: Indices) -> Terms:
         (variables, coefficients), (elements, weights) = self._linear.table(groups), self._uses.table(groups)
@@ -228,9 +254,12 @@ class _Batcher:
             self._targets[own] = arguments
 
     def _take_apart(self, is_chosen: np.ndarray, is_inner: bool) -> None:
+        if not is_chosen.any():
+            return
         structure = self._structure
         factors = np.ones(len(is_chosen)) if is_inner else 1 / structure.scales
-        if not is_inner and len(groups := np.flatnonzero(is_chosen)):
+        if not is_inner:
+            groups = np.flatnonzero(is_chosen)
             constants = structure.constants[groups] * factors[groups]
             self.batches.direct.append(Terms.of(self._targets[groups], constants=constants))
 
@@ -250,7 +279,15 @@ class _Batcher:
 
 def sort_into_batches(structure: Structure, is_free: np.ndarray, targets: Indices) -> tuple[Batches, Batches]:
     """The batches of the objective, whose groups add to the results that `targets` gives, and of the constraints."""
-    groups = structure.constraint_groups
-    return _Batcher(structure, is_free, structure.objective_groups, targets).batches, _Batcher(
-        structure, is_free, groups, np.arange(len(groups))
-    ).batches
+    if not is_free.all():
+        numbers = np.argsort(np.argsort(~is_free, kind="stable"), kind="stable")
+        blocks = [replace(block, variables=numbers[_variables(block)]) for block in structure.element_blocks]
+        linear = structure.linear._replace(columns=numbers[structure.linear.columns])
+        structure = replace(structure, element_blocks=blocks, linear=linear)
+
+    def batches_of(groups: Indices, targets: Indices) -> Batches:
+        empty = Batches(structure.element_blocks, int(is_free.sum()), structure.lower[~is_free])
+        return _Batcher(structure, empty, groups, targets).batches if len(groups) else empty
+
+    constraints = structure.constraint_groups
+    return batches_of(structure.objective_groups, targets), batches_of(constraints, np.arange(len(constraints)))
