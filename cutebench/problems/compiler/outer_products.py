@@ -30,8 +30,14 @@ class OuterProduct:
         firsts, ends = factor.row_starts[groups], entries + 1 if is_lower else factor.row_starts[groups + 1]
         tables = uses, entries, firsts, ends, hessian.curvatures[groups], factor.columns
         self._values = np.zeros(len(pattern.columns))
-        self._arrays = [np.ascontiguousarray(each, np.int32) for each in (*tables, pattern.row_starts, pattern.columns)]
-        self._arrays += [workspace, factor.values(workspace), np.zeros(factor.width), self._values]
+        indices = [np.ascontiguousarray(each, np.int32) for each in (*tables, pattern.row_starts, pattern.columns)]
+        self._arrays: list[np.ndarray] = [
+            *indices,
+            workspace,
+            factor.values(workspace),
+            np.zeros(factor.width),
+            self._values,
+        ]
         self._words = np.array([factor.width, *(array.ctypes.data for array in self._arrays)], np.int64)
         self._multiply = runtime_call("outer_product", self._words)
 

@@ -44,7 +44,7 @@ class Terms:
     @classmethod
     def of(cls, targets: Indices, **given: Any) -> "Terms":
         none = np.empty((len(targets), 0), np.int64)
-        empty = dict.fromkeys(("variables", "coefficients", "elements", "weights", "parameters"), none)
+        empty: dict[str, Any] = dict.fromkeys(("variables", "coefficients", "elements", "weights", "parameters"), none)
         return cls(targets, **(empty | given))
 
     def take(self, members: Members) -> "Terms":
@@ -126,7 +126,7 @@ class _GroupEntries:
         self.entries = own = matrix.where(is_wanted[matrix.rows] & (matrix.values != 0))
         if (own.rows[1:] < own.rows[:-1]).any():
             order = np.argsort(own.rows, kind="stable")
-            self.entries = Entries(*(part[order] for part in own))
+            self.entries = Entries(own.rows[order], own.columns[order], own.values[order])
         self.widths = np.bincount(self.entries.rows, minlength=len(is_wanted))
         self._starts = np.cumsum(self.widths) - self.widths
 
