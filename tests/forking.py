@@ -32,6 +32,7 @@ IMPORTED = {
     "worker": [
         "cutebench.runner.execution.execute",
         "cutebench.problems.compiler.programs",
+        "cutebench.problems.compiler.second_order",
         "cutebench.problems.sources.s2mpj.reader",
         "cutebench.problems.views.transformed",
     ],
