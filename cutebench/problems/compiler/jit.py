@@ -1,5 +1,6 @@
 """LLVM: from IR to object code, and from object code to addresses in this process."""
 
+from collections.abc import Callable
 from functools import cache
 
 import llvmlite
@@ -7,7 +8,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.lib.introspect import opt_func_info
 
-from cutebench.common.cache import code_version
+from cutebench.common.cache import cached, code_version
 
 
 @cache
@@ -25,7 +26,7 @@ def _cpu() -> tuple[str, str]:
 def compiler_version() -> tuple[str, ...]:
     """All that native code depends on besides the problem: our own source, LLVM, NumPy and the CPU."""
     digest = code_version(
-        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled.py"
+        "compiler/*.py", "symbolic/*.py", "structure.py", "squares.py", "base.py", "pattern.py", "backends/compiled*.py"
     )
     # A problem's constants may come from NumPy's exp and its like, whose last bit depends on the kernels in use.
     kernels = str(opt_func_info("^exp$", "float64"))
@@ -37,14 +38,16 @@ def has_fma() -> bool:
     return "-fma" not in _cpu()[1].split(",")
 
 
-def _target_machine() -> llvm.TargetMachine:
-    name, features = _cpu()
+def _target_machine(name: str, features: str) -> llvm.TargetMachine:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
+_compiling_machine = cache(_target_machine)  # an engine owns its machine, but compiling can share one
+
+
 def object_code(ir_text: str) -> bytes:
-    machine = _target_machine()
+    machine = _compiling_machine(*_cpu())
     with llvm.create_context() as context, llvm.parse_assembly(ir_text, context) as module:
         module.triple = machine.triple
         module.data_layout = str(machine.target_data)
@@ -57,12 +60,18 @@ def object_code(ir_text: str) -> bytes:
         return machine.emit_object(module)
 
 
+def shared_code(name: str, write: Callable[[], object]) -> bytes:
+    """The object code of a module that is the same for all problems. `write` is called only if the cache lacks it."""
+    return cached(name, (compiler_version(), _cpu()), lambda: object_code(str(write())))
+
+
 class LoadedCode:
     """Object code made executable. Its addresses are valid while it is alive."""
 
-    def __init__(self, code: bytes) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    def __init__(self, *files: bytes) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(*_cpu()))
+        for code in files:
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 
     def address(self, name: str) -> int:

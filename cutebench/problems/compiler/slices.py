@@ -8,7 +8,12 @@ Nothing is padded with zeros, which would turn an infinite input into NaN in row
 import numpy as np
 
 from cutebench.problems.compiler.codegen import gather
-from cutebench.problems.compiler.ir import DOUBLE, INDEX, LANES, KernelBuilder, word
+from cutebench.problems.compiler.instructions import (
+    DOUBLE,
+    INDEX,
+    constant,
+)
+from cutebench.problems.compiler.ir import LANES, KernelBuilder, word
 from cutebench.problems.structure import Indices
 
 
@@ -29,9 +34,9 @@ class SlicedMatrix:
     """The layout of entries that are sorted by row. `positions` has their places in the workspace, in the new order."""
 
     def __init__(self, rows: Indices, columns: Indices, positions: Indices, height: int) -> None:
-        self.count, (slices, lanes) = -(-height // LANES), np.divmod(rows, LANES)
+        self.count, slices, lanes = -(-height // LANES), rows // LANES, rows & (LANES - 1)
         diagonal, rest = _full_segments(np.arange(len(rows)), slices, columns - lanes + LANES)
-        ranks = np.arange(len(rest)) - np.searchsorted(rows[rest], rows[rest])
+        ranks = np.arange(len(rest)) - _starts(np.bincount(rows[rest]))[rows[rest]]
         scattered, rest = _full_segments(rest, slices[rest], ranks)
         segments = np.concatenate([diagonal, scattered])
         halves = 2 * slices[segments[:, 0]] + (np.arange(len(segments)) >= len(diagonal))
@@ -39,8 +44,8 @@ class SlicedMatrix:
         origins = np.append(columns[diagonal[:, 0]], LANES * np.arange(len(scattered)))[by_slice]
         self.positions, self.in_segments = positions[np.append(segments[by_slice], rest)], segments.size
         self.segments = _starts(np.bincount(halves, minlength=2 * self.count)), origins, columns[scattered.ravel()]
-        left_rows, lengths = np.unique(rows[rest], return_counts=True)
-        self.leftovers = left_rows, _starts(lengths), columns[rest]
+        left_rows = np.flatnonzero(lengths := np.bincount(rows[rest]))
+        self.leftovers = left_rows, _starts(lengths[left_rows]), columns[rest]
         # In the units of `Loop.cost`.
         self.cost = 0.2 * diagonal.size + 0.6 * scattered.size + 0.8 * len(rest) + 3 * (self.count + len(left_rows))
 
@@ -61,7 +66,7 @@ def emit_segments(b: KernelBuilder) -> None:
             inputs = gather(b, source, b.at(scattered, b.read(origins, segment)))
             b.accumulate(total, b.fmul(b.read_vector(values, b.mul(segment, word(LANES))), inputs))
         b.write_vector(b.load(total), target, row)
-    b.ret_void()
+    b.ret()
 
 
 def emit_leftovers(b: KernelBuilder) -> None:
@@ -71,7 +76,7 @@ def emit_leftovers(b: KernelBuilder) -> None:
     values, source, target = (b.next_array() for _ in range(3))
     with b.loop(0, count) as index:
         first, last = b.read(bounds, index), b.read(bounds, b.plus(index, 1))
-        middle, total = b.plus(first, b.and_(b.sub(last, first), word(-LANES))), b.variable(DOUBLE(0.0))
+        middle, total = b.plus(first, b.and_(b.sub(last, first), word(-LANES))), b.variable(constant(DOUBLE, 0.0))
         with b.if_then(b.icmp_unsigned("<", first, middle)):
             lanes = b.variable(b.splat(0.0))
             with b.loop(first, middle, LANES) as entry:
@@ -80,4 +85,4 @@ def emit_leftovers(b: KernelBuilder) -> None:
         with b.loop(middle, last) as entry:
             b.accumulate(total, b.fmul(b.read(values, entry), b.read(source, b.read(columns, entry))))
         b.accumulate(b.at(target, b.read(rows, index)), b.load(total))
-    b.ret_void()
+    b.ret()

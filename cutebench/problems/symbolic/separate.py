@@ -89,7 +89,7 @@ def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
 def _divided(terms: Entries, keys: Integers) -> Iterator[tuple[int, Entries]]:
     """Each distinct key, with the entries that have it."""
     for places in classes(keys):
-        yield keys.item(places[0]), terms if len(places) == len(keys) else terms.where(places)
+        yield keys.item(places[0]), terms if len(places) == len(keys) else terms._make(part[places] for part in terms)
 
 
 def _bottlenecks(table: ExprTable, terms: Integers) -> Integers:
@@ -221,7 +221,7 @@ class _GroupCollector:
         uses = []
         for part in (inner._replace(rows=rows[inner.rows]), terms.where(~is_alone)):
             part, is_variable = part._replace(rows=first + part.rows), part.columns < table.n
-            self.linear.append(part if is_variable.all() else part.where(is_variable))
+            self.linear.append(part.where(is_variable))
             uses.append(part.where(~is_variable))
         self._add_elements(_merged(uses))
         count = max(sum(len(part.rows) for part in parts) for parts in (self.linear, self.weights))
