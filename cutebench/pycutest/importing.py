@@ -10,6 +10,7 @@ from functools import partial
 from urllib.parse import quote, unquote
 
 from cutebench.common.cache import cache_folder, cached, code_version
+from cutebench.common.waiting import still
 from cutebench.errors import InputError
 from cutebench.known import facts
 from cutebench.problems import origins
@@ -80,7 +81,8 @@ def import_problem(
         origin = origins.origin_of(spec)
         key = origin.key, options, jit.compiler_version(), code_version("../pycutest/*.py")
         place = _cache_place(destination or problemName, sifParams)
-        arrangement = cached(entry.name, key, lambda: arrange(origin.read(is_annotated=True), options), place)
+        with still(f"loading {problemName}"):
+            arrangement = cached(entry.name, key, lambda: arrange(origin.read(is_annotated=True), options), place)
     except InputError as error:
         raise RuntimeError(str(error)) from None
     ignored = [option for option in sifOptions or () if option != "-force"]

@@ -20,6 +20,7 @@ from cutebench.usercode.code import Code, CodeRole
 # `warning` and the flags `bad_input`, `was_interrupted`, `left_processes`, `is_unloadable` and `was_starved`.
 Record = dict[str, Any]
 LOADING_THE_PROBLEM = "loading the problem"  # the name of that phase
+LOADING_A_PART, LOADING_THE_HESSIAN = "loading a part", "loading the Hessian"  # phases in the middle of "solving"
 LOADED = "loaded"  # in place of a status, for a probe that succeeded
 _PRECOMPILING_SECONDS = 900.0  # Julia compiles each package when it is first used
 _POINT_COLUMNS = {column.name for column in COLUMNS.values() if column.is_of_the_point}

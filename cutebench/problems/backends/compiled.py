@@ -85,7 +85,7 @@ class EmbeddedProblem(ProblemWithResiduals):
             executable.program_on_arrays(name) if name in movable else None for name in ("fun", "fun_grad")
         )
         self._with_overrun = self.n + (movable["fun_grad"].overrun if self._fun_grad_of else 0)
-        self._hessians = LazyHessians(compiled.for_hessians, self.m, interpreter, hessian_cache)
+        self._hessians = LazyHessians(name, compiled.for_hessians, self.m, interpreter, hessian_cache)
         self._is_linear, self._has_curved_constraints = compiled.is_linear, not compiled.is_linear.all()
 
     def fun(self, x: Vector) -> float:

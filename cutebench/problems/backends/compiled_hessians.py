@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from cutebench.common.waiting import still
 from cutebench.problems.compiler.executable import Executable, ExecutableImage, Interpreter
 from cutebench.problems.compiler.matrices import StoredHessian
 from cutebench.problems.compiler.outer_products import WholeMatrix
@@ -127,15 +128,15 @@ class LazyHessians:
     """The Hessians of f and of Σ yᵢcᵢ. A problem shares this object with its copies, so they are loaded once."""
 
     def __init__(
-        self, given: bytes, m: int, interpreter: Callable[[], Interpreter] | None, cache: HessianCache | None
+        self, name: str, given: bytes, m: int, interpreter: Callable[[], Interpreter] | None, cache: HessianCache | None
     ) -> None:
         self._given: bytes | None = given
-        self._m, self._interpreter, self._cache = m, interpreter, cache
+        self._name, self._m, self._interpreter, self._cache = name, m, interpreter, cache
         self.loaded: list[Hessian] = []
 
     def load(self) -> list[Hessian]:
         if given := self._given:
-            with _contexts[-1](), np.errstate(all="ignore"):
+            with _contexts[-1](), still(f"loading the Hessian of {self._name}"), np.errstate(all="ignore"):
                 build = partial(_compiled, given)
                 both = self._cache(build) if self._cache else build()
                 executable = Executable(both.image, self._interpreter)

@@ -26,14 +26,13 @@ from cutebench.runner.execution import relay
 from cutebench.runner.execution.clock import Clock, TimeLimitInterrupt, UntimedSeconds
 from cutebench.runner.execution.recorder import Recorder
 from cutebench.runner.execution.verdict import ScaledTolerances
-from cutebench.runner.task import Record, Task
+from cutebench.runner.task import LOADING_A_PART, LOADING_THE_HESSIAN, Record, Task
 from cutebench.solvers.stop import Hooks, Outcome, Solve, Stop
 from cutebench.store.columns import EVALUATION_COUNTS
 from cutebench.usercode.code import CodeRole
 
 # The counts that are known in the middle of a run. Any other column of evaluations is filled only at its end.
 RUNNING_COUNTS = tuple(name for name in EVALUATION_COUNTS if hasattr(Counts(), name))
-LOADING_A_PART, LOADING_THE_HESSIAN = "loading a part", "loading the Hessian"  # phases in the middle of "solving"
 _LIBC = ctypes.CDLL(None)
 Context = Callable[[], AbstractContextManager[None]]
 Prepare = Callable[[Problem], None]  # the attribute `prepare` of a solver that compiles

@@ -37,28 +37,19 @@ def _peak_bytes() -> int:
 def serve(channel: Connection, scratch: Path) -> None:
     import psutil
 
-    from cutebench.runner.execution.attempt import LOADING_A_PART, LOADING_THE_HESSIAN, WorkerState
+    from cutebench.runner.execution.attempt import WorkerState
     from cutebench.runner.execution.children import cpu_seconds, own_descendants, resident_bytes
     from cutebench.runner.execution.clock import UntimedSeconds
     from cutebench.runner.execution.execute import Executor
     from cutebench.solvers.languages import kept_processes
 
     process, home, streams = psutil.Process(), os.getcwd(), (sys.stdout, sys.stderr)
-    last: tuple[str, int, float, dict[int, int]] = "", 0, 0.0, {}  # the phase, with what was in use when it began
-    solving = last
 
     def announce(phase: str, details: dict[str, Any]) -> None:
-        nonlocal last, solving
         if os.getpid() != process.pid:  # a solver forked, and its child returned here
             os._exit(0)
         cpu = sum(os.times()[:4]) + cpu_seconds(own_descendants())
-        resident, kept = process.memory_info().rss, resident_bytes(kept_processes())
-        if phase == "solving" and last[0] in (LOADING_A_PART, LOADING_THE_HESSIAN):
-            # The solver goes on. It keeps what it had used, and is excused only the memory that loading has added.
-            resident, cpu, kept = solving[1] + resident - last[1], solving[2], solving[3]
-        last = phase, resident, cpu, kept
-        solving = last if phase == "solving" else solving
-        channel.send((phase, details, resident, _peak_bytes(), cpu, kept))
+        channel.send((phase, details, process.memory_info().rss, _peak_bytes(), cpu, resident_bytes(kept_processes())))
 
     def send_record(record: dict[str, Any]) -> None:
         flush_c_streams(None)  # or what native code printed would end up in a later run's log

@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from cutebench.common.waiting import QUIET_SECONDS, still
 from cutebench.errors import WorkError
 from cutebench.runner.execution import children
 from cutebench.runner.execution.clock import UntimedSeconds
-from cutebench.runner.task import LOADING_THE_PROBLEM, Record, Task, failed
+from cutebench.runner.task import LOADING_A_PART, LOADING_THE_HESSIAN, LOADING_THE_PROBLEM, Record, Task, failed
 from cutebench.store.schema import STARVED
 
 MEGABYTE = 2**20
@@ -126,7 +126,8 @@ class _Phase:
 class Supervision:
     def __init__(self, task: Task, process: Subprocess, untimed: UntimedSeconds, cancelled: threading.Event) -> None:
         self._task, self._process, self._untimed, self._cancelled = task, process, untimed, cancelled
-        self._phase, self._known = _Phase("starting"), dict[str, Any]()
+        self._phase = self._previous = _Phase("starting")
+        self._known = dict[str, Any]()
         self._runnable_seconds = 0.0  # of solving
         self.resident: int | None = None  # the worker's memory afterwards; None if it is gone
 
@@ -155,10 +156,14 @@ class Supervision:
                         if spike:
                             details["runs"] |= {"status": str(spike[0]), "message": spike[1], "solved": False}
                         return details
-                    self._phase, self._known = _Phase(name, resident, peak, cpu, kept), self._known | details
+                    self._begin(_Phase(name, resident, peak, cpu, kept))
+                    self._known |= details
                     loading.close()
-                    if name == LOADING_THE_PROBLEM:
-                        loading.enter_context(still(f"loading {self._task.problem_label}{self._task.case.suffix}"))
+                    if name in (LOADING_THE_PROBLEM, LOADING_THE_HESSIAN):
+                        part = "the Hessian of " * (name == LOADING_THE_HESSIAN)
+                        loading.enter_context(
+                            still(f"loading {part}{self._task.problem_label}{self._task.case.suffix}")
+                        )
                 elif not process.is_alive:
                     break
                 if (now := time.monotonic()) >= last_check + _POLL_SECONDS:
@@ -174,6 +179,13 @@ class Supervision:
         is_signal = -code in set(signal.Signals)
         how = f"was killed by {signal.Signals(-code).name}" if is_signal else f"exited with status {code}"
         return self._cut_off(Status.CRASHED, f"the worker {how} while {self._phase.name}")
+
+    def _begin(self, phase: _Phase) -> None:
+        if phase.name == "solving" and self._phase.name in (LOADING_A_PART, LOADING_THE_HESSIAN):
+            # The solver goes on. It keeps what it had used, and is excused only the memory that loading has added.
+            resident = self._previous.resident + phase.resident - self._phase.resident
+            phase = replace(self._previous, resident=resident, peak=phase.peak)
+        self._previous, self._phase = self._phase, phase
 
     def _cut_off(self, status: str, message: str) -> Record:
         is_unloadable = self._phase.name == LOADING_THE_PROBLEM and status != Status.CRASHED
