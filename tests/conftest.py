@@ -53,7 +53,8 @@ def pytest_configure(config):
         os.environ["CUTEBENCH_CACHE"] = problem_cache(config, cleanup)
         if sys.platform == "linux":
             forking.start_parents(cleanup)
-    forking.fork_workers()
+    if sys.platform == "linux":
+        forking.fork_workers()
 
 
 @pytest.fixture

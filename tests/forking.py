@@ -66,9 +66,9 @@ def start_parents(cleanup):
 
 def fork_workers():
     """From now on, for the experiments that this process runs."""
-    from cutebench.runner.pools import supervision
+    from cutebench.common.system import posix
 
-    supervision.subprocess = types.SimpleNamespace(**vars(subprocess) | {"Popen": functools.partial(start, "worker")})
+    posix.subprocess = types.SimpleNamespace(**vars(subprocess) | {"Popen": functools.partial(start, "worker")})
 
 
 def start(kind, command, **options):

@@ -11,6 +11,7 @@ import click
 
 from cutebench import __version__
 from cutebench.cli import analyse, examine, inspect, run
+from cutebench.common import system
 from cutebench.common.arguments import on_the_command_line
 from cutebench.common.terminal import for_stderr
 from cutebench.errors import InputError, WorkError
@@ -20,6 +21,11 @@ INTERRUPTED = 130
 
 class _Commands(click.Group):
     """Turns the errors that are meant for the user into a message and an exit status."""
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        system.prepare_streams()  # before the help is printed
+        # On Windows, Click would expand wildcards, which here are also for the names of problems and solvers.
+        return super().main(*args, **options, windows_expand_args=False)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -53,7 +59,7 @@ def _interrupt_on_signals() -> None:
             ignored_until = time.monotonic() + 3
             raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in system.INTERRUPTING_SIGNALS:
         signal.signal(number, interrupt)
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from cutebench.common import system
 from cutebench.errors import InputError
 
 _MARKS = (
@@ -79,21 +80,12 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
-        partial.replace(path)
+        system.replace_file(partial, path)
         if durable:
-            sync_folder(path.parent)
+            system.sync_folder(path.parent)
     finally:
         with suppress(OSError):
             partial.unlink()
-
-
-def sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network file systems cannot sync a folder
-            os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def safe_name(label: str) -> str:

@@ -5,8 +5,8 @@ import platform
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 
+from cutebench.common import system
 from cutebench.errors import WorkError
 
 _HASWELL = (
@@ -36,9 +36,8 @@ def portable_settings(environment: Mapping[str, str]) -> dict[str, str]:
 
 @cache
 def _require_avx2() -> None:
-    cpuinfo = Path("/proc/cpuinfo")
     is_x86 = platform.machine().lower() in ("x86_64", "amd64")
-    if not is_x86 or (cpuinfo.is_file() and not {"avx2", "fma"} <= set(cpuinfo.read_text().split())):
+    if not is_x86 or not system.has_avx2():
         raise WorkError("--portable needs an x86-64 processor with AVX2, which this machine does not have")
 
 

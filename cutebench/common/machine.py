@@ -2,17 +2,14 @@
 
 import os
 import platform
-import re
-import subprocess
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from cutebench import __version__
+from cutebench.common import system
 
 _PACKAGES = (
     *("numpy", "scipy", "numba", "llvmlite", "optiprofiler", "pycutest", "pyarrow"),
@@ -28,23 +25,7 @@ RUN_ENVIRONMENT = {
 
 @cache
 def processor() -> str:
-    with suppress(OSError, subprocess.CalledProcessError):
-        if sys.platform == "darwin":  # where Python says only "arm" or "i386"
-            return subprocess.check_output(["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"], text=True).strip()
-        if name := described_in(Path("/proc/cpuinfo").read_text()):
-            return name
-    return platform.processor() or platform.machine()
-
-
-def described_in(cpuinfo: str) -> str | None:
-    def values(key: str) -> list[str]:
-        return re.findall(rf"^{key}[ \t]*: (.+)", cpuinfo, re.MULTILINE)
-
-    # ARM gives numbers and no name, and one chip may have cores of several designs.
-    if cores := sorted(set(zip(values("CPU implementer"), values("CPU part"), strict=False))):
-        return f"ARM ({' and '.join(f'implementer {maker}, part {part}' for maker, part in cores)})"
-    name, family, model = (next(iter(values(key)), None) for key in ("model name", "cpu family", "model"))
-    return name and f"{name} (family {family}, model {model})"  # virtual machines often hide the model in the name
+    return system.processor_name() or platform.processor() or platform.machine()
 
 
 def host() -> str:

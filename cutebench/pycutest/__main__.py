@@ -4,9 +4,9 @@ usage: python -m cutebench.pycutest SCRIPT [ARGUMENT...]
        python -m cutebench.pycutest -m MODULE [ARGUMENT...]
 """
 
-import os
 import sys
 
+from cutebench.common import system
 from cutebench.pycutest import install
 
 
@@ -16,7 +16,7 @@ def main(arguments: list[str]) -> int:
         return 0 if arguments else 2
     install()
     # Python itself runs it, so that its arguments, tracebacks and exit status are just as without us.
-    os.execv(sys.executable, [sys.executable, *arguments])
+    system.replace_process([sys.executable, *arguments])
 
 
 if __name__ == "__main__":

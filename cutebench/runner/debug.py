@@ -1,7 +1,6 @@
 """One run in this process, with a line for each iteration, so that a debugger or a profiler can see it."""
 
 import cProfile
-import ctypes
 import math
 import os
 import pdb
@@ -11,7 +10,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -19,6 +18,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.errors import InputError, Unsupported
 from cutebench.optimality import measure, vector_norm
 from cutebench.problems.base import HessianOperator, Problem, Vector
@@ -60,11 +60,12 @@ class DebugSession:
             os.chdir(home)
             leave(record)
 
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # a solver may hold a file open
             scratch = Path(folder).resolve()
             task = task.with_codes({role: staged(code, scratch) for role, code in task.codes.items()})
-            worker = WorkerState(scratch, lambda *_: None, UntimedSeconds(scratch), leave_from_home, self)
-            return Executor(worker).execute(replace(task, limits=limits, repeats=1, recorded=False))
+            with closing(UntimedSeconds(scratch)) as untimed:
+                worker = WorkerState(scratch, lambda *_: None, untimed, leave_from_home, self)
+                return Executor(worker).execute(replace(task, limits=limits, repeats=1, recorded=False))
 
     @contextmanager
     def watching(self, problem: Problem, view: Problem, stop: Stop, counts: Counts) -> Iterator[None]:
@@ -83,7 +84,7 @@ class DebugSession:
         finally:
             if self._profiler:
                 self._profiler.disable()
-            ctypes.CDLL(None).fflush(None)
+            system.c_library().fflush(None)
 
     def iteration(self, x: Vector, step: str, numbers: Mapping[str, Any]) -> None:
         self.iterations += 1
@@ -124,7 +125,7 @@ class DebugSession:
         self._line(self.iterations, f"{f:.8e}", f"{sizes[0]:.1e}", f"{sizes[1]:.1e}", step, counts, kind)
 
     def _line(self, number: Any, f: str, violation: str, test: str, step: str, counts: list[Any], kind: str) -> None:
-        ctypes.CDLL(None).fflush(None)  # so that a library's own log keeps its place
+        system.c_library().fflush(None)  # so that a library's own log keeps its place
         middle = f" {violation:>9}" * self._has_limits + f" {test:>8} {step:>8}" + "".join(f" {c:>4}" for c in counts)
         self._show(f"{number:>5} {f:>15}{middle}  {kind}".rstrip())
         sys.stdout.flush()

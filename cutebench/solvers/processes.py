@@ -1,11 +1,11 @@
 """Kill a process in which a solver runs, and turn its exit status into an exception."""
 
-import signal
 import subprocess
 from contextlib import suppress
 
 import psutil
 
+from cutebench.common import system
 from cutebench.errors import WorkError
 
 
@@ -15,8 +15,8 @@ class SolverCrash(Exception):
 
 def ending_of(title: str, code: int) -> Exception:
     """Return the exception for a process that ended early, with this exit status."""
-    if -code in set(signal.Signals):
-        return SolverCrash(f"{title} was killed by {signal.Signals(-code).name}")
+    if crash := system.crash_name(code):
+        return SolverCrash(f"{title} was killed by {crash}")
     return WorkError(f"{title} exited with status {code}")
 
 

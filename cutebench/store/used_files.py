@@ -30,8 +30,8 @@ class UsedFiles:
         key = identity.key_of(files)
         if key not in self.by_key:
             with self._path.open("a+b") as stream:
-                size = stream.tell()
-                if size and os.pread(stream.fileno(), 1, size - 1) != b"\n":
+                stream.seek(max(stream.tell() - 1, 0))
+                if stream.read(1) not in (b"", b"\n"):
                     stream.write(b"\n")
                 stream.write(_line(key, files))
                 stream.flush()

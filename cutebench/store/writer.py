@@ -20,9 +20,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from cutebench.common import identity
+from cutebench.common import identity, system
 from cutebench.common.arguments import argument
-from cutebench.common.files import PARTIAL_SUFFIX, replacing, safe_name, sync_folder
+from cutebench.common.files import PARTIAL_SUFFIX, replacing, safe_name
 from cutebench.errors import InputError, WorkError
 from cutebench.store.description import Description, PlannedRun
 from cutebench.store.histories import Histories, require_columns, stored_files
@@ -193,7 +193,7 @@ class Store:
             journal.flush()
             os.fsync(journal.fileno())
         if is_new:
-            sync_folder(self.folder)
+            system.sync_folder(self.folder)
         self.rows |= {row["run_id"]: row for row in rows}
 
     def _refresh(self) -> None:

@@ -9,6 +9,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
+from cutebench.common import system
 from cutebench.usercode.code import CodeRole
 from cutebench.usercode.digests import FileState
 
@@ -33,7 +34,7 @@ class Event(NamedTuple):
 
 
 def append(file: str, event: Event) -> None:
-    descriptor = os.open(file, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    descriptor = system.open_to_append(file)
     try:
         os.write(descriptor, json.dumps(event).encode() + b"\n")
     finally:

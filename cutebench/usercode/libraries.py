@@ -6,7 +6,7 @@ import sys
 from ctypes import c_char_p, c_int, c_size_t, c_uint16, c_uint64, c_void_p
 from typing import Any
 
-_LIBC = ctypes.PyDLL(None)
+_LIBC = ctypes.PyDLL(None) if sys.platform != "win32" else None
 
 
 class _LibraryInfo(ctypes.Structure):
@@ -28,6 +28,8 @@ _last: tuple[int, list[str]] = (-1, [])
 def loaded_libraries() -> list[str]:
     """The paths by which the loader found the libraries. It is quick while nothing new has been loaded."""
     global _last
+    if _LIBC is None:
+        return []
     if sys.platform == "darwin":
         _LIBC._dyld_get_image_name.restype = c_char_p
         return [os.fsdecode(_LIBC._dyld_get_image_name(index)) for index in range(_LIBC._dyld_image_count())]

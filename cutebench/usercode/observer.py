@@ -110,7 +110,7 @@ class _Observer:
         events.append(f"{self.scratch}/{events.EVENTS_FILE}", event)
 
     def _on_open(self, given: object, mode: str | None, flags: int) -> None:
-        access = flags & os.O_ACCMODE
+        access = flags & (os.O_WRONLY | os.O_RDWR)
         if access != os.O_RDONLY:
             self.report(EventKind.WRITE, given)
         if access == os.O_WRONLY or flags & os.O_TRUNC:

@@ -1,14 +1,13 @@
 """In the supervisor of one worker: turn what it observed into the files that each run used."""
 
 import os
-import sys
 import tempfile
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from cutebench.common import system
 from cutebench.usercode import events
 from cutebench.usercode.code import Code, CodeRole
 from cutebench.usercode.digests import ABSENT, FileState, digest_of, state_of
@@ -16,7 +15,6 @@ from cutebench.usercode.events import Event, EventKind
 from cutebench.usercode.paths import PathClassifier, absolute, is_shared_library, is_under
 from cutebench.usercode.usage import UNKNOWN, RunFiles, Usage
 
-_CLOCK_OF_FILE_DATES = 5 if sys.platform == "linux" else time.CLOCK_REALTIME  # 5 is CLOCK_REALTIME_COARSE
 _TEMPORARY = os.path.realpath(tempfile.gettempdir())
 Codes = Mapping[CodeRole, Code]
 
@@ -55,7 +53,7 @@ class Tracker:
         return any(used.state and state_of(path) != used.state for path, used in self._known.items())
 
     def begin_run(self, codes: Codes) -> None:
-        self._codes, self._began = codes, time.clock_gettime_ns(_CLOCK_OF_FILE_DATES)
+        self._codes, self._began = codes, system.file_clock_ns()
         self._reread = [
             (member, state_of(member.path), digest_of(member.path))
             for code in codes.values()

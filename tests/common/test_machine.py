@@ -1,4 +1,6 @@
-from cutebench.common.machine import described_in
+import pytest
+
+described_in = pytest.importorskip("cutebench.common.system.posix", reason="/proc/cpuinfo is Linux's").described_in
 
 
 def arm(*parts):

@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import re
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common import machine
+from cutebench.common import machine, system
 from cutebench.common.cache import cached, code_version, stored
 from cutebench.common.waiting import still
 from cutebench.errors import InputError
@@ -73,12 +72,13 @@ def _indexed(paths: list[Path]) -> Iterator[Entry]:
     if not console.is_terminal:
         console.print(title, highlight=False)
     # Forked, because a spawned process would run the user's script again.
-    pool = ProcessPoolExecutor(machine.core_count(), multiprocessing.get_context("fork"))
+    pool = ProcessPoolExecutor(machine.core_count(), multiprocessing.get_context("fork")) if system.CAN_FORK else None
     try:
-        entries = (pool.map if sys.platform == "linux" else map)(_cached_entry, paths)
+        entries = (pool.map if pool else map)(_cached_entry, paths)
         yield from track(entries, title, len(paths), console=console, transient=True, disable=not console.is_terminal)
     finally:
-        pool.shutdown(cancel_futures=True)
+        if pool:
+            pool.shutdown(cancel_futures=True)
 
 
 def _cached_entry(path: Path) -> Entry:

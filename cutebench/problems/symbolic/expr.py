@@ -11,6 +11,8 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+from cutebench.common import system
+
 # Operation -> its name in NumPy. The operation's own name is the C library's.
 UNARY = {
     **{name: name for name in ("sqrt", "exp", "expm1", "log", "log1p", "log2", "log10", "floor")},
@@ -27,7 +29,7 @@ SPECIAL = {
 
 def _of_the_c_library(name: str) -> Callable[..., Any]:
     """The very function that compiled code calls. Python's own raise where these give inf or NaN."""
-    function, kinds = getattr(ctypes.CDLL(None), name), SPECIAL[name]
+    function, kinds = system.math_function(name), SPECIAL[name]
     function.restype, function.argtypes = ctypes.c_double, [{"d": ctypes.c_double, "i": ctypes.c_int}[k] for k in kinds]
     if kinds[0] == "i":
         return np.vectorize(lambda n, x: function(int(n), x) if abs(n) <= LARGEST_ORDER else math.nan, [float])

@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from cutebench.common.machine import core_count
+from cutebench.common.system import CAN_FORK
 from cutebench.errors import WorkError
 from cutebench.report.figures.drawing import figure_of, rendered, styled
 from cutebench.report.figures.gallery import Drawing
@@ -22,8 +22,7 @@ from cutebench.report.figures.style import FigureStyle
 from cutebench.report.output import Saved
 from cutebench.report.tables.runs import frame_csv
 
-_FORKS = sys.platform == "linux"  # elsewhere that is unsafe, and a process must import Matplotlib for itself
-_PLOTS_A_PROCESS = 1 if _FORKS else 4
+_PLOTS_A_PROCESS = 1 if CAN_FORK else 4  # a process that is not forked must import Matplotlib for itself
 
 
 def render_all(plots: Sequence[tuple[Plot, FigureStyle]], formats: Sequence[str]) -> Iterator[dict[str, bytes]]:
@@ -44,7 +43,7 @@ def _results(
     if processes < 2:
         yield from map(partial(_render, formats), plots)
         return
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork" if _FORKS else "spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork" if CAN_FORK else "spawn"), _follow_parent)
     try:
         yield from pool.map(partial(_render, formats), plots)
     except BrokenProcessPool:

@@ -1,6 +1,5 @@
 """One call of a solver: counted, timed, limited and recorded."""
 
-import ctypes
 import os
 import random
 import sys
@@ -14,6 +13,7 @@ from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.common.status import Status
 from cutebench.optimality.stopping_test import OptimalityTest
 from cutebench.problems.backends.compiled_hessians import loading_hessians_within
@@ -33,7 +33,6 @@ from cutebench.usercode.code import CodeRole
 
 # The counts that are known in the middle of a run. Any other column of evaluations is filled only at its end.
 RUNNING_COUNTS = tuple(name for name in EVALUATION_COUNTS if hasattr(Counts(), name))
-_LIBC = ctypes.CDLL(None)
 Context = Callable[[], AbstractContextManager[None]]
 Prepare = Callable[[Problem], None]  # the attribute `prepare` of a solver that compiles
 Announce = Callable[[str, dict[str, Any]], None]
@@ -286,8 +285,7 @@ def seed_generators(seed: int = 0) -> None:
     """Seed Python, NumPy and C, so that counts do not depend on which runs came before in the same worker."""
     random.seed(seed)
     np.random.seed(seed)
-    for seed_c in (_LIBC.srand, _LIBC.srandom, _LIBC.srand48):
-        seed_c(seed + 1)  # C takes 0 for 1
+    system.seed_c_generators(seed + 1)  # C takes 0 for 1
 
 
 class StagnationDetector:

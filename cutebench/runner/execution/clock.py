@@ -1,9 +1,6 @@
 """Time a solver, without the harness's own work, and interrupt it at its limits."""
 
 import mmap
-import resource
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -11,15 +8,14 @@ from pathlib import Path
 
 import psutil
 
+from cutebench.common import system
 from cutebench.common.conditions import Limits
-from cutebench.runner.execution import children
 from cutebench.solvers.stop import Stop
 
 GRACE_SECONDS = 0.25  # between telling a solver that time is up and interrupting it
 _POLL_SECONDS = 0.05
 _SECONDS_BETWEEN_LISTINGS = 0.1  # of the solver's processes, for the times in a history
 _SIZE = 24  # bytes of three floats
-_MAIN_THREAD = threading.main_thread().ident or 0
 
 
 class TimeLimitInterrupt(BaseException):
@@ -35,27 +31,32 @@ class UntimedSeconds:
     def __init__(self, folder: Path) -> None:
         with (folder / "untimed").open("a+b") as file:
             file.truncate(_SIZE)
-            self._numbers = memoryview(mmap.mmap(file.fileno(), _SIZE)).cast("d")
+            self._mapped = mmap.mmap(file.fileno(), _SIZE)
+        self._numbers = memoryview(self._mapped).cast("d")
+
+    def close(self) -> None:
+        self._numbers.release()
+        self._mapped.close()
 
     def reset(self) -> None:
         self._numbers[0] = self._numbers[1] = self._numbers[2] = 0.0
 
     def begin(self) -> None:
-        self._numbers[1] = time.monotonic()
+        self._numbers[1] = time.perf_counter()
 
     def end(self, was_compiling: bool = False) -> None:
-        self._numbers[2 if was_compiling else 0] += time.monotonic() - self._numbers[1]
+        self._numbers[2 if was_compiling else 0] += time.perf_counter() - self._numbers[1]
         self._numbers[1] = 0.0
 
     @contextmanager
     def compiling_within_a_pause(self) -> Iterator[None]:
         """Count a part of the present pause as compiling, so that it does not use up the time for tests."""
-        began = time.monotonic()
+        began = time.perf_counter()
         try:
             yield
         finally:
             if self._numbers[1]:  # or another thread has ended the pause
-                self._numbers[1] += (seconds := time.monotonic() - began)
+                self._numbers[1] += (seconds := time.perf_counter() - began)
                 self.add_compiling(seconds)
 
     def add_compiling(self, seconds: float) -> None:
@@ -68,7 +69,7 @@ class UntimedSeconds:
     @property
     def seconds(self) -> float:
         began, finished = self._numbers[1], self._numbers[0]
-        return finished + (time.monotonic() - began if began else 0.0)
+        return finished + (time.perf_counter() - began if began else 0.0)
 
 
 class Clock:
@@ -78,7 +79,9 @@ class Clock:
         self._over_limit_since: float | None = None
         self._reported_at = self._listed_at = 0.0
         self._descendants: list[psutil.Process] = []
-        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
+        self._alarm: system.Alarm | None = None
+        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = 0.0
+        self._paused_at = 0.0, 0.0  # by this thread's CPU clock, and by the wall clock
         self.exceeded = ""
         self.has_interrupted = self.is_running = self.is_paused = self._is_alarm_due = False
 
@@ -98,30 +101,30 @@ class Clock:
             if not was_told and self._may_be_compiling():
                 self.exceeded, remaining = "", _POLL_SECONDS
             stop.out_of_time = bool(self.exceeded)
-            signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
+            alarm.set(GRACE_SECONDS if self.exceeded else max(remaining, 0.002))
             if was_told:
                 self.has_interrupted = True
                 raise TimeLimitInterrupt
 
         self._excluded_cpu = 0.0
         self._untimed.reset()
-        signal.signal(signal.SIGALRM, on_alarm)
+        self._alarm = alarm = system.Alarm(on_alarm)
         # Looking for children takes time, so our own clocks are read after it here, and before it in `_read`.
-        self._cpu_start, self._wall_start = self._cpu_of_children() + time.process_time(), time.monotonic()
-        signal.setitimer(signal.ITIMER_REAL, self._limits.cpu_seconds)
+        self._cpu_start, self._wall_start = self._cpu_of_children() + time.process_time(), time.perf_counter()
+        alarm.set(self._limits.cpu_seconds)
         self.is_running = True
         try:
             yield
         finally:
             self.halt()
-            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+            alarm.close()
 
     def _may_be_compiling(self) -> bool:
         """Whether a limit seems passed, but the solver has not reported its compiling time since."""
         if not (self.exceeded and self._compiling_seconds):
             self._over_limit_since = None
             return False
-        now = time.monotonic()
+        now = time.perf_counter()
         self._over_limit_since = self._over_limit_since or now
         return self._reported_at < self._over_limit_since and now - self._over_limit_since < self._compiling_seconds
 
@@ -130,7 +133,7 @@ class Clock:
         if self._untimed.compiling < self._limits.testing_seconds:
             self._excluded_cpu += cpu
             self._untimed.add_compiling(wall)
-        self._reported_at = time.monotonic()
+        self._reported_at = time.perf_counter()
 
     def halt(self) -> None:
         self.is_running, self.is_paused = False, True
@@ -138,30 +141,41 @@ class Clock:
         self._read()
         if self.has_interrupted and not self.exceeded:  # processes that were killed meanwhile took their time with them
             self.cpu, self.exceeded = when_interrupted
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        if self._alarm:
+            self._alarm.set(0)
 
     def _read(self) -> float:
         """Update `cpu`, `wall` and `exceeded`, and return the seconds until the nearer limit."""
-        self.wall = time.monotonic() - self._wall_start - self._untimed.seconds - self._untimed.compiling
-        self.cpu = max(time.process_time() + self._cpu_of_children() - self._cpu_start - self._excluded_cpu, 0.0)
+        self.wall = self._wall_so_far()
+        self.cpu = self._charged(time.process_time() + self._cpu_of_children(), self.wall)
         self.exceeded = self._limits.time_exceeded(self.cpu, self.wall, self._untimed.seconds)
         return min(self._limits.cpu_seconds - self.cpu, self._limits.wall_seconds - self.wall)
 
     def cpu_so_far(self) -> float:
         """The solver's CPU time until now. It must be called during a pause."""
-        in_pause = time.thread_time() - self._paused_at
+        in_pause = self._cpu_of_pause()
         own = time.process_time() - in_pause
-        return max(0.0, own + self._cpu_of_children(_SECONDS_BETWEEN_LISTINGS) - self._cpu_start - self._excluded_cpu)
+        return self._charged(own + self._cpu_of_children(_SECONDS_BETWEEN_LISTINGS), self._wall_so_far())
+
+    def _wall_so_far(self) -> float:
+        return time.perf_counter() - self._wall_start - self._untimed.seconds - self._untimed.compiling
+
+    def _charged(self, cpu: float, wall: float) -> float:
+        """The solver's share of the CPU time that this process and its children have used."""
+        return max(system.refined_cpu_seconds(cpu - self._cpu_start - self._excluded_cpu, wall), 0.0)
+
+    def _cpu_of_pause(self) -> float:
+        cpu, wall = self._paused_at
+        return system.refined_cpu_seconds(time.thread_time() - cpu, time.perf_counter() - wall)
 
     def _cpu_of_children(self, oldest_listing: float = 0.0) -> float:
         """The CPU time of the processes that the solver started, whether or not they have ended.
 
         Listing them takes milliseconds. At each call of a solver in Julia, that would leave its next call a cold core.
         """
-        if not self._descendants or time.monotonic() - self._listed_at >= oldest_listing:
-            self._descendants, self._listed_at = children.own_descendants(), time.monotonic()
-        running, ended = children.cpu_seconds(self._descendants), resource.getrusage(resource.RUSAGE_CHILDREN)
-        return running + ended.ru_utime + ended.ru_stime
+        if not self._descendants or time.perf_counter() - self._listed_at >= oldest_listing:
+            self._descendants, self._listed_at = system.own_descendants(), time.perf_counter()
+        return system.children_cpu_seconds(self._descendants)
 
     @contextmanager
     def paused(self, is_compiling: bool = False) -> Iterator[None]:
@@ -172,13 +186,13 @@ class Clock:
             return
         self.is_paused = True
         self._untimed.begin()
-        self._paused_at = time.thread_time()
+        self._paused_at = time.thread_time(), time.perf_counter()
         try:
             yield
         finally:
-            self._excluded_cpu += time.thread_time() - self._paused_at
+            self._excluded_cpu += self._cpu_of_pause()
             self._untimed.end(is_compiling)
             self.is_paused = False
-            if self._is_alarm_due:
+            if self._is_alarm_due and self._alarm:
                 self._is_alarm_due = False
-                signal.pthread_kill(_MAIN_THREAD, signal.SIGALRM)  # which may be waiting for this one
+                self._alarm.go_off()  # in the main thread, which may be waiting for this one

@@ -5,12 +5,9 @@ workspace. In any other process they ask a thread of the worker to make the call
 name, so pickle and its relatives send it as a reference, and never as a copy that would count for itself.
 """
 
-import ctypes
 import itertools
 import os
 import pickle
-import socket
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -23,6 +20,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.errors import WorkError
 from cutebench.problems.base import HessianOperator, Problem, Vector
 from cutebench.problems.operations import OPERATIONS
@@ -33,7 +31,6 @@ LOCK = threading.RLock()  # held for each evaluation, and by whoever ends the ru
 _ADDRESS = "CUTEBENCH_RELAY"  # in the environment
 _OPERATORS = {name for name, operation in OPERATIONS.items() if operation.returns == "operator"}
 _MAX_REFUSALS = 200  # after the end of the budget, until the solver is taken to ignore them
-_MAX_ADDRESS_BYTES = 100  # in the path of a socket
 
 
 class RunIsOver(Exception):
@@ -146,21 +143,15 @@ class _Server:
     """A thread that answers the calls of other processes, and otherwise sleeps."""
 
     def __init__(self, scratch: Path) -> None:
-        address = f"{scratch}/relay"
-        if len(os.fsencode(address)) > _MAX_ADDRESS_BYTES:
-            address = f"{tempfile.mkdtemp(prefix='cutebench-', dir='/tmp')}/relay"
-        self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.bind(address)
-        self._listener.listen(socket.SOMAXCONN)
-        os.environ[_ADDRESS] = address
-        self._wake_reader, self._wake_writer = os.pipe()
-        self._is_waiting_for_lock = False
-        self._fork_handlers: list[Any] = []
+        self._listener = system.Listener(scratch)
+        os.environ[_ADDRESS] = self._listener.address
+        self._wake_reader, self._wake_writer = connection.Pipe(duplex=False)
+        self._is_waiting_for_lock = self._pauses_around_forks = False
         self._thread = threading.Thread(target=self._serve, name="cutebench relay", daemon=True)
         self._thread.start()
 
     def _serve(self) -> None:
-        sources: list[Any] = [self._listener, self._wake_reader]
+        sources: list[Any] = [self._listener.ready, self._wake_reader]
         while True:
             for ready in connection.wait(sources):
                 self._is_waiting_for_lock = True
@@ -169,10 +160,10 @@ class _Server:
                     self._handle(ready, sources)
 
     def _handle(self, ready: Any, sources: list[Any]) -> None:
-        if ready is self._listener:
-            sources.append(connection.Connection(self._listener.accept()[0].detach()))
-        elif ready == self._wake_reader:
-            os.read(self._wake_reader, 4096)
+        if ready is self._listener.ready:
+            sources.append(self._listener.accept())
+        elif ready is self._wake_reader:
+            self._wake_reader.recv_bytes()
         else:
             try:
                 ready.send_bytes(_answer(ready.recv_bytes()))
@@ -182,13 +173,13 @@ class _Server:
 
     def pause_around_forks(self) -> None:
         """Hold this thread during each fork by C. If it ran at that moment, the child could never call back."""
-        if self._fork_handlers:
+        if self._pauses_around_forks:
             return
 
         def before() -> None:
             if os.getpid() == _solver_pid and threading.current_thread() is not self._thread:
                 LOCK.acquire()
-                os.write(self._wake_writer, b"\0")
+                self._wake_writer.send_bytes(b"\0")
                 while not self._is_waiting_for_lock:
                     time.sleep(1e-4)
 
@@ -196,9 +187,8 @@ class _Server:
             if os.getpid() == _solver_pid and threading.current_thread() is not self._thread:
                 LOCK.release()
 
-        libc, self._fork_handlers = ctypes.CDLL(None), [ctypes.CFUNCTYPE(None)(each) for each in (before, after)]
-        register = getattr(libc, "pthread_atfork", None) or libc["__register_atfork"]  # glibc exports only the second
-        register(*self._fork_handlers, None, None)
+        self._pauses_around_forks = True
+        system.around_forks(before, after)
 
 
 _server = cache(_Server)  # one for each worker's scratch folder

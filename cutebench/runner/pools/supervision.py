@@ -4,9 +4,7 @@ A general process pool gives a task one timeout. A run needs separate ones for l
 memory from outside, the same way locally and under Dask.
 """
 
-import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -19,16 +17,17 @@ from typing import Any
 
 import psutil
 
-from cutebench.common import kernels, machine
+from cutebench.common import kernels, machine, system
 from cutebench.common.status import Status
 from cutebench.common.waiting import QUIET_SECONDS, still
 from cutebench.errors import WorkError
-from cutebench.runner.execution import children
+from cutebench.runner.execution import memory
 from cutebench.runner.execution.clock import UntimedSeconds
 from cutebench.runner.task import LOADING_A_PART, LOADING_THE_HESSIAN, LOADING_THE_PROBLEM, Record, Task, failed
 from cutebench.store.schema import STARVED
 
 MEGABYTE = 2**20
+_WORKER = "cutebench.runner.execution.worker"
 _POLL_SECONDS = 0.05
 _KILL_MARGIN_SECONDS = 1.5  # how long the worker's own, gentler interruption gets to work
 _STARTUP_SECONDS = 300
@@ -53,58 +52,46 @@ class Subprocess:
     """The operating system's process behind a worker, with its channel and its output."""
 
     def __init__(self, scratch: Path, portable: bool) -> None:
-        environment = _environment(portable)
-        self.channel, far_end = multiprocessing.Pipe()
-        watchdog_pipe, self._watchdog_pipe = os.pipe()
-        self._output = (scratch / "output").open("a+b", buffering=0)  # appending, so that it can be emptied
-        self._kept_output = b""
-        descriptors = far_end.fileno(), watchdog_pipe
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "cutebench.runner.execution.worker", *map(str, descriptors), scratch],
-            stdin=subprocess.DEVNULL,
-            stdout=self._output,
-            stderr=self._output,
-            pass_fds=descriptors,
-            env=environment,
-            start_new_session=True,
-        )
-        self.watched = psutil.Process(self._process.pid)
-        far_end.close()
-        os.close(watchdog_pipe)
+        environment, output = _environment(portable), system.open_to_append(scratch / "output")
+        try:
+            self.tree = system.ProcessTree(["-P", "-u", "-m", _WORKER], scratch, environment, output)
+        finally:
+            os.close(output)
+        self.channel, self._output, self._kept_output = self.tree.channel, (scratch / "output").open("r+b", 0), b""
 
     @property
     def is_alive(self) -> bool:
-        return self._process.poll() is None
+        return self.tree.process.poll() is None
 
     def kill(self, patience: float = 0.0) -> int:
         """Kill it and all that it started, after waiting `patience` seconds for it to end. Return its exit status."""
         if patience:
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(patience)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        return self._process.wait()
+                self.tree.process.wait(patience)
+        return self.tree.kill()
 
     def close(self) -> None:
-        self.kill()
-        self.channel.close()
+        self.tree.close()
         self._output.close()
-        os.close(self._watchdog_pipe)
+
+    def _taken(self, size: int) -> bytes:
+        """The start of the output, all of which is then dropped."""
+        self._output.seek(0)
+        head = self._output.read(size)
+        self._output.truncate(0)
+        return head
 
     def cap_output(self) -> None:
         """Keep the start of a flood of output, without letting it fill the disk."""
         if os.fstat(self._output.fileno()).st_size > _MAX_LOG_BYTES:
-            head = os.pread(self._output.fileno(), _MAX_LOG_BYTES, 0)
+            head = self._taken(_MAX_LOG_BYTES)
             self._kept_output = self._kept_output or head + b"\n[some output was dropped here]\n"
-            self._output.truncate(0)
 
     def take_output(self) -> str:
         self.cap_output()
         size = os.fstat(self._output.fileno()).st_size
-        text, self._kept_output = self._kept_output + os.pread(self._output.fileno(), size, 0), b""
-        if size:
-            self._output.truncate(0)
-        return text.decode(errors="replace")
+        text, self._kept_output = self._kept_output + (self._taken(size) if size else b""), b""
+        return text.decode(errors="replace").replace(os.linesep, "\n")
 
 
 class Cancelled(Exception):
@@ -174,10 +161,10 @@ class Supervision:
                         return self._cut_off(*exceeded)
                     last_check = now
         code = process.kill(patience=1)
-        if self._phase.name == "starting" and code > 0:
+        crash = system.crash_name(code)
+        if self._phase.name == "starting" and code and not crash:
             raise WorkError(f"a worker process could not start: {process.take_output()[-500:]}")
-        is_signal = -code in set(signal.Signals)
-        how = f"was killed by {signal.Signals(-code).name}" if is_signal else f"exited with status {code}"
+        how = f"was killed by {crash}" if crash else f"exited with status {code}"
         return self._cut_off(Status.CRASHED, f"the worker {how} while {self._phase.name}")
 
     def _begin(self, phase: _Phase) -> None:
@@ -200,24 +187,24 @@ class Supervision:
 
     def _exceeded_limit(self, since_last_check: float) -> tuple[str, str] | None:
         """The status and the message of a limit that has been passed, if any."""
-        phase, limits, worker = self._phase, self._task.limits, self._process.watched
+        phase, limits, tree = self._phase, self._task.limits, self._process.tree
         wall = time.monotonic() - phase.began
         if phase.name == "starting":
             if wall > _STARTUP_SECONDS:
                 raise WorkError(f"a worker process did not start within {_STARTUP_SECONDS} s")
             return None
-        resident = worker.memory_info().rss
-        started = worker.children(recursive=True) if phase.name == "solving" else []
-        resident += sum(size - phase.kept[pid] for pid, size in children.resident_bytes(phase.kept).items())
+        resident = tree.root.memory_info().rss
+        started = tree.descendants() if phase.name == "solving" else []
+        resident += sum(size - phase.kept[pid] for pid, size in memory.resident_bytes(phase.kept).items())
         headroom = limits.memory_mb * MEGABYTE - (resident - phase.resident)
         fresh = [process for process in started if process.pid not in phase.kept]
-        exceeded = self._exceeded_memory(resident + children.added_bytes(fresh, headroom))
+        exceeded = self._exceeded_memory(resident + memory.added_bytes(fresh, headroom))
         if phase.name == "solving":
-            if children.any_is_runnable([worker, *started]):
+            if tree.is_runnable(started):
                 self._runnable_seconds += since_last_check
             testing = self._untimed.seconds
             untimed = testing + self._untimed.compiling
-            cpu, wall = children.cpu_seconds([worker, *started]) - phase.cpu - untimed, wall - untimed
+            cpu, wall = tree.cpu_seconds(started) - phase.cpu - untimed, wall - untimed
             margin = _KILL_MARGIN_SECONDS + self._task.compiling_seconds
             if wall > limits.wall_seconds + margin or testing > 2 * limits.testing_seconds:
                 exceeded = Status.TIME_LIMIT, f"{limits.time_exceeded(cpu, wall, testing)}, and had to be killed"

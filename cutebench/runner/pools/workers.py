@@ -1,7 +1,7 @@
 """The workers of one experiment on one machine. Runs of different code of the user's never share a worker."""
 
+import os
 import shutil
-import tempfile
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from cutebench.common import system
 from cutebench.common.status import Status
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
@@ -33,7 +34,7 @@ class _WorkerProcess:
 
     def __init__(self, portable: bool, cancelled: threading.Event, traces: SharedTraces) -> None:
         self._portable, self._cancelled, self._traces = portable, cancelled, traces
-        self._scratch = Path(tempfile.mkdtemp(prefix="cutebench-worker-")).resolve()
+        self._scratch = system.scratch_folder("cutebench-worker-")
         self._last_problem: ProblemSpec | None = None  # which the process keeps loaded
         self._untimed, self.tracker = UntimedSeconds(self._scratch), Tracker(self._scratch)
         self._codes: dict[str, Code] = {}  # as they are staged, by their digests
@@ -94,7 +95,9 @@ class _WorkerProcess:
     def _record_libraries(self) -> None:
         if self._codes and self.subprocess and hasattr(psutil.Process, "memory_maps"):
             with suppress(psutil.Error):
-                self.tracker.add_mapped(each.path for each in self.subprocess.watched.memory_maps() if "/" in each.path)
+                self.tracker.add_mapped(
+                    each.path for each in self.subprocess.tree.root.memory_maps() if os.path.isabs(each.path)
+                )
 
     def suits(self, task: Task) -> bool:
         is_chosen_by_others = self.tracker.depends_on_params and task.user_params != self.last_params
@@ -104,6 +107,7 @@ class _WorkerProcess:
     def close(self) -> None:
         if self.subprocess:
             self.subprocess.close()
+        self._untimed.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 

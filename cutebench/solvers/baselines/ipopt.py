@@ -3,7 +3,6 @@
 The options follow the source of Ipopt 3.14; docs/methods/baselines.md tabulates them.
 """
 
-import ctypes
 import math
 import os
 import re
@@ -15,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.common.status import Status
 from cutebench.errors import InputError, choose, unknown
 from cutebench.problems.base import Params, Problem, Vector
@@ -34,7 +34,7 @@ from cutebench.solvers.stop import Outcome, Stop
 
 def captured_output(action: Callable[[], Any]) -> str:
     """Return what a native library prints during an action."""
-    flush = ctypes.CDLL(None).fflush
+    flush = system.c_library().fflush
     flush(None)
     with tempfile.TemporaryFile() as file:
         original = os.dup(1)

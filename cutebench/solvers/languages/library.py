@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.errors import InputError
 from cutebench.solvers.languages.abi import VERSION
 from cutebench.usercode import observer
@@ -18,7 +19,7 @@ from cutebench.usercode.libraries import loaded_libraries
 from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.paths import absolute
 
-_LIBC = ctypes.CDLL(None)
+_LIBC = system.c_library()
 _RUNTIME = re.compile(r"lib([gi]?omp|tbb|openblas|mkl|gfortran)[^/]*$")
 _ELF_MACHINES = {
     3: "32-bit x86",
