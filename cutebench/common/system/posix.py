@@ -64,7 +64,7 @@ class ProcessTree:
         return self.root.children(recursive=True)
 
     def cpu_seconds(self, descendants: list[psutil.Process]) -> float:
-        """The CPU time of the whole tree. It is the sum of its root's `time.process_time` and `children_cpu_seconds`."""
+        """The CPU time of the whole tree: the root's `time.process_time` plus its `children_cpu_seconds`."""
         return _cpu_seconds([self.root, *descendants])
 
     def is_runnable(self, descendants: list[psutil.Process]) -> bool:
@@ -133,7 +133,7 @@ def replace_process(command: Sequence[str]) -> NoReturn:
 
 
 class Listener:
-    """Accepts connections from `multiprocessing.connection.Client(address)`, when `connection.wait` finds `ready` so."""
+    """Accepts connections from multiprocessing's `Client(address)`. Its `wait` on `ready` says when one has come."""
 
     def __init__(self, scratch: Path) -> None:
         import socket
