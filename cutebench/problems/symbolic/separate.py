@@ -89,7 +89,8 @@ def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
 def _divided(terms: Entries, keys: Integers) -> Iterator[tuple[int, Entries]]:
     """Each distinct key, with the entries that have it."""
     for places in classes(keys):
-        yield keys.item(places[0]), terms if len(places) == len(keys) else terms._make(part[places] for part in terms)
+        own = slice(None) if len(places) == len(keys) else places
+        yield keys.item(places[0]), Entries(terms.rows[own], terms.columns[own], terms.values[own])
 
 
 def _bottlenecks(table: ExprTable, terms: Integers) -> Integers:
