@@ -7,8 +7,9 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, special
 
 from cutebench import Formula, InputError, load_problem
 from cutebench.problems.check import check_derivatives
@@ -20,6 +21,7 @@ RANDOM = np.random.default_rng(0)
 DENSE, DATA = RANDOM.normal(size=(40, N)), RANDOM.normal(size=N)
 SPARSE = sparse.random_array((70, N), density=0.05, rng=RANDOM, format="csr")
 FIRST, SECOND = RANDOM.integers(N, size=(2, 90))
+COLUMN = pd.Series(DATA, index=np.arange(N) + 100)
 POINT = RANDOM.uniform(0.5, 1.5, N)
 
 
@@ -98,6 +100,21 @@ def assigned(x):
     return padded
 
 
+def with_outputs(x):
+    first, second = x * 3, np.empty(N)
+    second.fill(1.0)
+    np.clip(first, 2, 4, out=first)
+    np.exp(np.asarray(x), second)
+    np.asarray(second)[0] = 5
+    return first, second
+
+
+def in_another_order(x):
+    grid = np.zeros((6, 10), order="F")
+    grid.ravel(order="F")[:] = x
+    return grid, (x.reshape(6, 10).T * 2).ravel("K")
+
+
 def mixed(x):
     squares = x**2
     return [squares[i] * x[i + 1] if i % 2 else math.exp(squares[i]) for i in range(N - 1)] * DATA[1:]
@@ -119,6 +136,12 @@ WHOLE = {
     "conditions": lambda x: np.where((x > 0.8) & ~(x > 1.2) | (DATA > 1), np.logaddexp(0, x), x % 0.4),
     "data beside a scalar": lambda x: [np.where(x[0] > DATA, x[1] * DATA, DATA / x[2]), np.maximum(x[0], DATA)],
     "index arrays": lambda x: [np.bincount(FIRST, x[FIRST] * x[SECOND], N + 1), x[DATA > 0]],
+    "sums of conditions": lambda x: [((x > 0.8) + (x > 1.1))[1:] * x[1:], ((x > 0.8).astype(float) + (x > 1)) * x],
+    "columns of pandas": lambda x: [np.exp(COLUMN * x[0]), (COLUMN - x) ** 2],
+    "functions of SciPy": lambda x: [special.expit(x - 1), special.erf(x), special.erfc(x), special.gammaln(x)],
+    "a matrix that it makes": lambda x: sparse.diags_array([np.ones(N - 1), -2 * np.ones(N)], offsets=[1, 0]) @ x**2,
+    "outputs": with_outputs,
+    "the order of memory": in_another_order,
     "assignments": assigned,
     "loops beside arrays": mixed,
     "a branch": lambda x: x**2 if (x[:30] ** 3)[:3].sum() > 1 else -x,
@@ -187,7 +210,15 @@ def insisting(x):
     return x**2
 
 
-@pytest.mark.parametrize("function", [through_a_view, after_a_view, in_place, insisting])
+def insisting_with_outputs(x):
+    return np.concatenate(with_outputs(insisting(x)))
+
+
+def aligning(x):
+    return ((x * COLUMN - COLUMN[::-1]) ** 2).to_numpy()
+
+
+@pytest.mark.parametrize("function", [through_a_view, after_a_view, in_place, insisting_with_outputs, aligning])
 def test_code_that_needs_a_true_array_is_traced_entry_by_entry(function, monkeypatch, caplog):
     monkeypatch.setattr(reader, "_MANY_NODES", 0)
     with caplog.at_level(logging.WARNING):
@@ -229,7 +260,7 @@ print(cutebench.load_problem(cutebench.Formula(f, [1, 2])).fun([3, 4]))
     ("function", "cause"),
     [
         (lambda x: x * (1j * DATA), "complex"),
-        (lambda x: float((SPARSE @ x).sum()), "plain number"),
+        (lambda x: float((SPARSE @ x).sum()), r"at test_formula_arrays.py, line \d+: .* plain number"),
         (lambda x: x[x > 1], "chooses entries"),
     ],
 )
@@ -264,3 +295,14 @@ def test_sums_that_share_their_hash_stay_apart(monkeypatch):
     assert load_problem(Formula(lambda x: 0, POINT, cons=lambda x: DENSE @ x)).cons(POINT) == pytest.approx(
         DENSE @ POINT
     )
+
+
+@pytest.mark.slow
+def test_a_long_sum_that_all_terms_share_is_computed_once():
+    x = np.cos(np.arange(6000))  # written out for each term, the mean would pass the limit on terms
+    problem = load_problem(Formula(lambda x: (x - x.mean()) ** 2, x, cons=lambda x: x**2 - x.sum()))
+    assert problem.fun(x) == pytest.approx(len(x) * x.var())
+    assert problem.grad(x) == pytest.approx(2 * (x - x.mean()))
+    assert problem.hessp(x, x) == pytest.approx(2 * (x - x.mean()))
+    assert problem.cons(x) == pytest.approx(x**2 - x.sum())
+    assert problem.residuals(x) == pytest.approx(x - x.mean())

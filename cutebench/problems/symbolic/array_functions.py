@@ -19,16 +19,16 @@ _MOVING = {
 _JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 
 
-def recorded(table: ArrayTable, function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+def record_call(table: ArrayTable, function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
     """Record a call of a NumPy function: at once if a rule here takes these arguments, and else entry by entry."""
     if args and options.keys().isdisjoint(("out", "dtype")):
         first, *others = args
         if function in (np.shape, np.ndim, np.size):
             return function(first.references, *others, **options)
         if function in _MOVING:
-            return table.wrapped(function(table.references(first), *others, **options))
+            return table.wrap(function(table.references(first), *others, **options))
         if function in _JOINING:
-            return table.wrapped(function([np.asarray(table.references(part)) for part in first], *others, **options))
+            return table.wrap(function([np.asarray(table.references(part)) for part in first], *others, **options))
     if (rule := _RULES.get(function)) and _takes(rule, len(args) + 1, tuple(options)):
         result = rule(table, *args, **options)
         if result is not NotImplemented:
@@ -37,7 +37,7 @@ def recorded(table: ArrayTable, function: Callable[..., Any], args: Any, options
 
 
 @cache
-def _takes(rule: Rule, count: int, names: tuple[str, ...]) -> bool:
+def _takes(rule: Callable[..., Any], count: int, names: tuple[str, ...]) -> bool:
     try:
         inspect.signature(rule).bind(*range(count), **dict.fromkeys(names))
     except TypeError:
@@ -71,17 +71,19 @@ def _diff(table: ArrayTable, a: Any, n: int = 1, axis: int = -1) -> Any:
 
 
 def _append(table: ArrayTable, arr: Any, values: Any, axis: int | None = None) -> Any:
-    return table.wrapped(np.append(table.references(arr), table.references(values), axis))
+    return table.wrap(np.append(table.references(arr), table.references(values), axis))
 
 
 def _pad(table: ArrayTable, array: Any, pad_width: Any, mode: str = "constant", *, constant_values: Any = 0) -> Any:
     if mode == "constant":
-        return table.wrapped(np.pad(array.references, pad_width, constant_values=table.references(constant_values)))
+        return table.wrap(np.pad(array.references, pad_width, constant_values=table.references(constant_values)))
     moves_entries = mode in ("edge", "wrap", "reflect", "symmetric")
-    return table.wrapped(np.pad(array.references, pad_width, mode)) if moves_entries else NotImplemented  # type: ignore[call-overload]
+    return table.wrap(np.pad(array.references, pad_width, mode)) if moves_entries else NotImplemented  # type: ignore[call-overload]
 
 
-_RULES: dict[Any, Rule] = {
+# Each takes the table, and then the function's arguments under NumPy's names. A call that does not fit its signature,
+# or for which it returns NotImplemented, is recorded entry by entry.
+_RULES: dict[Any, Callable[..., Any]] = {
     np.sum: partial(_reduction, None),
     np.prod: partial(_reduction, UFUNCS["multiply"]),
     np.max: partial(_reduction, UFUNCS["maximum"]),
@@ -93,10 +95,10 @@ _RULES: dict[Any, Rule] = {
     np.diff: _diff,
     np.append: _append,
     np.pad: _pad,
-    np.where: lambda table, condition, a, b: table.entrywise(UFUNCS["where"], condition, a, b),
-    np.clip: lambda table, a, low, high: table.entrywise(UFUNCS["clip"], a, *_limits(low, high)),
+    np.where: lambda table, condition, a, b: table.elementwise(UFUNCS["where"], condition, a, b),
+    np.clip: lambda table, a, low, high: table.elementwise(UFUNCS["clip"], a, *_limits(low, high)),
     np.bincount: lambda table, x, weights, minlength=0: table.scattered(x, weights, minlength),
-    **dict.fromkeys((np.zeros_like, np.empty_like), lambda table, a: table.wrapped(np.full(a.shape, ZERO, np.int32))),
+    **dict.fromkeys((np.zeros_like, np.empty_like), lambda table, a: table.wrap(np.full(a.shape, ZERO, np.int32))),
 }
 
 

@@ -25,6 +25,8 @@ from cutebench.problems.symbolic.table import ExprTable
 
 _LONGEST_FOLD = 32  # entries that a maximum takes in turn. More are first taken in pairs, which needs fewer steps
 _MOVING_METHODS = {"copy", "diagonal", "flatten", "ravel", "repeat", "reshape", "squeeze", "swapaxes", "transpose"}
+_ON_CONDITIONS = {"add": "logical_or", "multiply": "logical_and"}  # as NumPy has it for booleans
+_ABOVE_PANDAS = 5000  # so that a column of data leaves an operation to us
 TRACING: ContextVar[ArrayTable | None] = ContextVar("tracing", default=None)  # while whole arrays are recorded
 
 
@@ -32,10 +34,11 @@ class ScalarExpr(Expr):
     """A scalar of a formula. Together with an array of data it gives an ArrayExpr."""
 
     __slots__ = ()
+    __pandas_priority__ = _ABOVE_PANDAS
     graph: ArrayTable
 
     def with_each(self, rule: Rule, array: Any) -> Any:
-        return self.graph.entrywise(rule, self, array)
+        return self.graph.elementwise(rule, self, array)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return self.graph.ufunc(ufunc, method, inputs, options)
@@ -44,23 +47,28 @@ class ScalarExpr(Expr):
 class ArrayExpr(NDArrayOperatorsMixin):
     """An array whose entries are expressions or constants."""
 
+    __pandas_priority__ = _ABOVE_PANDAS
     dtype = np.dtype(object)
 
     def __init__(self, table: ArrayTable, references: Integers) -> None:
         self._table, self._references = table, references
+        self.is_condition = False  # whether NumPy's array would be of booleans
 
     @property
     def table(self) -> ArrayTable:
-        """The table being recorded. A formula may have kept this array from an earlier load, as a cache of data."""
-        if (table := TRACING.get()) and table is not self._table:
-            data = np.where(self._references < 0, self._table.values(np.minimum(self._references, -1)), np.nan)
-            self._table, self._references = table, table.constants(data)
+        self._move_to_present_table()
         return self._table
 
     @property
     def references(self) -> Integers:
-        _ = self.table
+        self._move_to_present_table()
         return self._references
+
+    def _move_to_present_table(self) -> None:
+        """A formula may make an array of data with np.zeros, and keep it for its next load, which has another table."""
+        if (table := TRACING.get()) and table is not self._table:
+            data = np.where(self._references < 0, self._table.values(np.minimum(self._references, -1)), np.nan)
+            self._table, self._references = table, table.constants(data)
 
     @property
     def T(self) -> ArrayExpr:
@@ -70,10 +78,13 @@ class ArrayExpr(NDArrayOperatorsMixin):
         return len(self.references)
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self.table.wrapped, self.references)
+        return map(self.table.wrap, self.references.tolist() if self.ndim == 1 else self.references)
 
     def __getitem__(self, key: Any) -> Any:
-        return self.table.wrapped(self.references[_plain_index(key)])
+        part = self.table.wrap(self.references[_plain_index(key)])
+        if isinstance(part, ArrayExpr):
+            part.is_condition = self.is_condition
+        return part
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if not _owner(self.references).flags.writeable:
@@ -86,9 +97,17 @@ class ArrayExpr(NDArrayOperatorsMixin):
     def __float__(self) -> float:
         return float(self.objects().item())
 
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def astype(self, dtype: Any, **options: Any) -> Any:
+        return self.copy() if np.dtype(dtype) in (float, object) else self.objects().astype(dtype, **options)
+
     def objects(self) -> np.ndarray:
-        """The entries as scalars. The array is read-only, since a change to it would be lost."""
-        objects = np.fromiter(map(self.table.scalar, self.references.ravel().tolist()), object).reshape(self.shape)
+        """A true array of the entries, and of floats if all are data. It is read-only, since a change would be lost."""
+        references, is_data = self.references, (self.references < 0).all()
+        objects = np.empty_like(references, float if is_data else object)
+        objects.flat = self.table.values(references) if is_data else np.fromiter(self.reshape(-1), object)
         objects.flags.writeable = False
         return objects
 
@@ -103,16 +122,18 @@ class ArrayExpr(NDArrayOperatorsMixin):
         return self.table.ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: dict[str, Any]) -> Any:
-        from cutebench.problems.symbolic.array_functions import recorded
+        from cutebench.problems.symbolic.array_functions import record_call
 
-        return recorded(self.table, function, args, options) if TRACING.get() else _on_objects(function, args, options)
+        return (
+            record_call(self.table, function, args, options) if TRACING.get() else _on_objects(function, args, options)
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name in ("shape", "ndim", "size"):
             return getattr(self.references, name)
         if name in _MOVING_METHODS:
             method = getattr(self.references, name)
-            return lambda *args, **options: self.table.wrapped(method(*args, **options))
+            return lambda *args, **options: self.table.wrap(method(*args, **options))
         if name in ("sum", "mean", "prod", "cumsum", "max", "min", "dot", "clip", "take"):
             return partial(getattr(np, name), self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -124,6 +145,10 @@ def _plain_index(key: Any) -> Any:
     if type(key) is not int and is_symbolic(key):
         raise NotTraceable("it chooses entries of an array by a value that depends on x")
     return key
+
+
+def _is_condition(thing: Any) -> bool:
+    return thing.is_condition if isinstance(thing, ArrayExpr) else getattr(thing, "dtype", None) == np.dtype(bool)
 
 
 def _owner(array: np.ndarray) -> np.ndarray:
@@ -160,10 +185,15 @@ def is_sparse(thing: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(thing)
 
 
-def _numbers(data: Any) -> np.ndarray:
-    if isinstance(data, np.ndarray) and hasattr(data, "mask"):
-        raise NotTraceable("it uses a masked array")
-    return np.asarray(data).astype(float, casting="same_kind", copy=False)
+def _laid_out(values: Integers, *like: np.ndarray) -> Integers:
+    """The values in the order of memory that NumPy gives the result of a ufunc of these arrays."""
+    if values.ndim < 2 or all(array.flags.c_contiguous for array in like):
+        return values
+    result = np.nditer([*like, None], ["refs_ok", "zerosize_ok"], op_dtypes=[None] * len(like) + [np.int32]).operands[
+        -1
+    ]
+    result[...] = values
+    return result
 
 
 class ArrayTable(ExprTable):
@@ -171,7 +201,21 @@ class ArrayTable(ExprTable):
 
     scalar_type = ScalarExpr
 
-    def wrapped(self, references: Any) -> Any:
+    def __init__(self, n: int) -> None:
+        super().__init__(n)
+        self._labels: dict[tuple[int, ...], list[Any]] = {}  # those of the first table of pandas of each shape
+
+    def numbers(self, data: Any) -> np.ndarray:
+        """Data as floats. Whatever NumPy would not treat as a plain array of real numbers is refused."""
+        if isinstance(data, np.ndarray) and hasattr(data, "mask"):
+            raise NotTraceable("it uses a masked array")
+        if labels := getattr(data, "axes", None):
+            first = self._labels.setdefault(data.shape, labels)
+            if not all(a.equals(b) for a, b in zip(first, labels, strict=True)):
+                raise NotTraceable("its tables of pandas differ in their labels; pass them as arrays, with to_numpy()")
+        return np.asarray(data).astype(float, casting="same_kind", copy=False)
+
+    def wrap(self, references: Any) -> Any:
         return ArrayExpr(self, references) if isinstance(references, np.ndarray) else self.scalar(int(references))
 
     def references(self, thing: Any) -> Any:
@@ -183,21 +227,24 @@ class ArrayTable(ExprTable):
         if isinstance(thing, list | tuple) and is_symbolic(thing):
             return np.array([self.references(part) for part in thing], np.int32)
         if (array := np.asarray(thing)).dtype != object:
-            return self.constants(_numbers(thing))
+            return _laid_out(self.constants(self.numbers(thing)), array)
         return np.array([self.reference(as_value(entry)) for entry in array.flat], np.int32).reshape(array.shape)
 
-    def entrywise(self, rule: Rule, *args: Any) -> Any:
+    def elementwise(self, rule: Rule, *args: Any) -> Any:
         if all(isinstance(arg, Expr | float | int) for arg in args):
             return rule(*map(as_value, args))
         columns = np.broadcast_arrays(*map(self.references, args))
-        return self.wrapped(self.map(rule, *map(np.ravel, columns)).reshape(columns[0].shape)[()])
+        return self.wrap(_laid_out(self.map(rule, *map(np.ravel, columns)).reshape(columns[0].shape), *columns)[()])
 
     def ufunc(self, ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
         name, out = ufunc.__name__, options.pop("out", ())
         if method == "__call__" and name in UFUNCS and not options:
-            result = self.entrywise(UFUNCS[name], *inputs)
-            if name in CONDITIONS and isinstance(result, ArrayExpr) and (result.references < 0).all():
-                result = self.values(result.references) != 0  # a mask, as from any data
+            name = _ON_CONDITIONS.get(name, name) if all(map(_is_condition, inputs)) else name
+            result = self.elementwise(UFUNCS[name], *inputs)
+            if name in CONDITIONS and isinstance(result, ArrayExpr):
+                result.is_condition = True
+                if (result.references < 0).all():
+                    result = self.values(result.references) != 0  # a mask, as from any data
         elif method == "__call__" and name == "matmul" and not options:
             result = self.matmul(*inputs)
         elif method == "at" and name == "add" and isinstance(target := inputs[0], ArrayExpr):
@@ -216,7 +263,7 @@ class ArrayTable(ExprTable):
         """Record a function that has no rule, entry by entry."""
         result = _on_objects(function, args, options)
         is_new_array = isinstance(result, np.ndarray) and result.dtype == object and result.flags.writeable
-        return self.wrapped(self.references(result)) if is_new_array else result
+        return self.wrap(self.references(result)) if is_new_array else result
 
     def reduced(self, rule: Rule | None, array: Any, axis: Any = None, keepdims: bool = False) -> Any:
         """Combine the entries along the axes by a rule of two values, or without one add them up."""
@@ -226,11 +273,11 @@ class ArrayTable(ExprTable):
         count, length = math.prod(shape), math.prod(references.shape[k] for k in axes)
         rows = np.moveaxis(references, axes, range(-len(axes), 0)).reshape(count, length)
         if rule is None:
-            return self.wrapped(self.sums(np.full(count, length), rows.ravel()).reshape(shape)[()])
+            return self.wrap(self.sums(np.full(count, length), rows.ravel()).reshape(shape)[()])
         while (length := rows.shape[1]) > _LONGEST_FOLD:
             pairs = self.map(rule, rows[:, : length - 1 : 2].ravel(), rows[:, 1::2].ravel()).reshape(count, -1)
             rows = np.hstack([pairs, rows[:, length - length % 2 :]])
-        return self.wrapped(reduce(partial(self.map, rule), rows.T).reshape(shape).copy()[()])
+        return self.wrap(reduce(partial(self.map, rule), rows.T).reshape(shape).copy()[()])
 
     def scattered(self, places: Any, terms: Any, size: int) -> ArrayExpr:
         """An array of this size in which each term is added at its place."""
@@ -246,8 +293,9 @@ class ArrayTable(ExprTable):
             product = self._sparse_product(b.T, self.references(a).T)
             return product.T if isinstance(product, ArrayExpr) else product
         is_data = [not is_symbolic(factor) for factor in (a, b)]
-        left, right = (_numbers(f) if data else self.references(f) for f, data in zip((a, b), is_data, strict=True))
+        left, right = (self.numbers(f) if data else self.references(f) for f, data in zip((a, b), is_data, strict=True))
         _require_matching(np.shape(left), np.shape(right))
+        # Bring both to the shape (..., rows, columns, length), without the axis that a vector lacks.
         if right.ndim > 1:
             right = right.swapaxes(-1, -2)
             left, right = (left[..., None, :], right[..., None, :, :]) if left.ndim > 1 else (left, right)
@@ -255,17 +303,17 @@ class ArrayTable(ExprTable):
             right = right[None]
         *shape, length = np.broadcast_shapes(left.shape, right.shape)
         left, right = (factor.ravel() for factor in np.broadcast_arrays(left, right))
-        terms = (right, left) if is_data[0] else (left, right)
+        terms = (right, left) if is_data[0] else (left, right)  # the references, and their weights
         if not any(is_data):
             terms = (self.map(UFUNCS["multiply"], left, right), np.ones(len(left)))
-        return self.wrapped(self.sums(np.full(math.prod(shape), length), *terms).reshape(shape)[()])
+        return self.wrap(self.sums(np.full(math.prod(shape), length), *terms).reshape(shape)[()])
 
     def _sparse_product(self, matrix: Any, references: Integers) -> Any:
         _require_matching(matrix.shape, references.shape[:1])
         rows, columns = matrix.reshape(-1, matrix.shape[-1]).tocsr(), references.reshape(len(references), -1).T
-        counts, weights = (np.tile(part, len(columns)) for part in (np.diff(rows.indptr), _numbers(rows.data)))
+        counts, weights = (np.tile(part, len(columns)) for part in (np.diff(rows.indptr), self.numbers(rows.data)))
         sums = self.sums(counts, columns[:, rows.indices].ravel(), weights).reshape(len(columns), -1)
-        return self.wrapped(sums.T.reshape(*matrix.shape[:-1], *references.shape[1:])[()])
+        return self.wrap(sums.T.reshape(*matrix.shape[:-1], *references.shape[1:])[()])
 
 
 def _require_matching(left: tuple[int, ...], right: tuple[int, ...]) -> None:

@@ -14,11 +14,11 @@ from cutebench.problems.limits import MAX_LEVELS, TooLarge
 from cutebench.problems.structure import Indices, Structure
 from cutebench.problems.symbolic.expr import COMPARISONS
 from cutebench.problems.symbolic.numbering import Integers
-from cutebench.problems.symbolic.shapes import Batch, Leaves, batches
+from cutebench.problems.symbolic.shapes import AlikeTerms, Leaves, by_shape
 from cutebench.problems.symbolic.table import CODES, ExprTable
 
 WIDEST = 50  # variables of a narrow expression. The Hessian of a wider one takes seconds to compile
-_LONGEST_SUM = 1000  # terms. A longer sum is quicker as a loop than written out, even if it has few variables
+LONGEST_SUM = 1000  # terms. A longer sum is quicker as a loop than written out, even if it has few variables
 TOO_DEEP = "long expressions nested in each other", MAX_LEVELS
 
 
@@ -37,19 +37,19 @@ class Intermediates(Leaves):
         table, nodes = self._table, np.maximum(nodes, 0)
         if (is_sum := table.ops[nodes] == CODES["sum"]).any():
             is_spread = table.highest[nodes] - table.lowest[nodes] >= self._widest_whole
-            is_long = table.args[1][nodes] > np.where(is_spread, self._widest_whole, _LONGEST_SUM)
+            is_long = table.args[1][nodes] > np.where(is_spread, self._widest_whole, LONGEST_SUM)
             return self._is_cut[nodes] | (is_sum & is_long)
         return self._is_cut[nodes]
 
-    def narrow_batches(self, terms: Integers) -> Iterator[Batch]:
-        """The batches of these terms, with the numbers of the variables in place of their nodes."""
-        for whole in batches(self._table, terms, np.arange(len(terms)), self):
+    def narrowed_by_shape(self, terms: Integers) -> Iterator[AlikeTerms]:
+        """These terms by shape, with the numbers of the variables in place of their nodes."""
+        for whole in by_shape(self._table, terms, np.arange(len(terms)), self):
             is_wide = len(whole.variables) > self._widest_whole
             for position in _wide_operands(whole.operations) if is_wide else ():
                 self._is_cut[whole.nodes[position]] = True
-            for batch in batches(self._table, terms, whole.members, self) if is_wide else [whole]:
-                batch.variables = [self._numbered(nodes) for nodes in batch.variables]
-                yield batch
+            for alike in by_shape(self._table, terms, whole.members, self) if is_wide else [whole]:
+                alike.variables = [self._numbered(nodes) for nodes in alike.variables]
+                yield alike
 
     def _numbered(self, nodes: Integers) -> Integers:
         if (is_new := self._variables[nodes] < 0).any():

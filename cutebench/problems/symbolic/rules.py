@@ -1,4 +1,7 @@
-"""The functions of NumPy and math that act on single entries, as functions of scalar values."""
+"""The functions of NumPy and math that act on single entries, as functions of scalar values.
+
+Add a new ufunc to `UFUNCS`. The other tables are for functions that `trace.py` must replace in the user's module.
+"""
 
 import operator
 from collections.abc import Callable
@@ -28,7 +31,11 @@ def _logaddexp(a: Value, b: Value) -> Any:
     return where(a < b, b + apply("log1p", apply("exp", a - b)), a + apply("log1p", apply("exp", b - a)))
 
 
-# These replace NumPy's own in the module that is traced, since those fail on objects or take a branch for each.
+def _expit(a: Value) -> Any:
+    return where(a < 0, apply("exp", a) / (1 + apply("exp", a)), 1 / (1 + apply("exp", -a)))
+
+
+# On true arrays of scalars, NumPy's own versions of these fail, or take a branch for each entry.
 NUMPY_FUNCTIONS: dict[str, Rule] = {
     **{name: operation(op) for op, name in UNARY.items()},
     "arctan2": operation("atan2"),
@@ -74,5 +81,6 @@ UFUNCS: dict[str, Rule] = {
     "reciprocal": operation("div", 1.0),
     "square": lambda a: a * a,
     "remainder": modulo,
+    **{"erf": operation("erf"), "erfc": operation("erfc"), "gammaln": operation("lgamma"), "expit": _expit},  # SciPy's
     **dict.fromkeys(("positive", "conjugate"), operator.pos),
 }

@@ -17,13 +17,14 @@ from cutebench.problems.limits import MAX_ENTRIES, MAX_LEVELS, TooLarge, require
 from cutebench.problems.structure import Block, Entries, Function, Structure, entries, stack
 from cutebench.problems.symbolic.derivative import derivatives
 from cutebench.problems.symbolic.expr import Graph, NotTraceable, Value, apply
-from cutebench.problems.symbolic.intermediates import TOO_DEEP, WIDEST, Intermediates, levels_of
+from cutebench.problems.symbolic.intermediates import LONGEST_SUM, TOO_DEEP, WIDEST, Intermediates, levels_of
 from cutebench.problems.symbolic.numbering import Integers, Numbering, classes, ranges, sorted_runs
-from cutebench.problems.symbolic.shapes import ZERO_NUMERATOR, Batch, Leaves, Shape, batches
-from cutebench.problems.symbolic.table import NO_OPERAND, OPS, ExprTable
+from cutebench.problems.symbolic.shapes import ZERO_NUMERATOR, AlikeTerms, Leaves, Shape, by_shape
+from cutebench.problems.symbolic.table import CODES, NO_OPERAND, OPS, ExprTable
 
 MAX_OPERATIONS = 100_000
 MAX_ELEMENT_VARIABLES = 200
+_MAX_COPIES = 4_000_000  # of the terms of a long sum that many groups use. Beyond it, the sum is an intermediate value
 _MAX_PATHS = 64  # from a term down to its variables, beyond which the search for a group's argument ends
 
 
@@ -57,7 +58,7 @@ def _operands(table: ExprTable, terms: Entries) -> Iterator[Entries]:
 
 
 def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
-    """Write each value as constant + Σ weight × node, where no node is itself a sum or a multiple.
+    """Write each value as constant + Σ weight × node, where no node is a multiple, or a sum unless widely shared.
 
     The most deeply nested operations are opened first, so that each is opened once however often it is used.
     """
@@ -80,10 +81,21 @@ def _linear_terms(table: ExprTable, values: Integers) -> tuple[Vector, Entries]:
     add(Entries(np.arange(len(values)), values.astype(np.int64), np.ones(len(values))))
     while deepest_first:
         terms = _merged(by_depth.pop(-heapq.heappop(deepest_first)))
-        for _, alike in _divided(terms, table.ops[terms.columns]):
-            for operands in _operands(table, alike):
+        by_depth[0].append(terms.where(stays := _is_widely_shared(table, terms.columns)))
+        terms = terms.where(~stays)
+        for _, of_one_kind in _divided(terms, table.ops[terms.columns]):
+            for operands in _operands(table, of_one_kind):
                 add(operands)
-    return constants, _merged(by_depth[0])
+    return constants, _merged([terms for terms in by_depth[0] if len(terms.rows)])
+
+
+def _is_widely_shared(table: ExprTable, nodes: Integers) -> np.ndarray:
+    """Which nodes are long sums that come too often to be written out each time, as the mean in Σ (xᵢ − mean)²."""
+    found = (table.ops[nodes] == CODES["sum"]) & (table.args[1][nodes] > LONGEST_SUM)
+    if found.any():
+        _, ranks, uses = np.unique(nodes[found], return_inverse=True, return_counts=True)
+        found[found] = (uses[ranks] - 1) * table.args[1][nodes[found]] > _MAX_COPIES
+    return found
 
 
 def _divided(terms: Entries, keys: Integers) -> Iterator[tuple[int, Entries]]:
@@ -134,7 +146,7 @@ class _Arguments(Leaves):
         return nodes == self._nodes[members]
 
 
-def _block(shape: Shape, parts: list[Batch], is_group: bool) -> Block:
+def _block(shape: Shape, parts: list[AlikeTerms], is_group: bool) -> Block:
     arity = len(parts[0].variables)
     if arity > MAX_ELEMENT_VARIABLES:
         raise NotTraceable(f"one of its terms couples {arity} variables and does not split into smaller ones")
@@ -162,12 +174,12 @@ def _block(shape: Shape, parts: list[Batch], is_group: bool) -> Block:
     return Block(function, members[order], np.array(varying).reshape(len(varying), len(members)).T, variables)
 
 
-def _blocks(found: list[Batch], is_group: bool) -> list[Block]:
-    by_shape: dict[Shape, list[Batch]] = defaultdict(list)
-    for batch in found:
-        if len(batch.members):
-            by_shape[tuple(batch.operations)].append(batch)
-    return sorted((_block(*item, is_group) for item in by_shape.items()), key=lambda block: block.members[0])
+def _blocks(found: list[AlikeTerms], is_group: bool) -> list[Block]:
+    parts: dict[Shape, list[AlikeTerms]] = defaultdict(list)
+    for alike in found:
+        if len(alike.members):
+            parts[tuple(alike.operations)].append(alike)
+    return sorted((_block(*item, is_group) for item in parts.items()), key=lambda block: block.members[0])
 
 
 class _GroupCollector:
@@ -176,14 +188,16 @@ class _GroupCollector:
     def __init__(self, table: ExprTable, widest_whole: int) -> None:
         self._table, self._element_numbers = table, Numbering()
         self.intermediates, self.count = Intermediates(table, widest_whole), 0
-        self.groups, self.elements = list[Batch](), list[Batch]()
+        self.groups, self.elements = list[AlikeTerms](), list[AlikeTerms]()
         self.linear, self.weights = list[Entries](), list[Entries]()
         self.constants, self.scales = list[Vector](), list[Vector]()
 
     def add_constraints(self, constraints: Integers, has_linear_part: np.ndarray) -> None:
         constants, terms = _linear_terms(self._table, constraints)
         is_one_term = (constants == 0) & (np.bincount(terms.rows, minlength=len(constraints)) == 1) & ~has_linear_part
-        self._add(constants, terms, is_one_term[terms.rows] & (terms.values != 0))
+        is_alone, arguments = is_one_term[terms.rows] & (terms.values != 0), terms.columns.copy()
+        arguments[is_alone] = _bottlenecks(self._table, terms.columns[is_alone])
+        self._add(constants, terms, arguments)
 
     def add_objective(self, objective: int) -> None:
         """Add a group for each term that is one, and last a group for the other terms."""
@@ -193,7 +207,7 @@ class _GroupCollector:
         is_group = arguments != nodes
         count = int(is_group.sum())
         rows = np.where(is_group, np.cumsum(is_group) - 1, count)
-        self._add(np.append(np.zeros(count), constant), Entries(rows, nodes, weights), is_group, arguments[is_group])
+        self._add(np.append(np.zeros(count), constant), Entries(rows, nodes, weights), arguments)
 
     def add_definitions(self) -> None:
         """Add a group for each intermediate value, which may itself bring further ones."""
@@ -201,20 +215,25 @@ class _GroupCollector:
             if not len(nodes := self.intermediates.take_undefined()):
                 return
             constants, terms = _linear_terms(self._table, nodes)
-            self._add(constants, terms, np.zeros(len(terms.rows), bool))
+            self._add(constants, terms, terms.columns)
         raise TooLarge(*TOO_DEEP)
 
-    def _add(self, constants: Vector, terms: Entries, is_alone: np.ndarray, arguments: Integers | None = None) -> None:
-        """Add a group for each row. If its one term is a function of one value, that value is the group's argument."""
+    def _add(self, constants: Vector, terms: Entries, arguments: Integers) -> None:
+        """Add a group for each row. A term that is not its own entry of `arguments` is all of its row.
+
+        For 3 (aᵀx − b)², that entry is aᵀx. The group has the function (· − b)², the scale ⅓ and the terms of aᵀx. Any
+        other row is a group with the identity for its function.
+        """
         table, first, scales = self._table, self.count, np.ones(len(constants))
-        if arguments is None:
-            arguments = _bottlenecks(table, alone := terms.columns[is_alone])
-            is_alone[is_alone], arguments = arguments != alone, arguments[arguments != alone]
+        is_alone = arguments != terms.columns
+        arguments = arguments[is_alone]
         rows, nodes, factors = terms.where(is_alone)
-        for batch in batches(table, nodes, np.arange(len(nodes)), _Arguments(arguments)):
-            self.groups.append(Batch(first + rows[batch.members], batch.operations, batch.variables, batch.constants))
+        for alike in by_shape(table, nodes, np.arange(len(nodes)), _Arguments(arguments)):
+            self.groups.append(
+                AlikeTerms(first + rows[alike.members], alike.operations, alike.variables, alike.constants)
+            )
         plain = first + np.delete(np.arange(len(constants)), rows)
-        self.groups.append(Batch(plain, [("var",)], [plain]))
+        self.groups.append(AlikeTerms(plain, [("var",)], [plain]))
         (constants[rows], inner), scales[rows] = _linear_terms(table, arguments), 1 / factors
         self.constants.append(-constants)
         self.scales.append(scales)
@@ -232,8 +251,8 @@ class _GroupCollector:
         first = len(self._element_numbers)
         numbers, new = self._element_numbers.numbers(uses.columns, first)
         self.weights.append(uses._replace(columns=numbers))
-        for batch in self.intermediates.narrow_batches(uses.columns[new]):
-            self.elements.append(Batch(first + batch.members, batch.operations, batch.variables, batch.constants))
+        for alike in self.intermediates.narrowed_by_shape(uses.columns[new]):
+            self.elements.append(AlikeTerms(first + alike.members, alike.operations, alike.variables, alike.constants))
 
 
 def separate(

@@ -1,4 +1,4 @@
-"""Sort the terms of a model by shape. Terms of one shape differ only in their variables and constants.
+"""Sort the terms of a model by shape, which is a term's operations without its particular variables and constants.
 
 All the terms are walked in step, as columns of references. Where they turn out to differ they are divided, and each
 part is walked again. So the work in Python grows with the number of shapes, and not with that of the terms.
@@ -21,7 +21,7 @@ _FIXED_EXPONENTS = -2.0, -1.0, 2.0, 3.0, 4.0  # each is worth a function of its 
 
 
 @dataclass
-class Batch:
+class AlikeTerms:
     """Terms of one shape. Each column has an entry for every member."""
 
     members: Integers  # their places among the terms
@@ -57,49 +57,49 @@ def _common(keys: np.ndarray) -> Any:
     return keys[0].item()
 
 
-def batches(table: ExprTable, terms: Integers, members: Integers, leaves: Leaves) -> Iterator[Batch]:
-    """The batches of those terms whose places are in `members`. Two batches may have the same shape."""
+def by_shape(table: ExprTable, terms: Integers, members: Integers, leaves: Leaves) -> Iterator[AlikeTerms]:
+    """Sort those terms whose places are in `members`. Two of the results may have the same shape."""
     pending = [members] if len(members) else []
     while pending:
         members = pending.pop()
         try:
-            batch = _Walk(table, members, leaves).through(terms[members])
+            alike = _Walk(table, members, leaves).through(terms[members])
         except _Unlike as unlike:
             pending += [members[part] for part in classes(unlike.args[0])]
         else:
-            yield batch
+            yield alike
 
 
 class _Walk:
-    """One attempt to take terms as a batch. It goes depth first without recursion, since a term may be very deep."""
+    """One attempt to give terms a common shape. It goes depth first without recursion, since a term may be deep."""
 
     def __init__(self, table: ExprTable, members: Integers, leaves: Leaves) -> None:
-        self._table, self._leaves, self._batch = table, leaves, Batch(members)
+        self._table, self._leaves, self._alike = table, leaves, AlikeTerms(members)
         self._positions: dict[int, int] = {}  # by the node of the first member
 
-    def through(self, terms: Integers) -> Batch:
+    def through(self, terms: Integers) -> AlikeTerms:
         unfinished = [self._visit(terms, is_term=True)]
         while unfinished:
             if (operand := next(unfinished[-1], None)) is None:
                 unfinished.pop()
             else:
                 unfinished.append(self._visit(operand))
-        return self._batch
+        return self._alike
 
     def _visit(self, column: Integers, is_term: bool = False) -> Iterator[Integers]:
         """Record a column's operation. It yields each operand, which must be recorded before it goes on."""
-        table, batch = self._table, self._batch
+        table, alike = self._table, self._alike
         if (position := self._positions.get(column.item(0))) is not None:
-            _common(column == batch.nodes[position])
+            _common(column == alike.nodes[position])
             return
         codes = table.ops_of(column)
-        if not is_term:
-            codes[self._leaves.among(column, batch.members)] = CODES["var"]
+        if not is_term or codes[0] == CODES["sum"]:  # a term is a sum only if it is to be an intermediate value
+            codes[self._leaves.among(column, alike.members)] = CODES["var"]
         if (code := _common(codes)) == CONSTANT:
             return
         if (op := OPS[code]) == "var":
-            batch.variables.append(column)
-            position = batch.add("var")
+            alike.variables.append(column)
+            position = alike.add("var")
         elif op == "sum":
             starts, position = table.args[0][column], None
             for k in range(_common(table.args[1][column])):
@@ -108,17 +108,17 @@ class _Walk:
         else:
             operands = [part[column].astype(np.intp) for part in table.args[: ARITIES[op]]]
             yield from operands
-            position = batch.add(op, *(self._argument(operand, op, slot) for slot, operand in enumerate(operands)))
+            position = alike.add(op, *(self._argument(operand, op, slot) for slot, operand in enumerate(operands)))
         assert position is not None
-        self._positions[column.item(0)], batch.nodes[position] = position, column
+        self._positions[column.item(0)], alike.nodes[position] = position, column
 
     def _add_summand(self, total: int | None, summand: Integers, weights: Vector) -> int:
-        batch, position = self._batch, int(self._argument(summand))
+        alike, position = self._alike, int(self._argument(summand))
         if total is not None and (weights == -1).all():
-            return batch.add("sub", total, position)
+            return alike.add("sub", total, position)
         if not (weights == 1).all():
-            position = batch.add("mul", batch.add_constant(weights), position)
-        return position if total is None else batch.add("add", total, position)
+            position = alike.add("mul", alike.add_constant(weights), position)
+        return position if total is None else alike.add("add", total, position)
 
     def _argument(self, operand: Integers, op: str = "", slot: int = 0) -> int | str:
         if operand[0] >= 0:
@@ -128,4 +128,4 @@ class _Walk:
             return str(fixed)
         if (op, slot) == ("div", 0) and _common(values == 0):
             return ZERO_NUMERATOR
-        return self._batch.add_constant(values)
+        return self._alike.add_constant(values)

@@ -39,12 +39,15 @@ NO_OPERAND = np.iinfo(np.int32).min
 CONSTANT = -1  # in place of the code of an operation
 ZERO, MINUS_ZERO, ONE, MINUS_ONE = -1, -2, -3, -4
 _FIRST_CONSTANTS = 0.0, -0.0, 1.0, -1.0
-_MIN_FOR_ARRAYS = 24  # members. Fewer are recorded sooner one by one
+_MIN_FOR_ARRAYS = 24  # entries of a column. Fewer are recorded sooner one by one
 _LONGEST_CHAIN = 8  # of scalar additions. A longer one is stored as one sum, so that the table stays shallow
 
 
 class ExprTable(Graph):
-    """The nodes of a model with n variables. Equal nodes are one, unless one is scalar and the other from an array.
+    """The nodes of a model with n variables.
+
+    An operation that is repeated on the same arguments gives the same node. Scalar code and arrays do not see each
+    other's repeats.
 
     A node has an operation and three arguments, of which those that it does not use are ZERO. The arguments of a sum
     are instead the start and the count of its entries in `summands` and `weights`.
@@ -181,7 +184,7 @@ class ExprTable(Graph):
         return result
 
     def _cases(self, op: str, a: Integers, b: Any = ZERO, c: Any = ZERO) -> Iterator[tuple[Any, Callable[..., Any]]]:
-        """The simplifications of `expr.apply`, as the members that each is for and its result. The first counts."""
+        """The simplifications of `expr.apply`, in order. Each is a mask of entries, and the function for those."""
         yield (a < 0) & (b < 0) & (c < 0), partial(self._folded, op)
         if op in ("add", "sub"):
             yield _is_zero(b), lambda a, b: a

@@ -53,16 +53,25 @@ def _merge(condition: Expr, then: list[Any] | None, otherwise: list[Any] | None)
     if then and otherwise and any(getattr(a, "shape", ()) != getattr(b, "shape", ()) for a, b in pairs):
         raise NotTraceable("its branches give different numbers of values")
     table = TRACING.get()
-    return [table.entrywise(where, condition, a, b) if table else where(condition, a, b) for a, b in pairs]
+    return [table.elementwise(where, condition, a, b) if table else where(condition, a, b) for a, b in pairs]
 
 
-def _entrywise(plain: Callable[..., Any], rule: Rule) -> Callable[..., Any]:
+def _elementwise(plain: Callable[..., Any], rule: Rule) -> Callable[..., Any]:
     def function(*args: Any, **options: Any) -> Any:
         if not is_symbolic(args):
             return plain(*args, **options)
-        if not (table := TRACING.get()):
-            return np.frompyfunc(lambda *entries: rule(*map(as_value, entries)), len(args), 1)(*args)
-        return plain(*args, **options) if options or any(arg is None for arg in args) else table.entrywise(rule, *args)
+        if len(args) > getattr(plain, "nin", len(args)):
+            args, options["out"] = args[:-1], args[-1]
+        out, table = options.pop("out", None), TRACING.get()
+        if options.keys() - {"dtype"} or any(arg is None for arg in args):
+            result = plain(*args, **options, **({} if out is None else {"out": out}))
+        elif table:
+            result = table.elementwise(rule, *args)
+        else:
+            result = np.frompyfunc(lambda *entries: rule(*map(as_value, entries)), len(args), 1)(*args)
+        if out is not None:
+            out[...] = result
+        return result if out is None else out
 
     return function
 
@@ -107,6 +116,13 @@ def _array(values: Any, *args: Any, **options: Any) -> Any:
     return _symbolic_array(values) if is_symbolic(values) else np.array(values, *args, **options)
 
 
+def _asarray(values: Any, *args: Any, **options: Any) -> Any:
+    """Like `_array`, but an array is not copied, so a change to the result changes it too."""
+    if isinstance(values, ArrayExpr | np.ndarray) and is_symbolic(values):
+        return values if isinstance(values, ArrayExpr) else np.asarray(values)
+    return _symbolic_array(values) if is_symbolic(values) else np.asarray(values, *args, **options)
+
+
 class PatchedModule:
     """A module with some of its functions replaced."""
 
@@ -119,15 +135,15 @@ class PatchedModule:
 
 SYMBOLIC_NUMPY = PatchedModule(
     np,
-    **{name: _entrywise(getattr(np, name), rule) for name, rule in NUMPY_FUNCTIONS.items()},
+    **{name: _elementwise(getattr(np, name), rule) for name, rule in NUMPY_FUNCTIONS.items()},
     **{name: _fillable(getattr(np, name)) for name in ("zeros", "ones", "empty", "full")},
     array=_array,
-    asarray=_array,
+    asarray=_asarray,
     max=_array_extremum(np.max, maximum),
     min=_array_extremum(np.min, minimum),
 )
 SYMBOLIC_MATH = PatchedModule(
-    math, **{name: _entrywise(getattr(math, name), rule) for name, rule in MATH_FUNCTIONS.items()}, fsum=_sum
+    math, **{name: _elementwise(getattr(math, name), rule) for name, rule in MATH_FUNCTIONS.items()}, fsum=_sum
 )
 SYMBOLIC_BUILTINS = {"max": _extremum(max, maximum), "min": _extremum(min, minimum)}
 _REPLACEMENTS = {id(module.original): module for module in (SYMBOLIC_NUMPY, SYMBOLIC_MATH)} | {
@@ -146,7 +162,8 @@ class ObjectArray(np.ndarray):
             options["dtype"] = object
         if "out" in options:
             options["out"] = tuple(np.asarray(array) for array in options["out"])
-        result = getattr(ufunc, method)(*[np.asarray(array) for array in inputs], **options)
+        operands = [each if hasattr(each, "axes") else np.asarray(each) for each in inputs]  # pandas aligns its labels
+        result = getattr(ufunc, method)(*operands, **options)
         return result.view(ObjectArray) if isinstance(result, np.ndarray) else result
 
 

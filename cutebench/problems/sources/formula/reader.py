@@ -2,8 +2,10 @@
 
 import logging
 import sys
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from cutebench.problems.symbolic.numbering import Integers
 from cutebench.problems.symbolic.separate import MAX_ELEMENT_VARIABLES, separate
 from cutebench.problems.symbolic.table import ExprTable
 from cutebench.problems.symbolic.trace import ObjectArray, symbolic_names, trace
+from cutebench.usercode.paths import PathClassifier, absolute
 
 _MANY_NODES = 100_000  # which take about a second one by one
 Recording = tuple[ExprTable, int, Integers]  # a table, with the references of the objective and the constraints
@@ -32,9 +35,18 @@ def read_structure(formula: Formula) -> Structure:
         return separate(table, objective, constraints, (x0, lower, upper, *limits), None, MAX_ELEMENT_VARIABLES)
     except (NotTraceable, TypeError) as error:
         raise InputError(
-            f"the formula cannot be differentiated: {error}. Use arithmetic, NumPy or math functions "
+            f"the formula cannot be differentiated{_place_of(error)}: {error}. Use arithmetic, NumPy or math functions "
             "and np.where, or give your own derivatives with cutebench.Callables"
         ) from None
+
+
+def _place_of(error: Exception) -> str:
+    """The last line of the user's own code on the way to an error."""
+    classifier = PathClassifier(())
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if classifier.is_users(absolute(frame.filename))
+    ]
+    return f" at {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
 
 
 def _recording(formula: Formula, n: int) -> Recording:
