@@ -107,7 +107,7 @@ class ArrayExpr(NDArrayOperatorsMixin):
         """A true array of the entries, and of floats if all are data. It is read-only, since a change would be lost."""
         references, is_data = self.references, (self.references < 0).all()
         objects = np.empty_like(references, float if is_data else object)
-        objects.flat = self.table.values(references) if is_data else np.fromiter(self.reshape(-1), object)
+        objects.flat[:] = self.table.values(references.ravel()) if is_data else np.fromiter(self.ravel(), object)
         objects.flags.writeable = False
         return objects
 
