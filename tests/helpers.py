@@ -1,3 +1,4 @@
+import ctypes
 import os
 import subprocess
 import sys
@@ -18,6 +19,18 @@ from cutebench.solvers.stop import Stop
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "cutebench"]
 HOSTILE_LABEL = "<b>$x_1$ & 50%</b>"
+ON_WINDOWS = sys.platform == "win32"
+UNDER_WINE = ON_WINDOWS and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
+
+
+def not_on_windows(reason):
+    """A mark for a test of something that Windows does not have."""
+    return pytest.mark.skipif(ON_WINDOWS, reason=f"Windows: {reason}")
+
+
+def not_under_wine(reason):
+    """A mark for a test of something that Windows has, and Wine lacks."""
+    return pytest.mark.skipif(UNDER_WINE, reason=f"Wine: {reason}")
 
 
 def started(*arguments, module="cutebench", **options):
@@ -31,7 +44,10 @@ def cli(*arguments, status=0, env=None, prefix=(), cwd=None, input="", module="c
     if arguments[:1] in (["run"], ["reproduce"]) and not {"--jobs", "--scheduler"} & set(arguments):
         arguments += ["--jobs", "1"]  # as in `run_on_one_core`
     with ExitStack() as stack:
-        streams = {name: stack.enter_context(tempfile.TemporaryFile("a+")) for name in ("stdin", "stdout", "stderr")}
+        streams = {
+            name: stack.enter_context(tempfile.TemporaryFile("a+", encoding="utf-8"))
+            for name in ("stdin", "stdout", "stderr")
+        }
         streams["stdin"].write(input)
         streams["stdin"].seek(0)
         options = {"env": os.environ | (env or {}), "cwd": cwd, **streams}

@@ -1,6 +1,6 @@
 import pytest
 
-described_in = pytest.importorskip("cutebench.common.system.posix", reason="/proc/cpuinfo is Linux's").described_in
+described_in = pytest.importorskip("cutebench.common.system.posix", reason="Windows: no /proc/cpuinfo").described_in
 
 
 def arm(*parts):
