@@ -1,11 +1,12 @@
 """The manual's notebook, in a real Jupyter kernel."""
 
-import nbformat
 import pytest
 from helpers import ROOT
-from nbclient import NotebookClient
 
 import cutebench
+
+nbformat = pytest.importorskip("nbformat")
+NotebookClient = pytest.importorskip("nbclient").NotebookClient
 
 
 @pytest.fixture

@@ -27,13 +27,18 @@ def script():
 
 @pytest.mark.nightly
 def test_its_commands_give_a_paper(here):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    assert_gives_a_paper(Path(sys.executable).parent, here, seconds=600)
+
+
+def assert_gives_a_paper(programs, here, seconds):
+    """`programs` is the folder of the command `cutebench`."""
+    path = f"{programs}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-c", script()],
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=seconds,
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr

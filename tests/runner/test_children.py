@@ -5,7 +5,7 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
-from helpers import write
+from helpers import ON_WINDOWS, not_under_wine, write
 
 import cutebench
 
@@ -42,18 +42,21 @@ def run(solvers, more=""):
 
 
 @pytest.mark.slow
+@not_under_wine("it does not tell the CPU time of other processes")
 def test_process_pools_work_and_their_time_counts(here):
-    pools = {"name": "my.solver.py:solve", "params": {"seconds": 1.5}, "sweep": {"method": ["spawn", "forkserver"]}}
+    methods = ["spawn"] if ON_WINDOWS else ["spawn", "forkserver"]
+    pools = {"name": "my.solver.py:solve", "params": {"seconds": 1.5}, "sweep": {"method": methods}}
     results = run([pools, "my.solver.py:alone"])
     assert results["solved"].all(), results["message"].tolist()
-    assert (results["cpu_time"][:2] >= 1.45).all()
-    assert results["cpu_time"][2] < 1
+    assert (results["cpu_time"][:-1] >= 1.45).all()
+    assert results["cpu_time"].iloc[-1] < 1
 
 
 @pytest.mark.slow
 def test_the_memory_of_children_counts_but_not_what_they_share(here):
-    forks = {"name": "my.solver.py:solve", "params": {"method": "fork"}, "sweep": {"megabytes": [1, 300]}}
-    assert run([forks], "limits: {memory_mb: 60}")["status"].tolist() == ["solved", "memory_limit"]
+    method, limit = ("spawn", 200) if ON_WINDOWS else ("fork", 60)  # a spawned child has libraries of its own
+    pools = {"name": "my.solver.py:solve", "params": {"method": method}, "sweep": {"megabytes": [1, 300]}}
+    assert run([pools], f"limits: {{memory_mb: {limit}}}")["status"].tolist() == ["solved", "memory_limit"]
 
 
 def test_each_log_is_what_was_printed(here):

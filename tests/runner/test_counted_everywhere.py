@@ -1,7 +1,7 @@
 """Evaluations count wherever a solver makes them."""
 
 import pytest
-from helpers import run_on_one_core, write
+from helpers import ON_WINDOWS, not_on_windows, run_on_one_core, write
 from toolchains import build, needs
 
 pytestmark = pytest.mark.slow
@@ -14,6 +14,8 @@ import numpy as np
 from scipy.optimize import minimize
 import cutebench
 
+FORK = 'fork' if 'fork' in multiprocessing.get_all_start_methods() else 'spawn'
+
 def value(x): return PROBLEM.fun(x)
 
 @contextmanager
@@ -23,7 +25,7 @@ def mapping(how, workers):
     elif how == "threads":
         with ThreadPoolExecutor(workers) as pool: yield lambda points: list(pool.map(value, points))
     elif how == "executor":
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+        with ProcessPoolExecutor(workers, multiprocessing.get_context(FORK)) as pool:
             yield lambda points: list(pool.map(PROBLEM.fun, points))
     else:
         with multiprocessing.get_context(how).Pool(workers) as pool:
@@ -52,7 +54,7 @@ def whole(problem, stop, how):
     return problem.x0
 
 def ignores(problem, stop):
-    with multiprocessing.get_context("fork").Pool(1) as pool:
+    with multiprocessing.get_context(FORK).Pool(1) as pool:
         while True:
             try: pool.apply(problem.fun, (problem.x0,))
             except Exception: pass
@@ -61,7 +63,7 @@ def own_copy(name): return cutebench.load_problem(name).fun(np.ones(3))
 def loads_again(problem, stop):
     with multiprocessing.get_context("spawn").Pool(1) as pool: pool.apply(own_copy, (problem.name,))
 """
-WAYS = ["plain", "fork", "spawn", "executor", "threads"]
+WAYS = ["plain", "spawn", "executor", "threads"] + ["fork"] * (not ON_WINDOWS)
 
 
 def run(solvers, more, problems="[BOX3]"):
@@ -85,8 +87,9 @@ def test_a_pool_gives_the_counts_the_budget_and_the_best_point_of_a_plain_loop(h
 
 
 def test_the_whole_interface_works_in_a_child_and_what_cannot_be_counted_fails(here):
-    solvers = [{"name": "s.py:whole", "sweep": {"how": ["fork", "forkserver"]}}, "s.py:ignores", "s.py:loads_again"]
-    runs = run(solvers, "limits: {evaluations: 7}")
+    ways = ["spawn", "spawn"] if ON_WINDOWS else ["fork", "forkserver"]
+    solvers = [{"name": "s.py:whole", "label": f"whole {k}", "params": {"how": way}} for k, way in enumerate(ways)]
+    runs = run([*solvers, "s.py:ignores", "s.py:loads_again"], "limits: {evaluations: 7}")
     assert runs["status"].tolist() == ["stalled", "stalled", "evaluation_limit", "error"], runs["message"].tolist()
     assert runs.loc[:1, ["nfev", "ngev", "nhev", "nhvp"]].values.tolist() == [[2, 1, 1, 2]] * 2
     assert runs["nfev"][2] == 7
@@ -109,6 +112,7 @@ CUTEBENCH_SOLVER(solve) {
 """
 
 
+@not_on_windows("it has no fork")
 @needs("cc")
 def test_children_that_c_forks_count_too(here):
     build(FORKS)

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import cli, wait_until, write
+from helpers import ON_WINDOWS, cli, not_under_wine, wait_until, write
 
 import cutebench
 
 SOLVERS = """
-import ctypes, os, re, signal, subprocess, sys, time
+import faulthandler, os, re, signal, subprocess, sys, time
 import numpy as np
 
 def good(problem, stop):
@@ -27,7 +27,7 @@ def swallows(problem, stop):
         except BaseException: pass
 def spins_natively(problem, stop): sum(range(10**15))
 def sleeps_deafly(problem, stop):
-    signal.signal(signal.SIGALRM, signal.SIG_IGN)
+    signal.signal(getattr(signal, 'SIGALRM', None) or signal.SIGBREAK, signal.SIG_IGN)
     time.sleep(1e4)
 def is_late(problem, stop):
     while not stop.out_of_time: pass
@@ -36,7 +36,7 @@ def raises(problem, stop): problem.fun(problem.x0); return 1 / 0
 def interrupts(problem, stop): raise KeyboardInterrupt
 def exits(problem, stop): sys.exit(3)
 def exits_hard(problem, stop): os._exit(0)
-def segfaults(problem, stop): ctypes.string_at(0)
+def segfaults(problem, stop): faulthandler._read_null()  # on Windows, ctypes would catch a fault of its own call
 def hoards(problem, stop):
     held = []
     for _ in range(200): held.append(np.ones(2**20)); time.sleep(0.002)
@@ -59,7 +59,7 @@ def overruns(problem, stop): return {"x": [1, 1], "nit": stop.max_iterations + 1
 def gives_up(problem, stop): return problem.x0
 def is_modest(problem, stop): return {"x": [1, 1], "success": False}
 def leaves_a_child(problem, stop):
-    open("child.pid", "w").write(str(subprocess.Popen(["sleep", "1000"]).pid))
+    open("child.pid", "w").write(str(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(1000)"]).pid))
     os._exit(1)
 """
 EXPECTED = {
@@ -74,7 +74,7 @@ EXPECTED = {
     "interrupts": ("error", "KeyboardInterrupt"),
     "exits": ("error", "exit(3)"),
     "exits_hard": ("crashed", "exited with status 0"),
-    "segfaults": ("crashed", "SIGSEGV"),
+    "segfaults": ("crashed", "an access violation" if ON_WINDOWS else "SIGSEGV"),
     "hoards": ("memory_limit", "100 MB"),
     "asks_too_much": ("memory_limit", "memory"),
     "changes_x0": ("solved", ""),
@@ -135,7 +135,7 @@ def test_loading_has_a_limit_and_a_problem_may_crash(here):
     assert "every run ended in an error" in cli("run", "e.yaml", status=1)
     slow, dies, fails = cutebench.load_results("results/e")["message"]
     assert "time limit of 2 s" in slow
-    assert "SIGABRT while loading" in dies
+    assert f"{'an abort' if ON_WINDOWS else 'SIGABRT'} while loading" in dies
     assert "KeyError" in fails
 
 
@@ -149,6 +149,7 @@ def test_printing_goes_to_a_log(here):
     assert log.stat().st_size < 3e6
 
 
+@not_under_wine("it does not tell the CPU time of other processes")
 def test_time_in_a_child_process_counts(here):
     spin = "import time\\nwhile time.process_time() < 0.6: pass"
     write(
@@ -184,7 +185,7 @@ def test_a_problem_that_takes_too_long_to_load_is_loaded_once(here):
     starts = "import sys\nif '-u' in sys.orig_argv: open('starts', 'a').write('x')"
     write("site/sitecustomize.py", starts)
     environment = {"PYTHONPATH": str(Path("site").absolute())}
-    cli("run", "e.yaml", "--jobs", 1, status=1, env=environment, prefix=["env"])  # a forked worker would not count
+    cli("run", "e.yaml", "--jobs", 1, status=1, env=environment, close_fds=True)  # a forked worker would not count
     messages = cutebench.load_results("results/e")["message"]
     assert len(messages) == 6
     assert messages.str.contains("load_seconds").all()

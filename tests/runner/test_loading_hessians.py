@@ -3,7 +3,7 @@
 import textwrap
 
 import pytest
-from helpers import run_on_one_core, write
+from helpers import not_on_windows, run_on_one_core, write
 
 # Importing it makes compiling take longer, and keep more memory, than the runs below may.
 COSTLY_COMPILER = """
@@ -52,7 +52,7 @@ def run(body, problem="p.py:plain", **more):
         ("problem.hess_structure()", "p.py:plain", {"perturb": {"permute": True, "start": 0.1}}),
         ("problem.hess_operator(x) @ x", {"name": "p.py:system", "form": "least_squares"}, {}),
         ("problem.hess(x)", "p.py:wrapped", {}),
-        (IN_A_CHILD, "p.py:plain", {}),
+        pytest.param(IN_A_CHILD, "p.py:plain", {}, marks=not_on_windows("it has no fork")),
     ],
 )
 def test_compiling_counts_against_neither_time_nor_memory(here, body, problem, more):

@@ -9,7 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 from forking import COLD_WORKERS
-from helpers import cli, nightly, run_on_one_core, started, wait_until, write
+from helpers import cli, nightly, not_on_windows, run_on_one_core, started, wait_until, write
 
 import cutebench
 from cutebench.config.experiment import read_experiment
@@ -130,7 +130,8 @@ def test_a_worker_that_grows_is_replaced(here):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), nightly(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+@not_on_windows("it has no signals to a group of processes. test_wine.py interrupts and kills a run there")
+@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), nightly("SIGTERM", 130), ("SIGKILL", -9)])
 def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
     blocks = (
         "    if k > 2 and not os.path.exists('go'):\n        open(f'blocked{k}', 'w').close(); sum(range(10**15))\n"
@@ -155,7 +156,7 @@ def test_an_interrupted_run_leaves_no_worker_and_carries_on(here, how, status):
         wait_until(lambda: len(list(here.glob("blocked*"))) == 2 and stored_rows() == 2)
         assert "another cutebench run" in cli("run", "e.yaml", status=1)
         workers = psutil.Process(process.pid).children(recursive=True)
-        os.killpg(process.pid, how)
+        os.killpg(process.pid, signal.Signals[how])
         assert process.wait(60) == status
     finally:
         process.kill()

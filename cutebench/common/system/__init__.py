@@ -25,6 +25,7 @@ Alarm = _side.Alarm
 children_cpu_seconds = _side.children_cpu_seconds
 refined_cpu_seconds = _side.refined_cpu_seconds
 peak_bytes = _side.peak_bytes
+unshared_bytes = _side.unshared_bytes
 processor_name = _side.processor_name
 has_avx2 = _side.has_avx2
 

@@ -216,6 +216,16 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def unshared_bytes(process: psutil.Process) -> int:
+    """The resident memory that a process does not share, as with the one that it was forked from."""
+    import psutil
+
+    try:
+        return process.memory_full_info().uss
+    except psutil.AccessDenied:  # macOS tells only root, so there the shared pages count too
+        return process.memory_info().rss
+
+
 def processor_name() -> str | None:
     with suppress(OSError, subprocess.CalledProcessError):
         if sys.platform == "darwin":  # where Python says only "arm" or "i386"

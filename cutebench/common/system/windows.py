@@ -215,6 +215,12 @@ def peak_bytes() -> int:
     return psutil.Process().memory_info().peak_wset
 
 
+def unshared_bytes(process: psutil.Process) -> int:
+    """Without forks, little but libraries is shared, so there is no need to look at each page."""
+    used = process.memory_info()
+    return min(used.rss, used.private)
+
+
 def processor_name() -> str | None:
     key = r"HARDWARE\DESCRIPTION\System\CentralProcessor\0"
     with suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, key) as processor:

@@ -5,6 +5,8 @@ from contextlib import suppress
 
 import psutil
 
+from cutebench.common import system
+
 
 def resident_bytes(pids: Iterable[int]) -> dict[int, int]:
     sizes = {}
@@ -24,8 +26,5 @@ def added_bytes(processes: list[psutil.Process], negligible: float) -> int:
         return 0
     for process in processes:
         with suppress(psutil.Error):
-            try:
-                unique += process.memory_full_info().uss
-            except psutil.AccessDenied:  # macOS tells only root, so there the shared pages count too
-                unique += process.memory_info().rss
+            unique += system.unshared_bytes(process)
     return unique
