@@ -27,3 +27,22 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: .ci/run
+
+  windows:  # these have run under Wine, but not yet on Windows itself
+    runs-on: windows-latest
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.14"]
+    env:
+      OPENBLAS_NUM_THREADS: "1"
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: ${{ matrix.python }}
+          cache: pip
+      - run: python -m pip install --editable ".[dev,dask,ipopt,nlopt,uno]"
+      - run: cutebench run quick
+      - run: python -m pytest --numprocesses auto --dist worksteal -m "not slow"

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     import psutil
 
+assert sys.platform != "win32"  # for mypy
+
 CAN_FORK = sys.platform == "linux"  # for a pool of processes. On macOS that is unsafe
 INTERRUPTING_SIGNALS = signal.SIGINT, signal.SIGTERM  # by which a user or a scheduler asks a command to end
 _MAX_ADDRESS_BYTES = 100  # in the path of a socket
