@@ -147,4 +147,6 @@ class Document:
             if line < len(lines) and "\t" in lines[line]:
                 return InputError(f"{self.path}, line {line + 1}: YAML does not allow this tab. Use spaces instead")
         context = f" ({error.context} from line {marks[-1] + 1})" if error.context else ""
+        if "quoted" in context and re.search("escape|hex", str(error.problem)):
+            context += ". Write a path with forward slashes, or in single quotes"
         return InputError(f"{self.path}, line {marks[0] + 1}: not valid YAML: {error.problem}{context}")

@@ -37,7 +37,8 @@ class ListedProblem:
 def public_name(name: str) -> str:
     """A name as results may show it: without the folders of an absolute path."""
     prefix = PROGRAM_PREFIX if name.startswith(PROGRAM_PREFIX) else ""
-    return prefix + Path(name).name if name.removeprefix(prefix).startswith(("/", "~")) else name
+    path = name.removeprefix(prefix)
+    return prefix + Path(path).name if path.startswith(("/", "~")) or Path(path).is_absolute() else name
 
 
 def default_family(listed: ListedProblem) -> str | None:

@@ -17,6 +17,7 @@ from cutebench.problems.sources.pyomo_model import is_pyomo_model, model_name
 from cutebench.solvers import METHODS
 from cutebench.solvers.method import Method
 from cutebench.usercode.objects.code import PREFIX, name_of
+from cutebench.usercode.paths import with_slashes
 
 
 class MappingDocument(Document):
@@ -37,7 +38,7 @@ class MappingDocument(Document):
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, os.PathLike):
-            value = os.fspath(value)
+            value = with_slashes(os.fsdecode(value))  # a parameter is part of a run's id
         if value is None or type(value) in (bool, int, float, str):
             return value
         if _names_an_entry(location) and (is_pyomo_model(value) or not isinstance(value, Mapping)):

@@ -27,6 +27,7 @@ from cutebench.problems.sources.source import is_problem_path
 from cutebench.problems.spec import ProblemSpec, require_n, specify, specify_entry, specify_model
 from cutebench.store.schema import DESCRIPTION_FILE, INPUTS_FOLDER
 from cutebench.usercode.objects.code import capture_object, name_of
+from cutebench.usercode.paths import with_slashes
 
 _MAX_NESTED_FILES = 5
 _INHERITED = ("params", "ignore_bounds", "relax_integers", "size", "sizes", "form")  # by the entries of a list file
@@ -48,7 +49,7 @@ class _Scope(NamedTuple):
 
 
 def _absolute_path(name: str, folder: Path) -> str:
-    return os.path.abspath(folder / os.path.expanduser(name))
+    return os.path.normcase(os.path.abspath(folder / os.path.expanduser(name)))
 
 
 def listed_problems(document: Document, catalogue: Catalogue, has_seeds: bool = False) -> list[ListedProblem]:
@@ -300,7 +301,7 @@ def _matching_files(name: str, folder: Path, catalogue: Catalogue) -> list[str] 
         )
     elif name.endswith(("/", os.sep)) and not _has_wildcards(name):
         raise InputError(f"there is no folder {path}")
-    elif ":" in name or not (is_a_path and _has_wildcards(name)):
+    elif ":" in os.path.splitdrive(name)[1] or not (is_a_path and _has_wildcards(name)):
         return None
     pattern = f"{given}*" if name.endswith(("/", os.sep)) else given
     where = "" if os.path.isabs(given) else f". Paths are from {folder.resolve()}"
@@ -312,7 +313,9 @@ def _has_wildcards(name: str) -> bool:
 
 
 def _glob_problem_files(pattern: str, folder: Path, message: str) -> list[str]:
-    names = [name for name in glob.glob(pattern, root_dir=folder, recursive=True) if is_problem_path(name)]
+    names = [
+        with_slashes(name) for name in glob.glob(pattern, root_dir=folder, recursive=True) if is_problem_path(name)
+    ]
     names = [name for name in names if not (folder / name).is_dir() and not _is_a_stored_copy(Path(name), folder)]
     if not names:
         raise InputError(message)

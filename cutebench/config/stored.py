@@ -24,7 +24,7 @@ from cutebench.store.reader import read_description, read_table
 from cutebench.store.schema import DESCRIPTION_FILE
 from cutebench.store.versions import PROGRAM_PREFIX
 from cutebench.usercode.code import Code
-from cutebench.usercode.digests import digest_of
+from cutebench.usercode.digests import digest_of, has_digest
 from cutebench.usercode.python import PythonCode
 
 _NOT_KEPT = "the folder does not hold the files of {}. It was written before 0.3, or with `keep_sources: false`"
@@ -56,8 +56,10 @@ class StoredExperiment:
         file = ProblemFile.at(kept) if isinstance(kept, Path) else None
         if kept is None and entry.source_digest:
             file = ProblemFile.at(Catalogue("sif").find(entry.name).file or Path(entry.name))
-            if file.digest != entry.source_digest:
+            if not has_digest(file.path, entry.source_digest):
                 raise InputError(f"{file.path} is not the file that the runs of {label} were made with")
+        if file and entry.source_digest and has_digest(file.path, entry.source_digest):
+            file = replace(file, digest=entry.source_digest)  # which differs if older results had it with CRLF
         code = kept if isinstance(kept, PythonCode) else None
         spec = ProblemSpec(
             entry.name, entry.backend, entry.params, entry.x0, entry.ignore_bounds, code, file, entry.form

@@ -6,22 +6,24 @@
 import hashlib
 import json
 import os
+import posixpath
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from cutebench.common import system
 from cutebench.common.files import replacing
 from cutebench.errors import InputError
 from cutebench.store.schema import INPUTS_FOLDER
 from cutebench.usercode.code import Code, Member, Package
-from cutebench.usercode.digests import digest_of
+from cutebench.usercode.digests import content_digest, digest_of, has_digest
 from cutebench.usercode.known_files import locations, survey
 from cutebench.usercode.objects.code import ObjectCode
 from cutebench.usercode.other_languages import FileCode
-from cutebench.usercode.paths import is_code, is_hidden, is_under
+from cutebench.usercode.paths import is_code, is_hidden, is_under, name_from, way_to
 from cutebench.usercode.python import PythonCode
 from cutebench.usercode.shipping import MAX_BYTES, content_of, within_limit
 
@@ -77,7 +79,7 @@ def keep_inputs(folder: Path, inputs: Inputs) -> list[str]:
         if digest.isalnum():
             shutil.rmtree(place / digest, ignore_errors=True)
     if not entries:
-        (place / INDEX).unlink()
+        system.remove_file(place / INDEX)
         with suppress(OSError):  # it holds files that are not ours
             place.rmdir()
     return warnings
@@ -89,7 +91,7 @@ def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], 
     further |= {member.name: member for member in code.extras if member.name not in further}
     members = [*code.own_members, *further.values()]
     allowed = _publishable(code, [member for member in members if member.name not in code.lacking])
-    copies = {os.path.normpath(member.name): member for member in within_limit(allowed)}
+    copies = {posixpath.normpath(member.name): member for member in within_limit(allowed)}
     copied = set(copies.values())
     # The code lies as deep as it takes for the other files to keep their ways from it.
     home = "up/" * max((Path(name).parts.count("..") for name in copies), default=0)
@@ -108,12 +110,12 @@ def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], 
     }
     if further or code.watched:
         entry |= _layout(code)
-    contents: Contents = {os.path.normpath(home + name): member for name, member in copies.items()}
+    contents: Contents = {posixpath.normpath(home + name): member for name, member in copies.items()}
     if isinstance(code, PythonCode):
         contents |= {f"{home}{stem}.py": text.encode() for stem, text in code.sources.items()}
     if isinstance(code, ObjectCode):
         contents |= {PICKLE: code.pickled, TEXT: code.text.encode()}
-        entry["object"] = {"python": code.python, "digest": hashlib.sha256(code.pickled).hexdigest()}
+        entry["object"] = {"python": code.python, "digest": content_digest(code.pickled)}
     too_large = [member.name for member in allowed if member not in copied and os.path.isfile(member.path)]
     return entry, contents, too_large
 
@@ -121,6 +123,7 @@ def _contents(code: Code, observed: Mapping[str, str]) -> tuple[dict[str, Any], 
 def _publishable(code: Code, members: list[Member]) -> list[Member]:
     """The files that may be copied: the user's code, and data from their own folders, but nothing hidden."""
     certain = set(code.own_members) - set(code.watched)
+    members = [member for member in members if not os.path.isabs(member.name)]  # which is on another drive
     visible = [member for member in members if not is_hidden(member.name) and not member.name.startswith("~/")]
     near = [member for member in visible if member not in certain and not code.is_private(member.path)]
     # A folder of source that is linked into the project belongs to it, with its data.
@@ -139,13 +142,15 @@ def _publishable(code: Code, members: list[Member]) -> list[Member]:
 def _layout(code: Code) -> dict[str, str]:
     """Where the working directory was, and the names of the folders from there down to the code."""
     if code.is_stored:
-        return {"way": code.folder_suffix, "working": code.working and os.path.relpath(code.working, code.folder)}
+        return {"way": code.folder_suffix, "working": (code.working and way_to(code.working, code.folder)) or ""}
     for places in ([code.folder, code.project, code.working], [code.folder, code.project]):
+        if not all(way_to(place, code.folder) for place in places):
+            continue
         top = os.path.commonpath(places)
         names_no_one = len(Path(top).parts) > 2 or all(is_under(place, code.project) for place in places)
         if names_no_one and not is_under(os.path.dirname(os.path.expanduser("~")), top):
-            working = os.path.relpath(code.working, code.folder) if code.working in places else ""
-            return {"way": os.path.relpath(code.folder, top), "working": working}
+            working = name_from(code.folder, code.working) if code.working in places else ""
+            return {"way": name_from(top, code.folder), "working": working}
     return {}
 
 
@@ -172,8 +177,9 @@ def _python_entry(code: PythonCode) -> dict[str, Any]:
 
 def _mirror(place: Path, contents: Contents) -> None:
     """Make a folder hold just these contents. A file that has changed since its runs keeps the copy that it has."""
-    for path in [path for path in place.rglob("*") if path.is_file() and str(path.relative_to(place)) not in contents]:
-        path.unlink()
+    for path in list(place.rglob("*")):
+        if path.is_file() and path.relative_to(place).as_posix() not in contents:
+            system.remove_file(path)
     for folder in sorted((path for path in place.rglob("*") if path.is_dir()), reverse=True):
         with suppress(OSError):  # it is not empty
             folder.rmdir()
@@ -182,7 +188,7 @@ def _mirror(place: Path, contents: Contents) -> None:
         if isinstance(given, bytes):
             content = None if path.is_file() and path.read_bytes() == given else given
         else:
-            content = None if digest_of(path) == given.digest else content_of(given)
+            content = None if has_digest(path, given.digest) else content_of(given)
         if content is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, durable=False) as stream:
@@ -233,14 +239,16 @@ class StoredInputs:
         if "file" in entry:
             path = self._place / digest / entry["file"]
             path.stat()
-            if not digest_of(path).startswith(digest):
+            if not has_digest(path, digest):
                 raise AlteredInputs(label)
             return path
-        code = _stored_code(self._place / digest, entry)
+        code = _stored_code(self._place / digest, entry, _required_digest)
+        if code.digest != digest and "digests" not in entry:
+            code = _stored_code(self._place / digest, entry, _digest_with_crlf_kept)
         copies = [member for member in (*code.own_members, *code.extras) if member.name not in code.lacking]
         for member in copies:
             os.stat(member.path)
-        if any(digest_of(member.path) != member.digest for member in copies):
+        if not all(has_digest(member.path, member.digest) for member in copies):
             raise AlteredInputs(label)
         if "object" in entry and digest_of(self._place / digest / PICKLE) != entry["object"]["digest"]:
             raise AlteredInputs(label)
@@ -251,13 +259,13 @@ class StoredInputs:
         return code
 
 
-def _stored_code(root: Path, entry: dict[str, Any]) -> Code:
+def _stored_code(root: Path, entry: dict[str, Any], digest: Callable[[str], str]) -> Code:
     home = os.path.normpath(root / entry["home"])
 
     def members(names: list[str]) -> tuple[Member, ...]:
         """The files of these names. Before 0.4 the index had no digests, and the folder held every file."""
         paths = [os.path.normpath(f"{home}/{name}") for name in names]
-        digests = [entry["digests"][name] for name in names] if "digests" in entry else map(_required_digest, paths)
+        digests = [entry["digests"][name] for name in names] if "digests" in entry else map(digest, paths)
         return tuple(map(Member, names, paths, digests))
 
     shared: dict[str, Any] = {
@@ -279,7 +287,7 @@ def _stored_code(root: Path, entry: dict[str, Any]) -> Code:
             for each in entry["packages"]
         ]
     else:
-        listed = list(_packages_before_0_4(home, entry))
+        listed = list(_packages_before_0_4(home, entry, digest))
     kind: type[PythonCode] = PythonCode
     if "object" in entry:
         kind = ObjectCode
@@ -291,7 +299,7 @@ def _stored_code(root: Path, entry: dict[str, Any]) -> Code:
     return kind(
         module=entry["module"],
         attribute=entry["attribute"],
-        sources={stem: Path(home, f"{stem}.py").read_bytes().decode() for stem in entry["sources"]},
+        sources={stem: Path(home, f"{stem}.py").read_text(encoding="utf-8") for stem in entry["sources"]},
         module_digest=entry["installed_digest"],
         imported_by_packages=tuple(entry["imports"]),
         packages=tuple(package for package, is_lone in listed if not is_lone),
@@ -305,19 +313,27 @@ def _required_digest(path: str) -> str:
     return digest_of(path)
 
 
+def _digest_with_crlf_kept(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
 def _stored_package(home: str, listed: dict[str, Any], members: tuple[Member, ...]) -> Package:
     """A package that the index lists. One that was not copied is looked for among the installed ones."""
-    package = Package(listed["name"], f"{home}/{listed['file']}", members)
+    package = Package(listed["name"], os.path.join(home, listed["file"]), members)
     if listed["is_installed"]:
         found = locations(listed["name"])
         return replace(package.at(str(found[0].parent)) if found else package, is_installed=True)
     return package
 
 
-def _packages_before_0_4(home: str, entry: dict[str, Any]) -> Iterator[tuple[Package, bool]]:
+def _packages_before_0_4(
+    home: str, entry: dict[str, Any], digest: Callable[[str], str]
+) -> Iterator[tuple[Package, bool]]:
     for name, file in dict.fromkeys(map(tuple, entry["roots"])):
         for path in [Path(home, file)] if Path(home, file).exists() else locations(name):
-            yield survey(name, str(path))[0], False
+            package = survey(name, str(path))[0]
+            members = tuple(replace(member, digest=digest(member.path)) for member in package.members)
+            yield replace(package, members=members), False
     lone = Path(home, f"{entry['module']}.py")
     if entry["installed_digest"] and lone.is_file():
         yield Package(entry["module"], str(lone), (Member(lone.name, str(lone), entry["installed_digest"]),)), True

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from cutebench.common import identity
+from cutebench.common import identity, system
 from cutebench.common.files import replacing
 from cutebench.store.schema import USED_FILE
 from cutebench.usercode.usage import RunFiles
@@ -42,7 +42,7 @@ class UsedFiles:
     def keep_only(self, keys: Collection[str]) -> None:
         kept = {key: files for key, files in self.by_key.items() if key in keys}
         if not kept:
-            self._path.unlink(missing_ok=True)
+            system.remove_file(self._path)
         elif len(kept) < len(self.by_key):
             with replacing(self._path) as stream:
                 stream.writelines(_line(key, files) for key, files in kept.items())

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Self
 
 from cutebench.common import identity
-from cutebench.usercode.paths import is_hidden, is_in_site_packages, is_under
+from cutebench.usercode.paths import is_hidden, is_in_site_packages, is_under, name_from
 
 
 class CodeRole(StrEnum):
@@ -27,7 +27,7 @@ class Member:
     digest: str
 
     def at(self, folder: str) -> "Member":
-        return replace(self, path=os.path.normpath(f"{folder}/{self.name}"))
+        return replace(self, path=os.path.normpath(os.path.join(folder, self.name)))
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Package:
     def at(self, folder: str) -> "Package":
         if self.is_installed:
             return self
-        path = f"{folder}/{os.path.basename(self.path)}"
+        path = os.path.join(folder, os.path.basename(self.path))
         return replace(self, path=path, members=tuple(member.at(folder) for member in self.members))
 
 
@@ -164,12 +164,12 @@ class Code:
             return member.name
         for package in self.packages:
             if is_under(path, package.path):
-                return f"{package.name}/{os.path.relpath(path, package.path)}"
+                return f"{package.name}/{name_from(package.path, path)}"
         folder = self.moved_from if self.moved_from and not self.is_near(path) else self.folder
         home = os.path.expanduser("~")
         if is_under(path, home) and not is_under(folder, home):
-            return f"~/{os.path.relpath(path, home)}"
-        name = os.path.relpath(path, folder)
+            return f"~/{name_from(home, path)}"
+        name = name_from(folder, path)
         is_ambiguous = name.partition("/")[0] in ("~", *(package.name for package in self.packages))
         return f"./{name}" if is_ambiguous else name
 
@@ -178,7 +178,7 @@ class Code:
             return member.path
         first, _, rest = name.partition("/")
         starts = {package.name: package.path for package in self.packages} | {"~": os.path.expanduser("~")}
-        return os.path.normpath(f"{starts[first]}/{rest}" if first in starts else f"{self.folder}/{name}")
+        return os.path.normpath(f"{starts[first]}/{rest}" if first in starts else os.path.join(self.folder, name))
 
     def at(self, folder: str) -> Self:
         """A copy whose files lie in another folder."""

@@ -43,12 +43,12 @@ def append(file: str, event: Event) -> None:
 
 def take_all(scratch: Path) -> list[Event]:
     """Read and remove all events so far. It must be called between runs."""
-    file = f"{scratch}/{EVENTS_FILE}"
+    file = scratch / EVENTS_FILE
     if not os.path.exists(file):
         return []
     with open(file, "rb") as stream:
         lines = [json.loads(line) for line in stream if line.endswith(b"\n")]
-    os.unlink(file)
+    system.remove_file(file)
     return [
         Event(EventKind(kind), CodeRole(role), path, state and FileState(*state), digest)
         for kind, role, path, state, digest in lines

@@ -147,7 +147,7 @@ class _Importer:
 
     def _spec(self, name: str, stem: str) -> ModuleSpec:
         loader: Any = self
-        spec = ModuleSpec(name, loader, origin=f"{self.code.folder}/{stem}.py", loader_state=stem)
+        spec = ModuleSpec(name, loader, origin=os.path.join(self.code.folder, f"{stem}.py"), loader_state=stem)
         spec.has_location = True
         return spec
 

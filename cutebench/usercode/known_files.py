@@ -17,7 +17,14 @@ from cutebench.common.cache import cached
 from cutebench.errors import InputError
 from cutebench.usercode.code import Member, Package
 from cutebench.usercode.digests import digest_of, read_digest, state_of
-from cutebench.usercode.paths import PathClassifier, absolute, is_in_site_packages, is_shared_library
+from cutebench.usercode.paths import (
+    PathClassifier,
+    absolute,
+    has_exact_case,
+    is_in_site_packages,
+    is_shared_library,
+    name_from,
+)
 
 _IMPORT = re.compile(rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import|import[ \t]+([\w., \t]+))", re.MULTILINE)
 _NamedPath = tuple[str, str]  # a name that is the same on every machine, and a path
@@ -33,10 +40,10 @@ def _code_files(name: str, path: str) -> Iterator[_NamedPath]:
             continue
         seen.add(real)
         folders[:] = sorted(own for own in folders if not own.startswith((".", "__pycache__")))
-        inside = Path(name, os.path.relpath(folder, path))
+        inside = Path(name, os.path.relpath(folder, path)).as_posix()
         for file in sorted(files):
             if file.endswith(".py") or is_shared_library(file):
-                yield f"{inside}/{file}", f"{folder}/{file}"
+                yield f"{inside}/{file}", os.path.join(folder, file)
 
 
 def survey(name: str, path: str) -> tuple[Package, list[str]]:
@@ -45,7 +52,7 @@ def survey(name: str, path: str) -> tuple[Package, list[str]]:
     states = [state_of(file) for _, file in files]
     try:
         if all(state and state.has_reliable_dates for state in states):
-            digests, imports = cached("survey", (files, states), lambda: _read(files))
+            digests, imports = cached("package", (files, states), lambda: _read(files))
         else:
             digests, imports = _read(files)
     except OSError as error:
@@ -96,7 +103,9 @@ def locations(name: str) -> list[Path]:
 
 def package_in(folder: str | Path, name: str) -> bool:
     """Whether the folder has a package of this name, which a file there would import before any installed one."""
-    return name not in sys.stdlib_module_names and name != "cutebench" and Path(folder, name, "__init__.py").is_file()
+    if name in sys.stdlib_module_names or name == "cutebench":
+        return False
+    return Path(folder, name, "__init__.py").is_file() and has_exact_case(Path(folder, name))
 
 
 def is_installed(location: Path) -> bool:
@@ -108,7 +117,7 @@ def _companions(name: str, folder: Path) -> set[str]:
     """The other top-level names of the distribution that installed this one, such as a compiled extension."""
     for record in folder.glob("*.dist-info/RECORD"):
         with suppress(OSError):
-            if re.search(rf"^{re.escape(name)}[/.]", text := record.read_text(errors="replace"), re.MULTILINE):
+            if re.search(rf"^{re.escape(name)}[/.]", text := record.read_text("utf-8", errors="replace"), re.MULTILINE):
                 return set(re.findall(r"^(\w+)(?:/|\.[\w.-]*(?:py|so|pyd),)", text, re.MULTILINE))
     return set()
 
@@ -146,8 +155,8 @@ def watched_files(patterns: Iterable[str], folder: Path, code_folder: Path) -> t
         files = [file for match in matches for file in (match.rglob("*") if match.is_dir() else [match])]
         if not (files := [file for file in files if file.is_file() and "__pycache__" not in file.parts]):
             raise InputError(f"`watch` names {pattern!r}, which matches no file")
-        real |= {(os.path.relpath(path, start), path) for path in map(os.path.realpath, files)}
-        linked |= {(os.path.relpath(path, start), path) for path in map(absolute, map(str, files))}
+        real |= {(name_from(start, path), path) for path in map(os.path.realpath, files)}
+        linked |= {(name_from(start, path), path) for path in map(absolute, map(str, files))}
     return tuple(tuple(readable(*place) for place in sorted(places)) for places in (real, linked - real))
 
 

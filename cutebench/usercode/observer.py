@@ -7,6 +7,7 @@ import glob
 import importlib.util
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -17,12 +18,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from cutebench.common.system.paths import loaded_libraries, shell_command
 from cutebench.usercode import events
 from cutebench.usercode.code import CodeRole
 from cutebench.usercode.digests import digest_of, state_of
 from cutebench.usercode.events import Event, EventKind
 from cutebench.usercode.known_files import has_old_bytecode
-from cutebench.usercode.libraries import loaded_libraries
 from cutebench.usercode.paths import PathClassifier, absolute, is_under
 
 _FOR_CHILDREN = "CUTEBENCH_OBSERVER"  # in the environment
@@ -30,6 +31,11 @@ _IMPORT_MACHINERY = "<frozen importlib._bootstrap"
 _SEPARATORS = frozenset({";", "&", "&&", "|", "||", "(", ")", "\n"})
 _OUTPUT_REDIRECTIONS = frozenset({">", ">>", ">|", ">&", "&>", "&>>"})
 _SHELLS = frozenset({"sh", "bash", "dash", "ksh", "zsh"})
+# Of a command line of Windows
+_WORD = r'(?:"[^"]*"|[^\s"{}])+'
+_CMD_TOKEN = re.compile(_WORD.format("&|<>()") + r"|>[>&]?|[&|<()\n]")
+_CMD = re.compile(r'(?:[^"]*?\\|"[^"]*\\)?cmd(?:\.exe)?"?\s+(?:/\S+\s+)*?/c\s+(?:"(.*)"|(.*))', re.I | re.DOTALL)
+_PROGRAM_ENDINGS = ("", ".exe", ".bat", ".cmd")
 
 
 class _OldBytecode(OSError):
@@ -72,7 +78,8 @@ class _Observer:
             "subprocess.Popen": self._on_process,
             "os.posix_spawn": lambda program, arguments, _: self._on_process(program, arguments),
             "os.exec": lambda program, arguments, _: self._on_process(program, arguments),
-            "os.system": lambda command: self._on_process("sh", ["sh", "-c", command]),
+            "os.spawn": lambda _, program, arguments, __: self._on_process(program, arguments),
+            "os.system": lambda command: self._on_process(None, shell_command(command)),
         }
 
         def hook(name: str, arguments: tuple[Any, ...]) -> None:
@@ -133,13 +140,19 @@ class _Observer:
             raise _OldBytecode
 
     def _on_program(self, kind: EventKind, name: object) -> None:
-        if isinstance(name, os.PathLike) or (isinstance(name, str) and "/" in name):  # others are searched for
+        """Report a file that is named by its path. Others are searched for."""
+        if isinstance(name, os.PathLike) or (isinstance(name, str) and os.path.dirname(name)):
             self.report(kind, name)
 
     def _on_process(self, program: Any, arguments: Any, folder: Any = None, _: object = None) -> None:
         """Report each file that a command names as read, since what another program opens cannot be seen."""
         with suppress(ValueError, TypeError):  # the solver's own call will say what is wrong with the command
-            for path in named_files([program, *list(arguments)[1:]], os.fsdecode(folder or "")):
+            folder = os.fsdecode(folder or "")
+            if isinstance(arguments, str):
+                paths = [*named_files([program], folder), *named_in_command_line(arguments, folder)]
+            else:
+                paths = list(named_files([program or arguments[0], *list(arguments)[1:]], folder))
+            for path in paths:
                 self.report(EventKind.DATA, path)
 
     def report_module(self, path: str) -> None:
@@ -247,31 +260,53 @@ def named_files(arguments: Iterable[object], folder: str = "") -> Iterator[str]:
     if not words:
         return
     program = words[0]
-    yield os.path.join(folder, program) if "/" in program else shutil.which(program) or ""
+    yield os.path.join(folder, program) if os.path.dirname(program) else shutil.which(program) or ""
     for previous, word in pairwise(words):
-        if os.path.basename(program) in _SHELLS and previous.startswith("-") and previous.endswith("c"):
+        if (
+            os.path.basename(program).removesuffix(".exe") in _SHELLS
+            and previous.startswith("-")
+            and previous.endswith("c")
+        ):
             yield from _named_in_shell_command(word, folder)
         else:
             yield from (os.path.join(folder, name) for name in {word, word.partition("=")[2]} if name)
 
 
-def _named_in_shell_command(command: str, folder: str) -> Iterator[str]:
-    for words in _simple_commands(command):
-        if words[0] == "cd":
+def named_in_command_line(line: str, folder: str = "") -> Iterator[str]:
+    """Like `named_files`, for the one string that a program gets on Windows. A command for cmd is read too."""
+    if for_cmd := _CMD.fullmatch(line):
+        commands = list(_simple_commands(_CMD_TOKEN.findall(for_cmd[1] or for_cmd[2] or "")))
+    else:
+        commands = [re.findall(_WORD.format(""), line)]
+    for quoted in filter(None, commands):
+        words = [word.replace('"', "") for word in quoted]
+        if words[0].lower() in ("cd", "pushd"):
             folder = os.path.join(folder, words[-1])
         else:
-            expanded = (name for word in words for name in glob.glob(word, root_dir=folder or None) or [word])
-            yield from named_files(expanded, folder)
+            yield from (os.path.join(folder, words[0] + ending) for ending in _PROGRAM_ENDINGS)
+            yield from named_files(_globbed(words, folder), folder)
 
 
-def _simple_commands(command: str) -> Iterator[list[str]]:
-    """The words of each command of a list or a pipeline, without the variables that are set before it."""
+def _globbed(words: list[str], folder: str) -> list[str]:
+    return [name for word in words for name in glob.glob(word, root_dir=folder or None) or [word]]
+
+
+def _named_in_shell_command(command: str, folder: str) -> Iterator[str]:
     lexer = shlex.shlex(command, posix=True, punctuation_chars="();<>|&\n")
     lexer.whitespace, lexer.whitespace_split = " \t", True
     try:
         tokens = list(lexer)
     except ValueError:  # a quote is left open, which the shell will report
         return
+    for words in _simple_commands(tokens):
+        if words[0] == "cd":
+            folder = os.path.join(folder, words[-1])
+        else:
+            yield from named_files(_globbed(words, folder), folder)
+
+
+def _simple_commands(tokens: list[str]) -> Iterator[list[str]]:
+    """The words of each command of a list or a pipeline, without the variables that are set before it."""
     words: list[str] = []
     for previous, token in zip(["", *tokens], [*tokens, ";"], strict=True):
         if token in _SEPARATORS or token.endswith("\n"):

@@ -11,6 +11,7 @@ from cutebench.common import identity
 from cutebench.errors import InputError, unknown
 from cutebench.usercode.code import Code, Member
 from cutebench.usercode.known_files import locations, readable, searching, watched_files
+from cutebench.usercode.paths import in_order, name_from
 
 PROJECT_FILES = ("JuliaProject.toml", "Project.toml")
 _MANIFESTS = ("JuliaManifest*.toml", "Manifest*.toml", "LocalPreferences.toml")
@@ -21,10 +22,10 @@ def julia_solver_files(main: Path) -> list[Path]:
     """The file, the project beside it, and all that they include by a fixed name."""
     found = [main]
     if any((main.parent / name).is_file() for name in PROJECT_FILES):
-        manifests = [path for pattern in _MANIFESTS for path in sorted(main.parent.glob(pattern))]
+        manifests = [path for pattern in _MANIFESTS for path in in_order(main.parent.glob(pattern))]
         found += [path for path in (*julia_package_files(main.parent), *manifests) if path != main]
     for path in found:
-        text = path.read_text(errors="replace") if path.suffix == ".jl" else ""
+        text = path.read_text("utf-8", errors="replace") if path.suffix == ".jl" else ""
         for parts in _INCLUDE.findall(text):
             included = Path(os.path.normpath(path.parent.joinpath(*re.findall(r'"([^"]*)"', parts))))
             if included.is_file() and included not in found:
@@ -35,9 +36,11 @@ def julia_solver_files(main: Path) -> list[Path]:
 def julia_package_files(folder: Path) -> list[Path]:
     """All the source of a package. Julia loads one as a compiled whole, without opening the files."""
     projects = [folder / name for name in PROJECT_FILES if (folder / name).is_file()]
-    if projects and not any(re.search(r"^name\s*=", path.read_text(errors="replace"), re.M) for path in projects):
+    if projects and not any(
+        re.search(r"^name\s*=", path.read_text("utf-8", errors="replace"), re.M) for path in projects
+    ):
         return projects  # it only lists other packages
-    return [*projects, *(path for part in ("src", "ext") for path in sorted((folder / part).rglob("*.jl")))]
+    return [*projects, *(path for part in ("src", "ext") for path in in_order((folder / part).rglob("*.jl")))]
 
 
 OCTAVE_ENDINGS = (".m", ".mex", ".oct")
@@ -118,7 +121,7 @@ def _captured(language: str, function: str, paths: list[Path], folder: Path, wat
     return FileCode(
         kind=language,
         function=function,
-        files=tuple(readable(os.path.relpath(path, home), str(path)) for path in paths),
+        files=tuple(readable(name_from(home, str(path)), str(path)) for path in paths),
         folder=str(home),
         project=str(folder.resolve()),
         working=os.getcwd(),
@@ -131,19 +134,19 @@ def _captured(language: str, function: str, paths: list[Path], folder: Path, wat
 def is_in_a_package(place: str, folder: Path) -> bool:
     """Whether a name such as `package.m` or `mine.so` is that of a Python module."""
     with searching(folder):
-        return "/" not in place and any(found.is_dir() for found in locations(place.partition(".")[0]))
+        return not os.path.dirname(place) and any(found.is_dir() for found in locations(place.partition(".")[0]))
 
 
 def _with_what_it_names(main: Path) -> list[Path]:
     """The functions, classes and packages beside an Octave file whose names occur in it, and so on."""
     beside: dict[str, list[Path]] = {}
-    for path in sorted([*main.parent.iterdir(), *main.parent.glob("private/*")]):
-        inside = sorted(path.rglob("*")) if path.name[0] in "+@" else [path]
+    for path in in_order([*main.parent.iterdir(), *main.parent.glob("private/*")]):
+        inside = in_order(path.rglob("*")) if path.name[0] in "+@" else [path]
         beside.setdefault(path.stem.lstrip("+@"), []).extend(
             f for f in inside if f.suffix in OCTAVE_ENDINGS and f.is_file()
         )
     found = [main]
     for path in found:
-        words = set(re.findall(r"\w+", path.read_text(errors="replace"))) if path.suffix == ".m" else set()
+        words = set(re.findall(r"\w+", path.read_text("utf-8", errors="replace"))) if path.suffix == ".m" else set()
         found += [file for word in sorted(words & beside.keys()) for file in beside[word] if file not in found]
     return found

@@ -15,6 +15,7 @@ from cutebench.errors import InputError, unknown
 from cutebench.usercode.code import Code, Package
 from cutebench.usercode.digests import digest_of
 from cutebench.usercode.known_files import gather_packages, is_installed, searching, survey, watched_files
+from cutebench.usercode.paths import has_exact_case
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,8 @@ class PythonCode(Code):
 
     def is_captured(self, path: str) -> bool:
         folder, name = os.path.split(path)
-        return folder == self.folder and name.endswith(".py") and name.removesuffix(".py") in self.sources
+        is_beside = os.path.normcase(folder) == os.path.normcase(self.folder)
+        return is_beside and name.endswith(".py") and name.removesuffix(".py") in self.sources
 
 
 def capture_python(reference: str, folder: Path, watch: Sequence[str] = ()) -> PythonCode:
@@ -135,7 +137,7 @@ def _read_with_neighbours(path: Path, sources: dict[str, str]) -> None:
         raise InputError(f"cannot read {path.name}: {error}") from None
     for name in imported_names(tree):
         neighbour = path.with_name(f"{name}.py")
-        if name not in sources and neighbour.is_file():
+        if name not in sources and neighbour.is_file() and has_exact_case(neighbour):
             _read_with_neighbours(neighbour, sources)
 
 

@@ -1,6 +1,5 @@
 """Bring a code's files to a worker that may not see them, or may see other versions of them."""
 
-import hashlib
 import os
 import zlib
 from collections.abc import Iterable, Iterator
@@ -11,8 +10,8 @@ from typing import TypeVar
 
 from cutebench.errors import InputError
 from cutebench.usercode.code import Code, Member
-from cutebench.usercode.digests import digest_of, state_of
-from cutebench.usercode.paths import is_code
+from cutebench.usercode.digests import digest_of, has_digest, state_of
+from cutebench.usercode.paths import is_code, way_to
 from cutebench.usercode.python import PythonCode
 
 MAX_BYTES = 100 * 2**20  # of one code's files, for a cluster and for a results folder
@@ -40,11 +39,12 @@ def content_of(member: Member) -> bytes | None:
         content = Path(member.path).read_bytes()
     except OSError:
         return None
-    return content if hashlib.sha256(content).hexdigest() == member.digest else None
+    return content if has_digest(content, member.digest) else None
 
 
 def _to_copy(code: Code) -> list[Member]:
-    return [member for member in (*code.own_members, *code.extras) if member.name not in code.lacking]
+    members = (member for member in (*code.own_members, *code.extras) if member.name not in code.lacking)
+    return [member for member in members if not os.path.isabs(member.name)]  # which is on another drive
 
 
 def packed(code: AnyCode) -> AnyCode:
@@ -61,10 +61,11 @@ def packed(code: AnyCode) -> AnyCode:
 def staged(code: AnyCode, scratch: Path) -> AnyCode:
     """The code, ready to run on this machine: in place if its files are as they should be, or else as a copy."""
     for member in (member for package in code.all_packages if package.is_installed for member in package.members):
-        if digest_of(member.path) not in ("", member.digest):  # another machine may have it elsewhere
+        # Another machine may have it elsewhere.
+        if digest_of(member.path) and not has_digest(member.path, member.digest):
             raise InputError(f"the installed {member.name} is not the version that the experiment was started with")
     members = _to_copy(code)
-    is_in_place = os.path.isdir(code.folder) and all(digest_of(member.path) == member.digest for member in members)
+    is_in_place = os.path.isdir(code.folder) and all(has_digest(member.path, member.digest) for member in members)
     # Further files of a results folder may be reached from the working directory, which a solver may also write to.
     if is_in_place and not (code.is_stored and (code.extras or code.watched)):
         return replace(code, packed={})
@@ -82,8 +83,8 @@ def working_as(code: Code | None) -> Iterator[None]:
 
 
 def _copied(code: AnyCode, members: list[Member], root: Path) -> AnyCode:
-    working = os.path.relpath(code.working, code.folder) if code.working else ""
-    suffix = Path(code.folder_suffix.lstrip("/"))
+    working = (code.working and way_to(code.working, code.folder)) or ""
+    suffix = Path(code.folder_suffix).relative_to(Path(code.folder_suffix).anchor)
     depth = max(Path(name).parts.count("..") for name in (working, *(member.name for member in members)))
     folder = root.joinpath(*["up"] * (depth - len(suffix.parts)), suffix)
     folder.mkdir(parents=True, exist_ok=True)
@@ -95,7 +96,9 @@ def _copied(code: AnyCode, members: list[Member], root: Path) -> AnyCode:
     if working:
         working = os.path.normpath(folder / working)
         os.makedirs(working, exist_ok=True)
-    return replace(code.at(str(folder)), project=str(root), working=working, moved_from=code.folder, packed={})
+    return replace(
+        code.at(str(folder)), project=str(root), working=working or code.working, moved_from=code.folder, packed={}
+    )
 
 
 def _content(code: Code, member: Member) -> bytes:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from cutebench.common import system
 from cutebench.usercode import events
 from cutebench.usercode.code import Code, CodeRole
-from cutebench.usercode.digests import ABSENT, FileState, digest_of, state_of
+from cutebench.usercode.digests import ABSENT, FileState, digest_of, has_digest, state_of
 from cutebench.usercode.events import Event, EventKind
 from cutebench.usercode.paths import PathClassifier, absolute, is_shared_library, is_under
 from cutebench.usercode.usage import UNKNOWN, RunFiles, Usage
 
-_TEMPORARY = os.path.realpath(tempfile.gettempdir())
+_TEMPORARY = {tempfile.gettempdir(), os.path.realpath(tempfile.gettempdir())}  # Windows may give a short name
 Codes = Mapping[CodeRole, Code]
 
 
@@ -55,7 +55,7 @@ class Tracker:
     def begin_run(self, codes: Codes) -> None:
         self._codes, self._began = codes, system.file_clock_ns()
         self._reread = [
-            (member, state_of(member.path), digest_of(member.path))
+            (member, state_of(member.path), has_digest(member.path, member.digest))
             for code in codes.values()
             for member in code.reread
             if member.name not in code.lacking
@@ -77,9 +77,7 @@ class Tracker:
         report, run_events = FileReport(), events.take_all(self._scratch) + self._late_events
         self._late_events = []
         report.altered = [
-            member.name
-            for member, state, digest in self._reread
-            if digest != member.digest or state_of(member.path) != state
+            member.name for member, state, was_right in self._reread if not was_right or state_of(member.path) != state
         ]
         written = {
             e.path: e.role for e in run_events if e.kind is EventKind.WRITE and state_of(e.path) not in (None, e.state)
@@ -142,7 +140,10 @@ class Tracker:
         if any(each.is_captured(event.path) for each in self._codes.values()):
             return None
         if member := code.member_at(event.path):
-            if (event.digest or digest_of(event.path)) != member.digest and member.name not in code.lacking:
+            is_right = event.digest == member.digest or (
+                has_digest(event.path, member.digest) and (not event.digest or has_digest(event.path, event.digest))
+            )
+            if not is_right and member.name not in code.lacking:
                 report.altered.append(member.name)
             return _UsedFile(role, member.name, member.digest, None)
         name = code.name_of(event.path)
@@ -151,7 +152,8 @@ class Tracker:
         if event.state is None and state is None:
             return _UsedFile(role, name, ABSENT, None) if code.is_near(event.path) else None
         is_new = event.state is None or event.state.changed_ns >= self._began
-        is_temporary = state is None or (is_under(event.path, _TEMPORARY) and not code.is_near(event.path))
+        is_in_temporary = any(is_under(event.path, folder) for folder in _TEMPORARY)
+        is_temporary = state is None or (is_in_temporary and not code.is_near(event.path))
         if is_new and is_temporary:
             return None
         if event.kind is EventKind.MODULE:

@@ -5,7 +5,11 @@ import os
 import pytest
 from helpers import write
 
-from cutebench.usercode.observer import named_files
+from cutebench.usercode.observer import named_files, named_in_command_line
+
+
+def as_names(paths):
+    return {os.path.normpath(path).replace(os.sep, "/") for path in paths}
 
 
 @pytest.mark.parametrize(
@@ -22,5 +26,19 @@ from cutebench.usercode.observer import named_files
 )
 def test_a_shell_command_names_its_scripts_and_inputs_but_not_its_redirected_output(here, monkeypatch, command, named):
     monkeypatch.setenv("SCRIPT", "a.sh")
-    files = {str(write(name, "")) for name in ("a.sh", "sub/b.sh", "with space.txt", "out.txt", "log.txt")}
-    assert set(map(os.path.normpath, named_files(["/bin/sh", "-c", command]))) & files == named
+    files = {write(name, "").as_posix() for name in ("a.sh", "sub/b.sh", "with space.txt", "out.txt", "log.txt")}
+    assert as_names(named_files(["/bin/sh", "-c", command])) & files == named
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ('a "with space.txt" --from=log.txt', {"a.bat", "with space.txt", "log.txt"}),
+        (r'C:\Windows\cmd.exe /c "a.bat "with space.txt" > out.txt 2>>log.txt"', {"a.bat", "with space.txt"}),
+        ("cmd /d /C cd sub && b < ../log.txt", {"sub/b.exe", "log.txt"}),
+        ("", set()),
+    ],
+)
+def test_so_does_a_command_line_of_windows(here, line, named):
+    files = {write(name, "").as_posix() for name in ("a.bat", "sub/b.exe", "with space.txt", "out.txt", "log.txt")}
+    assert as_names(named_in_command_line(line)) & files == named

@@ -1,6 +1,5 @@
 """A problem's file, as a run knows it. Such a file is data, and is never run."""
 
-import hashlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from cutebench.errors import InputError
 from cutebench.problems import limits
+from cutebench.usercode.digests import content_digest, has_digest
 
 NAME_FILES = (".col", ".row")  # beside a .nl file, with the names of its variables and of its constraints
 
@@ -34,13 +34,13 @@ class ProblemFile:
 
     @classmethod
     def at(cls, path: Path) -> "ProblemFile":
-        return cls(path.absolute(), hashlib.sha256(read_bytes(path)).hexdigest()[:16])
+        return cls(path.absolute(), content_digest(read_bytes(path))[:16])
 
     @classmethod
     def in_memory(cls, path: Path, content: bytes, names: Mapping[str, bytes]) -> "ProblemFile":
         if len(content) > limits.MAX_BYTES:
             raise InputError(f"{path.name} is larger than the limit of {limits.MAX_BYTES // 2**20} MB")
-        return cls(path, hashlib.sha256(content).hexdigest()[:16], zlib.compress(content, 1), names)
+        return cls(path, content_digest(content)[:16], zlib.compress(content, 1), names)
 
     def names(self) -> Mapping[str, bytes]:
         """The content of the files of names that it has, by their endings."""
@@ -51,7 +51,7 @@ class ProblemFile:
 
     def content(self) -> bytes:
         content = zlib.decompress(self.packed) if self.packed else read_bytes(self.path)
-        if not hashlib.sha256(content).hexdigest().startswith(self.digest):
+        if not has_digest(content, self.digest):
             raise InputError(f"{self.path.name} changed while the experiment was running. Run it again")
         return content
 

@@ -93,7 +93,8 @@ def _checked(folder: Path, rows: list[Row], versions_with_points: set[str], runs
     by_problem: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         by_problem[row["problem"]].append(row)
-    with StoredPoints(folder) as points, tempfile.TemporaryDirectory() as scratch, np.errstate(all="ignore"):
+    temporary = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)  # Windows cannot remove a loaded library
+    with StoredPoints(folder) as points, temporary as scratch, np.errstate(all="ignore"):
         for label, own in sorted(by_problem.items()):
             with ExitStack() as cleanup:
                 checkers = _Checkers(stored, label, versions_with_points)

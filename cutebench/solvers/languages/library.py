@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from cutebench.common import system
+from cutebench.common.system.paths import loaded_libraries
 from cutebench.errors import InputError
 from cutebench.solvers.languages.abi import VERSION
 from cutebench.usercode import observer
-from cutebench.usercode.libraries import loaded_libraries
 from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.paths import absolute
 
