@@ -4,8 +4,10 @@ import codecs
 import logging
 import os
 import re
+import time
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +24,8 @@ _MARKS = (
 )
 _log = logging.getLogger("cutebench")
 PARTIAL_SUFFIX = ".cutebench-partial"
+_DEVICE = re.compile(r"(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[0-9¹²³]) *(\.|$)", re.IGNORECASE)  # on Windows
+_MAX_NAME = 100  # Windows allows 260 characters in a whole path
 
 
 def read_text(path: Path, max_bytes: int | None = None, encoding: str | None = None) -> str:
@@ -70,17 +74,29 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def open_to_read(path: Path) -> BinaryIO:
+    """Open a file that another process may be replacing or removing. For that moment, Windows refuses readers."""
+    for _ in range(10):
+        with suppress(PermissionError):
+            return path.open("rb")
+        time.sleep(0.02)
+    return path.open("rb")
+
+
 @contextmanager
-def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` once it is whole; `durable` survives a power cut too."""
-    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
+def replacing(path: Path, durable: bool = True, waits: bool = True) -> Iterator[BinaryIO]:
+    """A stream whose content replaces `path` once it is whole; `durable` survives a power cut too.
+
+    Windows refuses with a PermissionError while `path` is open. `waits` gives its reader a few seconds to close it.
+    """
+    partial = path.with_name(f".{path.name[:20]}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
     try:
         with partial.open("wb") as stream:
             yield stream
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
-        system.replace_file(partial, path)
+        (system.replace_file if waits else os.replace)(partial, path)
         if durable:
             system.sync_folder(path.parent)
     finally:
@@ -89,6 +105,30 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
 
 
 def safe_name(label: str) -> str:
-    """A file name for a user's label. Labels that had to be altered stay distinct."""
+    """A user's label as a part of a file name. Labels that had to be altered stay distinct."""
     name = re.sub(r"[^A-Za-z0-9_.+-]+", "_", label).strip("._-")[:60]
-    return name if name == label else f"{name}-{zlib.crc32(label.encode()):08x}".lstrip("-")
+    return name if name == label else _with_checksum(name, label)
+
+
+def portable_name(name: str, longest: int = _MAX_NAME) -> str:
+    """A whole name for a file or a folder that every system allows, with any ending. Most names stay as they are."""
+    allowed = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name).rstrip(". ")
+    allowed = f"_{allowed}" if _DEVICE.match(allowed) else allowed
+    return name if allowed == name and len(name) <= longest else _with_checksum(allowed[: longest - 9], name)
+
+
+def portable_names(names: Iterable[str]) -> dict[str, str]:
+    """The `portable_name` of each name in one folder. They differ even on a system that ignores case."""
+    allowed = {name: portable_name(name) for name in names}
+    uses = Counter(map(str.lower, allowed.values()))
+    return {name: file if uses[file.lower()] == 1 else _with_checksum(file, name) for name, file in allowed.items()}
+
+
+def named_folder(parent: Path, name: str) -> Path:
+    """The folder in `parent` for the experiment of this name. One that is there keeps a name that is not portable."""
+    is_kept = portable_name(name) == name or (parent.is_dir() and name in os.listdir(parent))
+    return parent / (name if is_kept else portable_name(name))
+
+
+def _with_checksum(name: str, original: str) -> str:
+    return f"{name}-{zlib.crc32(original.encode(errors='replace')):08x}".lstrip("-")

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cutebench.common.conditions import StopTest
-from cutebench.common.files import read_text
+from cutebench.common.files import open_to_read, read_text
 from cutebench.common.status import Status
 from cutebench.errors import InputError
 from cutebench.known.names import cutest_name
@@ -67,7 +67,7 @@ def read_description(folder: Path) -> Description | None:
 @contextmanager
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with path.open("rb") as stream:
+        with open_to_read(path) as stream:
             file = pq.ParquetFile(stream, page_checksum_verification=True, pre_buffer=False)
             _require_known_version(int((file.schema_arrow.metadata or {}).get(VERSION_KEY, 0)), path)
             yield file
@@ -110,7 +110,7 @@ def _ends_of_runs(path: Path) -> pa.Table:
 
 def read_journal(folder: Path) -> Iterator[dict[str, Any]]:
     try:
-        stream = (folder / JOURNAL_FILE).open("rb")
+        stream = open_to_read(folder / JOURNAL_FILE)
     except FileNotFoundError:
         return
     with stream:
@@ -187,7 +187,8 @@ def results_folders(path: Path) -> list[Path]:
     """Every results folder at or under `path`, but for those that are a part of another."""
     found = {file.parent for name in ("runs.parquet", JOURNAL_FILE) for file in path.rglob(name)}
     parts = {f for f in found if f.name == SUPERSEDED_FOLDER or (f.name == MOVED_FOLDER and f != path)}
-    return sorted(found - {part for part in parts if (part.parent / DESCRIPTION_FILE).exists()})
+    found -= {part for part in parts if (part.parent / DESCRIPTION_FILE).exists()}
+    return sorted(found, key=lambda folder: folder.parts)  # on Windows, paths themselves are ordered without case
 
 
 def folder_of(path: str | Path) -> Path:

@@ -178,7 +178,7 @@ def read_sources(
 
 
 def _perprof_under(path: Path, importer: Importer) -> list[ResultSet]:
-    if not (files := sorted(path.glob("*.table"))):
+    if not (files := sorted(path.glob("*.table"), key=str)):
         raise InputError(f"there are no results under {path}. Make some with `cutebench run`")
     return [importer.from_perprof(file) for file in files]
 

@@ -22,7 +22,7 @@ from filelock import FileLock, Timeout
 
 from cutebench.common import identity, system
 from cutebench.common.arguments import argument
-from cutebench.common.files import PARTIAL_SUFFIX, replacing, safe_name
+from cutebench.common.files import PARTIAL_SUFFIX, portable_name, replacing, safe_name
 from cutebench.errors import InputError, WorkError
 from cutebench.store.description import Description, PlannedRun
 from cutebench.store.histories import Histories, require_columns, stored_files
@@ -46,6 +46,7 @@ from cutebench.store.schema import (
 from cutebench.store.used_files import UsedFiles
 
 _OUR_LOG = re.compile(r".*-[0-9a-f]{24}([0-9a-f]{12})?\.log")
+_MAX_LOG_LABELS = 70  # characters of a log's name, before the run's id
 _HISTORIES = ("history", "evaluations", "points")
 _Parts = Iterable[pa.Table] | None  # of a file; None for no file
 
@@ -118,7 +119,7 @@ class Store:
         with _writing(folder):
             for place in (folder, folder / SUPERSEDED_FOLDER):
                 for partial in list(place.glob(f".*{PARTIAL_SUFFIX}")):
-                    partial.unlink()
+                    system.remove_file(partial)
             if fresh:
                 self._remove_results()
             self.rows, self.used_files = stored_rows(folder), UsedFiles(folder)
@@ -160,7 +161,7 @@ class Store:
             logs = {path.stem.rpartition("-")[2]: path for path in self.folder.glob(f"{LOG_FOLDER}/*.log")}
             for old, new in moves.items():
                 if old in logs:
-                    logs[old].rename(self._log_path(rows[old] | {"run_id": new}))
+                    system.replace_file(logs[old], self._log_path(rows[old] | {"run_id": new}))
             self._consolidate(moves.keys() - moves.values())
 
     def _runs_in_parquet(self) -> list[tuple[str, ...]]:
@@ -200,11 +201,12 @@ class Store:
         """Keep runs.parquet current for plain readers, at no more than a twentieth of the time."""
         started = time.monotonic()
         if self._is_behind and started >= self._next_refresh:
-            self._is_behind = False
             runs = self._finished_runs()
             rows = (self.rows[key] | {"problem": problem, "solver": solver} for problem, solver, key in runs)
-            with _writing(self.folder):
-                _write([with_labels(runs_table(rows), self._description)], self.folder / "runs.parquet")
+            # On Windows a reader blocks this. The journal has the runs, so the next refresh will do.
+            with _writing(self.folder), suppress(PermissionError):
+                _write([with_labels(runs_table(rows), self._description)], self.folder / "runs.parquet", waits=False)
+                self._is_behind = False
             self._next_refresh = started + max(0.5, 20 * (time.monotonic() - started))
 
     def close(self) -> None:
@@ -213,11 +215,12 @@ class Store:
                 self._consolidate()
 
     def _consolidate(self, discard: Collection[str] = ()) -> None:
+        (self.folder / JOURNAL_FILE).touch()  # if only some files can be replaced, the next run then finishes this
         self._merge_runs(list(discard))
         for name in _HISTORIES:
             with closing(Histories(self.folder, name)) as histories:
                 self._merge_histories(name, histories, set(discard))
-        (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
+        system.remove_file(self.folder / JOURNAL_FILE)
         for run_id in discard:
             self.rows.pop(run_id, None)
         self.used_files.keep_only({row["files"] for row in self.rows.values() if row.get("files")})
@@ -247,34 +250,35 @@ class Store:
         _write(superseded, superseded_path)
 
     def _log_path(self, row: Row) -> Path:
-        return self.folder / LOG_FOLDER / f"{safe_name(row['problem'])}-{safe_name(row['solver'])}-{row['run_id']}.log"
+        labels = portable_name(f"{safe_name(row['problem'])}-{safe_name(row['solver'])}", _MAX_LOG_LABELS)
+        return self.folder / LOG_FOLDER / f"{labels}-{row['run_id']}.log"
 
     def _write_log(self, row: Row, text: str) -> None:
         if text:
             self._log_path(row).parent.mkdir(exist_ok=True)
-            self._log_path(row).write_text(text, encoding="utf-8")
+            self._log_path(row).write_text(text.replace("\r\n", "\n"), encoding="utf-8", newline="\n")
         elif row["run_id"] in self.rows:  # the log of an earlier try
-            self._log_path(row).unlink(missing_ok=True)
+            system.remove_file(self._log_path(row))
 
     def _remove_results(self) -> None:
         logs = [path for path in self.folder.glob(f"{LOG_FOLDER}/*.log") if _OUR_LOG.fullmatch(path.name)]
         tables = [self.folder / place / f"{name}.parquet" for place in (SUPERSEDED_FOLDER, ".") for name in SCHEMAS]
         for path in (*logs, self.folder / JOURNAL_FILE, *tables, self.folder / USED_FILE):
-            path.unlink(missing_ok=True)
+            system.remove_file(path)
         for name in (LOG_FOLDER, SUPERSEDED_FOLDER):
             with suppress(OSError):  # it holds files that are not ours
                 (self.folder / name).rmdir()
 
 
-def _write(parts: _Parts, path: Path) -> None:
+def _write(parts: _Parts, path: Path, waits: bool = True) -> None:
     if parts is None:
-        path.unlink(missing_ok=True)
+        system.remove_file(path)
         return
     tables = iter(parts)
     first = next(tables)
     schema = first.schema.with_metadata((first.schema.metadata or {}) | {VERSION_KEY: str(FORMAT_VERSION)})
     with (
-        replacing(path) as stream,
+        replacing(path, waits=waits) as stream,
         pq.ParquetWriter(stream, schema, compression="zstd", write_page_checksum=True) as file,
     ):
         for table in itertools.chain([first], tables):

@@ -1,18 +1,22 @@
 import json
 import os
-import resource
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pyarrow.parquet as pq
 import pytest
-from helpers import ROOT, cli, write
+from helpers import ON_WINDOWS, ROOT, cli, not_on_windows, write
 
 import cutebench
 from cutebench.config.experiment import read_experiment
+from cutebench.errors import WorkError
 from cutebench.runner.planning.plan import Plan, describe
-from cutebench.store.writer import Store
+from cutebench.store.writer import Store, locked_folder
 
 FIXTURE = ROOT / "tests" / "data" / "format_1"
 
@@ -50,8 +54,9 @@ def test_the_description_names_no_absolute_path(here):
     solver = write("s.py", "def solve(problem, stop, data): return problem.x0").absolute()
     write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: '{solver}:solve', params: {{data: {solver}}}}}]")
     results = cutebench.run(Path("e.yaml").absolute())
-    text = Path("results/e/experiment.json").read_text()
+    text = Path("results/e/experiment.json").read_text("utf-8")
     assert '"/' not in text
+    assert Path.cwd().name not in text
     assert results["solver"][0] == "s.py:solve"
     assert json.loads(text)["versions"]["numpy"]
 
@@ -95,6 +100,7 @@ def test_fresh_removes_only_our_files(stored):
     assert not (stored / "superseded" / "runs.parquet").exists()
 
 
+@not_on_windows("a folder's read-only mark does not keep files out")
 def test_a_read_only_folder(stored):
     # Root writes anywhere unless it gives up that right.
     prefix = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -109,7 +115,10 @@ def test_a_read_only_folder(stored):
 
 
 @pytest.mark.slow
+@not_on_windows("no limit on the size of a process's files")
 def test_running_out_of_room_keeps_what_was_saved(here):
+    import resource
+
     write("s.py", "def solve(problem, stop, k): return problem.x0")
     write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: s.py:solve, sweep: {{k: {list(range(80))}}}}}]")
     cutebench.load_problem("BARD")
@@ -138,9 +147,70 @@ def test_a_journal_cut_short_loses_only_its_last_line(here):
     assert len(cutebench.load_results(folder)) == 3
 
 
+def test_a_reader_of_the_runs_neither_stops_nor_stalls_the_experiment(here):
+    plan = Plan(read_experiment("quick"))
+    store = Store(here, describe(plan.experiment))
+    with open("runs.parquet", "rb"):
+        began = time.monotonic()
+        for task in plan.tasks()[:3]:
+            store.add([task.record("stalled", "")])
+        assert time.monotonic() - began < 5  # which is how long a replacement may wait
+        if ON_WINDOWS:
+            with pytest.raises(WorkError, match=r"runs\.parquet is open in another program.*are safe"):
+                store.close()
+        assert len(cutebench.load_results(here)) == 3
+    Store(here, describe(plan.experiment))
+    assert len(pd.read_parquet("runs.parquet")) == 3
+    assert sorted(os.listdir()) == ["experiment.json", "runs.parquet"]
+
+
+def test_a_change_of_labels_that_reached_only_some_files_is_finished(here, monkeypatch):
+    def labelled(label):
+        plan = Plan(read_experiment(write("e.yaml", f"problems: [BARD]\nsolvers: [{{name: als, label: {label}}}]")))
+        return Store(here, describe(plan.experiment)), plan.tasks()[0]
+
+    def refuse(source, target):
+        if target.name == "history.parquet":
+            raise PermissionError(13, "it is open")
+        source.replace(target)
+
+    store, task = labelled("old")
+    store.add([task.record("stalled", "") | {"history": {"iteration": [0], "f": [1.0]}}])
+    store.close()
+    with monkeypatch.context() as patch, pytest.raises(WorkError, match="it is open"):
+        patch.setattr("cutebench.common.system.replace_file", refuse)
+        labelled("new")
+    labelled("new")
+    assert cutebench.load_history(here)["solver"].tolist() == ["new"]
+
+
+def test_a_kill_releases_the_lock(here):
+    script = "import filelock, os; lock = filelock.FileLock('.lock'); lock.acquire(); print(os.getpid(), flush=True)"
+    with subprocess.Popen(
+        [sys.executable, "-c", f"{script}; input()"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        holder = psutil.Process(int(process.stdout.readline()))
+        with pytest.raises(WorkError, match="another cutebench run"), locked_folder(here):
+            pass
+        holder.kill()
+    with locked_folder(here):
+        pass
+
+
+def test_a_log_has_a_short_name_that_is_no_device_and_plain_line_ends(here):
+    problem, solver = f"{{name: BARD, label: aux.{'p' * 90}}}", f"{{name: als, label: {'s' * 90}}}"
+    plan = Plan(read_experiment(write("e.yaml", f"problems: [{problem}]\nsolvers: [{solver}]")))
+    Store(here, describe(plan.experiment)).add([plan.tasks()[0].record("stalled", "") | {"log": "α\r\nb\n"}])
+    [log] = Path("logs").iterdir()
+    assert log.name.startswith("_aux.p") and len(log.name) < 120
+    assert log.read_bytes() == "α\nb\n".encode()
+
+
 @pytest.mark.slow
 def test_adding_to_another_versions_runs_is_told(stored):
-    Path("experiment.yaml").write_text(Path("experiment.yaml").read_text().replace("ROSENBR", "ROSENBR, BEALE", 1))
+    Path("experiment.yaml").write_text(
+        Path("experiment.yaml").read_text("utf-8").replace("ROSENBR", "ROSENBR, BEALE", 1)
+    )
     before = cutebench.load_history(stored)
     assert f"{cutebench.__version__} is adding runs to those of 0.1.0" in cli("run", "experiment.yaml", "--out", stored)
     assert "adding runs" not in cli("run", "experiment.yaml", "--out", stored)
