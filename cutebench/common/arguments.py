@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shlex
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from contextvars import ContextVar
 from numbers import Real
 from typing import TypeVar
 
+from cutebench.common import system
 from cutebench.errors import InputError
 
 # By the Python name. Each text is both the help of a flag and an entry of a docstring, so it must suit both.
@@ -117,21 +117,25 @@ def on_the_command_line() -> Iterator[None]:
         _is_command_line.reset(token)
 
 
+def is_command_line() -> bool:
+    return _is_command_line.get()
+
+
 def argument(name: str, value: object = None, *, flag: str = "") -> str:
     """An argument as the user gives it, for a message: `tie_band` in Python, and --tie-band on the command line.
 
     With a `value` it is `by='size'`, or --by size. `flag` is needed where the flag is not spelt like the name.
     """
-    if not _is_command_line.get():
+    if not is_command_line():
         return f"`{name}`" if value is None else f"`{name}={value!r}`"
     flag = flag or f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
-    return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
+    return flag if value is None or isinstance(value, bool) else f"{flag} {system.quoted(str(value))}"
 
 
 def column_argument(ours: str, theirs: str = "NAME") -> str:
     """How the user says that the column `theirs` of another person's table is `ours`."""
-    if _is_command_line.get():
-        return f"--column {shlex.quote(f'{ours}={theirs}')}"
+    if is_command_line():
+        return f"--column {system.quoted(f'{ours}={theirs}')}"
     return f"`columns={{{ours!r}: {theirs if theirs == 'NAME' else repr(theirs)}}}`"
 
 

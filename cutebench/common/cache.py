@@ -69,6 +69,17 @@ def cached(name: str, key: tuple[Any, ...], build: Callable[[], T], place: str =
         return entry
 
 
+def as_file(content: bytes, place: str, ending: str) -> Path | None:
+    """A file of the cache with this content, for a library that wants a path. None if it cannot be written."""
+    path = cache_folder() / place / f"{hashlib.sha256(content).hexdigest()[:24]}{ending}"
+    with suppress(OSError), locked(path):
+        if not (path.is_file() and path.read_bytes() == content):
+            with replacing(path, durable=False) as stream:
+                stream.write(content)
+        return path
+    return None
+
+
 def _checksum(path: Path, content: bytes | memoryview) -> bytes:
     checksum = hashlib.sha256(path.name.encode())
     checksum.update(content)

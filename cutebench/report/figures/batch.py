@@ -1,28 +1,22 @@
 """Render many plots on all cores, and write them to a folder, each with its numbers."""
 
-import multiprocessing
-import os
-import signal
-import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 
+from cutebench.common.files import portable_names
 from cutebench.common.machine import core_count
-from cutebench.common.system import CAN_FORK
 from cutebench.errors import WorkError
 from cutebench.report.figures.drawing import figure_of, rendered, styled
 from cutebench.report.figures.gallery import Drawing
 from cutebench.report.figures.pgfplots import as_pgfplots
 from cutebench.report.figures.plots import Plot
+from cutebench.report.figures.pool import pool_for
 from cutebench.report.figures.style import FigureStyle
 from cutebench.report.output import Saved
 from cutebench.report.tables.runs import frame_csv
-
-_PLOTS_A_PROCESS = 1 if CAN_FORK else 4  # a process that is not forked must import Matplotlib for itself
 
 
 def render_all(plots: Sequence[tuple[Plot, FigureStyle]], formats: Sequence[str]) -> Iterator[dict[str, bytes]]:
@@ -39,28 +33,15 @@ def render_all(plots: Sequence[tuple[Plot, FigureStyle]], formats: Sequence[str]
 def _results(
     plots: Sequence[tuple[Plot, FigureStyle]], formats: Sequence[str]
 ) -> Iterator[tuple[dict[str, bytes], list[str]]]:
-    processes = min(core_count(), len(plots) // _PLOTS_A_PROCESS)
-    if processes < 2:
+    if (pool := pool_for(len(plots), core_count())) is None:
         yield from map(partial(_render, formats), plots)
         return
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork" if CAN_FORK else "spawn"), _follow_parent)
     try:
         yield from pool.map(partial(_render, formats), plots)
     except BrokenProcessPool:
         raise WorkError("a process that was drawing figures was killed, perhaps for lack of memory") from None
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _follow_parent() -> None:
-    """Make a drawing process leave Ctrl-C to its parent, and end when the parent does."""
-
-    def end_with(parent: multiprocessing.process.BaseProcess) -> None:
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def _render(formats: Sequence[str], job: tuple[Plot, FigureStyle]) -> tuple[dict[str, bytes], list[str]]:
@@ -86,18 +67,19 @@ def save_drawings(drawings: Iterable[Drawing], folder: Path, formats: Sequence[s
             tables[drawing.name] = numbers
         if drawing.plot:
             plots[drawing.name] = drawing.plot
+    stems = portable_names([*plots, *tables])
 
-    def save(name: str, content: bytes) -> None:
+    def save(name: str, ending: str, content: bytes) -> None:
         folder.mkdir(parents=True, exist_ok=True)  # only now, so that a bad style leaves nothing behind
-        (folder / name).write_bytes(content)
-        paths.append(folder / name)
+        paths.append(folder / f"{stems[name]}.{ending}")
+        paths[-1].write_bytes(content)
 
     if pictures := [format for format in formats if format != "pgfplots"]:
         for name, files in zip(plots, render_all([(plot, style) for plot in plots.values()], pictures), strict=True):
             for format, content in files.items():
-                save(f"{name}.{format}", content)
+                save(name, format, content)
     for name, plot in plots.items() if "pgfplots" in formats else ():
-        save(f"{name}.tex", as_pgfplots(plot, style).encode())
+        save(name, "tex", as_pgfplots(plot, style).encode())
     for name, numbers in tables.items():
-        save(f"{name}.csv", numbers.encode())
-    return Saved(folder, paths, list(plots), list(notes))
+        save(name, "csv", numbers.encode())
+    return Saved(folder, paths, [stems[name] for name in plots], list(notes))

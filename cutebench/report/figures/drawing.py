@@ -1,18 +1,13 @@
 """Draw a plot with Matplotlib."""
 
-import atexit
 import io
 import logging
-import os
 import re
-import shutil
-import tempfile
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -26,6 +21,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from cutebench.common.arguments import argument
+from cutebench.common.cache import as_file
 from cutebench.common.terminal import printable
 from cutebench.errors import InputError
 from cutebench.report.figures.plots import Plot, Series
@@ -33,7 +29,10 @@ from cutebench.report.figures.style import FigureStyle, pen
 from cutebench.report.mathematics import rewritten
 
 _USUAL_FONT = "DejaVu Sans"
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Arial Unicode MS")
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Arial Unicode MS"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),  # which come with Windows
+)
 _EXCERPT = "cutebench excerpt"
 _COMMON_CHARACTERS = "".join(map(chr, range(32, 256))) + "τ≤−–‖…⁻⁰⁴⁵⁶⁷⁸⁹₀₂"
 FORMATS = ("png", "pdf", "svg")
@@ -220,29 +219,25 @@ def font_families(for_pdf: bool) -> list[str]:
     """The fonts of figures, in the order in which a character is looked for."""
     installed = set(font_manager.get_font_names())
     families = [_USUAL_FONT, *(name for name in _FALLBACK_FONTS if name in installed)]
-    if not for_pdf:
-        return families
-    _install_excerpt()
-    return [_EXCERPT, *families]
+    return [_EXCERPT, *families] if for_pdf and _install_excerpt() else families
 
 
 @cache
-def _install_excerpt() -> None:
-    """Register a small part of the font. A PDF file takes longer to cut its glyphs from the whole than to draw."""
+def _install_excerpt() -> bool:
+    """Register a small part of the font. A PDF file takes longer to cut its glyphs from the whole than to draw.
+
+    It is kept in the cache: Matplotlib never closes a font, so on Windows a temporary file could not be removed.
+    Returns False if the cache cannot be written.
+    """
     from fontTools import subset
 
     options = subset.Options(glyph_names=True, notdef_outline=True, name_IDs=["*"])
     options.drop_tables += ["FFTM"]  # or it warns that it cannot cut this one
-    folder, subsetter = tempfile.mkdtemp(prefix="cutebench-"), subset.Subsetter(options)
-    atexit.register(_remove, folder, os.getpid())
-    path = str(Path(folder, "excerpt.ttf"))
+    subsetter, stream = subset.Subsetter(options), io.BytesIO()
     with subset.load_font(font_manager.findfont(_USUAL_FONT), options) as font:
         subsetter.populate(text=_COMMON_CHARACTERS)
         subsetter.subset(font)
-        font.save(path)
-    font_manager.fontManager.ttflist.append(font_manager.FontEntry(fname=path, name=_EXCERPT, size="scalable"))
-
-
-def _remove(folder: str, owner: int) -> None:
-    if os.getpid() == owner:  # a forked process may end while its parent still draws
-        shutil.rmtree(folder, ignore_errors=True)
+        font.save(stream)
+    if path := as_file(stream.getvalue(), "fonts", ".ttf"):
+        font_manager.fontManager.ttflist.append(font_manager.FontEntry(str(path), _EXCERPT, size="scalable"))
+    return path is not None
