@@ -21,6 +21,6 @@ def test_its_commands_run_and_show_what_the_page_says(here):
             assert [line for line in block.splitlines() if not is_shown(line, output)] == [], output
         else:
             write(re.search(r"Save this as `(.+?)`", before)[1], block)
-    assert "Quality profile" in (here / "results/cans/report.html").read_text()
+    assert "Quality profile" in (here / "results/cans/report.html").read_text("utf-8")
     solved = Results("results/cans", test="value").runs.groupby("problem")["solved"].any()
     assert solved.tolist() == [True] * 9

@@ -59,9 +59,9 @@ def test_every_public_name_has_a_docstring_with_its_parameters():
 def test_type_checkers_see_every_public_name(name):
     assert files("cutebench").joinpath("py.typed").is_file()
     home = getattr(cutebench, name).__module__
-    assert f"from {home} import {name} as {name}" in files("cutebench").joinpath("__init__.pyi").read_text()
+    assert f"from {home} import {name} as {name}" in files("cutebench").joinpath("__init__.pyi").read_text("utf-8")
 
 
 def test_type_checkers_see_every_part():
-    stub = files("cutebench").joinpath("parts.pyi").read_text()
+    stub = files("cutebench").joinpath("parts.pyi").read_text("utf-8")
     assert set(re.findall(r"(\w+) as \1", stub)) == set(parts.__all__)

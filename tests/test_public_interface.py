@@ -102,7 +102,7 @@ def results():
 
 def c_header():
     """The order of a structure's fields is part of the promise."""
-    text = (Path(cutebench.__file__).parent / "solvers/languages/include/cutebench.h").read_text()
+    text = (Path(cutebench.__file__).parent / "solvers/languages/include/cutebench.h").read_text("utf-8")
     text = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
     yield from (f"header {constant}" for constant in re.findall(r"CUTEBENCH_\w+ = \d+", text))
     for fields, name in re.findall(r"typedef struct \{(.*?)\} (\w+);", text, flags=re.DOTALL):

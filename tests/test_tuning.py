@@ -39,7 +39,7 @@ def test_the_sweep_sees_only_the_tuning_families_and_the_choice_goes_by_the_cost
     assert "nhvp as free" in output
     tuned = cutebench.tune(write("e.yaml", EXPERIMENT + "costs: {work: nfev + nhvp}"), jobs=1)
     assert tuned.chosen[0] == {"name": "s.py:solve", "label": "mine", "params": {"idle": "b", "trade": 1}}
-    assert yaml.safe_load(Path("results/e_tuned/chosen.yaml").read_text()) == {"solvers": tuned.chosen}
+    assert yaml.safe_load(Path("results/e_tuned/chosen.yaml").read_text("utf-8")) == {"solvers": tuned.chosen}
     for side, results, solvers in (("tuning", tuned.tuning, 6), ("test", tuned.test, 3)):
         assert set(results.runs["family"].map(families.side)) == {side}
         assert results.runs["solver"].nunique() == solvers

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import click
 
-from cutebench.cli.options import PATH, POSITIVE, HelpSection, SectionedCommand, option
+from cutebench.cli.options import PATH, POSITIVE, HelpSection, SectionedCommand, expanded, option
 from cutebench.common.arguments import MEANINGS
 from cutebench.common.notes import is_warning
 from cutebench.common.stopping_tests import STOPPING_TESTS
@@ -69,7 +69,7 @@ def _reads_results(command: Callable[..., None]) -> Callable[..., None]:
 
         keywords = {name: given.pop(name) for name in names}
         keywords["problems"] = keywords["problems"] or None
-        command(partial(Results, paths, **keywords), **given)
+        command(partial(Results, expanded(paths), **keywords), **given)
 
     for add_option in reversed(_RESULTS_OPTIONS):
         add_option(with_reader)

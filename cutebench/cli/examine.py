@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import click
 
 from cutebench.cli.options import PATH, option
+from cutebench.common.files import named_folder
 from cutebench.common.status import Status
 from cutebench.common.terminal import printable, say, wrapped
 from cutebench.common.wording import counted
@@ -95,7 +96,7 @@ def _by_test_on_f(task: Any, record: dict[str, Any], config: str) -> str:
     from cutebench.report.judging import verdict_among
     from cutebench.store.reader import is_results_folder
 
-    folder = Path(config) if is_stored(config) else Path("results", Path(config).stem)
+    folder = Path(config) if is_stored(config) else named_folder(Path("results"), Path(config).stem)
     verdict = verdict_among(folder, record, task.case, task.stop) if is_results_folder(folder) else None
     if verdict is None:
         row = record["runs"]

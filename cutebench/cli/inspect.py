@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cutebench.cli.options import POSITIVE
+from cutebench.common.files import portable_name
 from cutebench.common.terminal import say, wrapped
 from cutebench.common.waiting import still
 from cutebench.errors import InputError
@@ -158,7 +159,7 @@ def export(
     from cutebench.problems.spec import specify
 
     spec = specify(name, dict(map(_parameter, params)), Catalogue(backend, sif_folder), size=size)
-    path = out or Path(f"{Path(spec.label.rpartition(':')[2]).name}.nl")
+    path = out or Path(f"{portable_name(Path(spec.label.rpartition(':')[2]).name)}.nl")
     if spec.file and path.exists() and path.samefile(spec.file.path):
         raise InputError(f"{path} is the problem's own file, and was left as it is. Choose another with --out")
     try:

@@ -1,6 +1,8 @@
 """Options whose help is that of the Python argument, and commands that list their options in sections."""
 
-from collections.abc import Callable
+import glob
+import os
+from collections.abc import Callable, Iterable
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,12 @@ from cutebench.common.arguments import MEANINGS
 
 PATH = click.Path(path_type=Path)
 POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def expanded(paths: Iterable[str | Path]) -> list[str]:
+    """The paths with their wildcards expanded, which the shells of Windows leave to the program."""
+    given = map(str, paths)
+    return [each for path in given for each in ([path] if os.path.exists(path) else sorted(glob.glob(path)) or [path])]
 
 
 class HelpSection(Enum):

@@ -1,7 +1,6 @@
 """The commands that run experiments, and the one that writes a first experiment."""
 
 import os
-import shlex
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cutebench.cli.options import PATH, option
+from cutebench.cli.options import PATH, expanded, option
+from cutebench.common import system
+from cutebench.common.files import named_folder
 from cutebench.common.status import Status
 from cutebench.common.terminal import for_stderr, printable, say
 from cutebench.config.starter import STARTERS, write_copy, write_starter
@@ -32,7 +33,7 @@ _cpu_seconds = option("--cpu-seconds", type=float, metavar="S")
 def _command(from_anywhere: bool = False) -> str:
     """What the user types to start us. Through scripts/cutebench, plain `cutebench` is not on PATH."""
     script = os.environ.get("CUTEBENCH_SCRIPT")
-    return shlex.quote(os.path.abspath(script) if from_anywhere else script) if script else "cutebench"
+    return system.quoted(os.path.abspath(script) if from_anywhere else script) if script else "cutebench"
 
 
 def _debug_command(runs: "pd.DataFrame", plan: "Plan", config: str) -> str | None:
@@ -132,7 +133,7 @@ def run(
         lines = (printable(f"{task.problem_label}{task.case.suffix}  {task.solver_label}") for task in tasks)
         click.echo("".join(f"{line}\n" for line in lines), nl=False)
     elif _execute_plan(plan, folder, str(folder) if backend else config, **options):
-        where = shlex.quote(str(folder))
+        where = system.quoted(str(folder))
         click.echo(f"Next: {_command()} profile {where}\n  or: {_command()} report {where}")
     else:
         raise SystemExit(1)
@@ -162,7 +163,7 @@ def tune(config: str, **options: Any) -> None:
     tuned = tuning.tune(config, progress=True, **options)
     click.echo(f"\n{tuned}")
     say(f"The setting is in {tuned.folder / CHOSEN_FILE}")
-    click.echo(f"Next: {_command()} report {shlex.quote(str(tuned.folder))}")
+    click.echo(f"Next: {_command()} report {system.quoted(str(tuned.folder))}")
 
 
 @click.command()
@@ -195,18 +196,21 @@ def reproduce(
     from cutebench.store.schema import MOVED_FOLDER
     from cutebench.store.sources import read_folder
 
-    paths = configs or [str(shipped_folder() / f"{name}.yaml") for name in PAPERS]
+    paths = expanded(configs) or [str(shipped_folder() / f"{name}.yaml") for name in PAPERS]
     experiments = [read_experiment(path, backend, cpu_seconds) for path in paths]
     for experiment in experiments:
         if experiment.published is None and not seeds:
             raise InputError(f"{experiment.name} has no `published:` file of claims. Use `cutebench run` for it")
-    by_folder = {out / each.name: each for each in experiments}
-    by_folder |= {out / each.name / MOVED_FOLDER: each.moved_by_rounding(seeds) for each in experiments if seeds}
+    by_folder = {named_folder(out, each.name): each for each in experiments}
+    by_folder |= {
+        named_folder(out, each.name) / MOVED_FOLDER: each.moved_by_rounding(seeds) for each in experiments if seeds
+    }
     worked = [_execute_plan(Plan(each), folder, **options) for folder, each in by_folder.items()]
     for experiment in experiments:
-        repeated = read_folder(out / experiment.name / MOVED_FOLDER) if seeds else None
-        if reproduction := Reproduction.of(read_folder(out / experiment.name), repeated):
-            click.echo(f"\n{reproduction.as_text()}Saved in {reproduction.save(out / experiment.name)}")
+        folder = named_folder(out, experiment.name)
+        repeated = read_folder(folder / MOVED_FOLDER) if seeds else None
+        if reproduction := Reproduction.of(read_folder(folder), repeated):
+            click.echo(f"\n{reproduction.as_text()}Saved in {reproduction.save(folder)}")
     raise SystemExit(0 if all(worked) else 1)
 
 
@@ -226,7 +230,7 @@ def init(folder: Path, language: str, method: str | None) -> None:
         raise InputError("the built-in methods are written in Python, so --from does not go with --language")
     *others, last = written = write_starter(folder, language) if method is None else write_copy(folder, method)
     say(f"Wrote {', '.join(map(str, others))} and {last}")
-    click.echo("Edit the solver, then:" + f"\n  cd {shlex.quote(str(folder))}" * (folder != Path()))
+    click.echo("Edit the solver, then:" + f"\n  cd {system.quoted(str(folder))}" * (folder != Path()))
     command = _command(from_anywhere=True)
     if folder / "Makefile" in written:
         click.echo("  make")

@@ -8,6 +8,8 @@ from typing import TextIO
 
 import click
 
+from cutebench.common import system
+
 
 def width() -> int:
     return max(40, shutil.get_terminal_size((80, 24)).columns)
@@ -16,6 +18,13 @@ def width() -> int:
 def printable(text: str) -> str:
     """The text on one line, without codes that a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def quoted_for_any_shell(word: str) -> str:
+    """A word of a command in a report, which may be read on another system. Few words need this system's own quotes."""
+    if re.fullmatch(r"[\w./:+=-]+", word, re.ASCII):
+        return word
+    return system.quoted(word) if re.search(r'[$`"“”„%!\\]', word) else f'"{word}"'
 
 
 def wrapped(text: str, columns: int | None = None, indent: str = "", hanging: str = "  ") -> str:

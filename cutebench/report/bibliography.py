@@ -42,7 +42,7 @@ def add_references(path: Path, keys: Sequence[str]) -> dict[str, str]:
         if name != key:
             _log.warning("in %s the key %s is not the paper that we mean, so ours is cited as %s", path, key, name)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a", encoding="ascii") as stream:
+    with path.open("a", encoding="ascii", newline="\n") as stream:
         stream.writelines(f"\n{references.bibtex(key).replace(key, in_file[key], 1)}\n" for key in missing)
     return in_file
 

@@ -1,6 +1,5 @@
 """What `cutebench compare` prints."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +22,7 @@ from cutebench.analysis.compare import (
 from cutebench.analysis.compare_accuracy import DIGITS, DISTANCE, MAX_DIGITS, accuracy
 from cutebench.analysis.compare_seeds import FALSE_ALARMS, POWER, SOLVED, TestsBySolver, changes_under_seeds, has_seeds
 from cutebench.analysis.ranking import MIN_COMMON
+from cutebench.common import system
 from cutebench.common.conditions import StopTest
 from cutebench.common.notes import NoteKind
 from cutebench.common.stopping_tests import DECREASE_TEST
@@ -57,7 +57,7 @@ def _by_name(root: Path, other: Path) -> _Groups:
         if not (is_inside and s.folder.resolve().is_relative_to(other.resolve()))
     ]
     groups = by_experiment(sets)
-    return {str(group[0].folder.relative_to(root)) if root.is_dir() else group[0].name: group for group in groups}
+    return {group[0].folder.relative_to(root).as_posix() if root.is_dir() else group[0].name: group for group in groups}
 
 
 def _by_tolerance(new: _Groups, old: _Groups) -> tuple[dict[str, ResultSet], dict[str, ResultSet]]:
@@ -181,7 +181,7 @@ def compared(new: ResultSet, old: ResultSet, options: CompareOptions, false_alar
         f"{note} ({name})" for name, runs in (("new", now), ("old", then)) for note in mixed_version_warnings(runs)
     ]
     if set(then["solver"]) - set(now["solver"]) and len(now):
-        notes.append(f"To compare only what was run again, add --solver {shlex.quote(now['solver'].iloc[0])}")
+        notes.append(f"To compare only what was run again, add --solver {system.quoted(now['solver'].iloc[0])}")
     found.sort(key=lambda change: not change.is_regression)
     return Comparison(old.title, found, notes, count, now, then, tests)
 

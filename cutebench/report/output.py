@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cutebench.common.arguments import argument
-from cutebench.common.files import safe_name
+from cutebench.common.files import portable_names, safe_name
 from cutebench.errors import InputError
 from cutebench.report.options import Options
 from cutebench.store.result_set import ResultSet, by_experiment, distinct_names, tightest
@@ -40,10 +40,10 @@ def destinations(sets: Sequence[ResultSet], out: Path | None, default: str) -> l
     """A folder for each set. Experiments that would share one each get their own inside it, and so do tolerances."""
     groups = by_experiment(sets)
     folders = [out or group[0].folder / default for group in groups]
-    names = distinct_names([group[0] for group in groups])
-    places = {}
+    names = list(map(safe_name, distinct_names([group[0] for group in groups])))
+    places, portable = {}, portable_names(names)
     for group, folder, name in zip(groups, folders, names, strict=True):
-        folder = folder / safe_name(name) if folders.count(folder) > 1 else folder
+        folder = folder / portable[name] if folders.count(folder) > 1 else folder
         for results in group:
             places[id(results)] = folder / f"gtol_{results.tolerance:.15g}" if len(group) > 1 else folder
     return [places[id(results)] for results in sets]
@@ -57,7 +57,7 @@ def require_no_input(path: Path, inputs: Sequence[Path]) -> None:
 def write_text(path: Path, text: str, inputs: Sequence[Path]) -> Path:
     require_no_input(path, inputs)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    path.write_text(text, encoding="utf-8", newline="\n")
     return path
 
 

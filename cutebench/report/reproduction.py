@@ -1,7 +1,6 @@
 """A paper's claims and tables beside what we measured, as `cutebench reproduce` prints and saves them."""
 
 import math
-import shlex
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,7 @@ from cutebench.analysis.reproduction import (
     verdicts,
     with_robustness,
 )
-from cutebench.common.terminal import width, wrapped
+from cutebench.common.terminal import quoted_for_any_shell, width, wrapped
 from cutebench.report.tables.markup import csv_text
 from cutebench.report.tables.table import Table, as_text, number, ratio_text
 from cutebench.store.description import Description
@@ -77,7 +76,7 @@ class Reproduction:
             return ""
         return (
             "Noise was not tested, so rounding alone may decide some of these verdicts. To test it, run: "
-            f"cutebench reproduce {shlex.quote(self.experiment)} --seeds 5"
+            f"cutebench reproduce {quoted_for_any_shell(self.experiment)} --seeds 5"
         )
 
     @property
@@ -146,10 +145,10 @@ class Reproduction:
             for column, pair in totals.sums.items()
             for solver, total in zip((totals.solver, totals.against), pair, strict=True)
         ]
-        (folder / "reproduction.csv").write_text(csv_text(rows), encoding="utf-8")
+        (folder / "reproduction.csv").write_text(csv_text(rows), encoding="utf-8", newline="\n")
         path = folder / "reproduction.md"
         tables = [self.claim_table(), *self.totals_tables(), *self.cell_tables()]
-        path.write_text("\n".join(map(Table.to_markdown, tables)), encoding="utf-8")
+        path.write_text("\n".join(map(Table.to_markdown, tables)), encoding="utf-8", newline="\n")
         return path
 
 

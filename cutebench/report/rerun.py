@@ -1,9 +1,10 @@
 """Making a run again with `cutebench debug`: the command for it, and how its outcome compares with the stored one."""
 
 import math
-import shlex
+from collections.abc import Callable
 from pathlib import Path
 
+from cutebench.common import system
 from cutebench.common.conditions import Case, Limits
 from cutebench.common.kernels import are_portable
 from cutebench.common.status import Status
@@ -15,14 +16,22 @@ _COUNTS = ("iterations", *REQUIRED_COUNTS)
 _NOT_IN_DEBUG = (Status.TIME_LIMIT, Status.MEMORY_LIMIT)
 
 
-def debug_arguments(config: str, problem: str, solver: str, case: Case, portable: bool = False) -> str:
+def debug_arguments(
+    config: str,
+    problem: str,
+    solver: str,
+    case: Case,
+    portable: bool = False,
+    quoted: Callable[[str], str] = system.quoted,
+) -> str:
     words, options = [config, problem, solver], []
     for option, value in zip(("--start", "--seed", "--gtol"), case, strict=True):
         if value is not None:
             options += [option, repr(value).removesuffix(".0")]
     if portable:
         options.append("--portable")
-    return shlex.join([*options, "--", *words] if any(word.startswith("-") for word in words) else [*words, *options])
+    words = [*options, "--", *words] if any(word.startswith("-") for word in words) else [*words, *options]
+    return " ".join(map(quoted, words))
 
 
 def run_statistics(row: Row) -> str:

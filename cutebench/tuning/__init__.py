@@ -12,6 +12,7 @@ from typing import Any
 from cutebench.analysis.costs import uncharged_derivatives, was_starved, without_starved
 from cutebench.common import identity
 from cutebench.common.arguments import argument, documented
+from cutebench.common.files import named_folder
 from cutebench.common.wording import listed
 from cutebench.config.experiment import Experiment, ListedSolver
 from cutebench.errors import InputError, WorkError
@@ -59,7 +60,7 @@ def tune(
     """
     options = RunOptions(jobs, fresh, scheduler, portable, wait)
     experiment = experiment_of(config, out, backend, cpu_seconds)
-    folder = Path("results", f"{experiment.name}_tuned") if out is None else Path(out)
+    folder = named_folder(Path("results"), f"{experiment.name}_tuned") if out is None else Path(out)
     sweeps, (tuning, test) = _sweeps(experiment), _halves(experiment)
     if metric is not None:
         require_before_any_run(metric, experiment.costs, any(solver.spec.code for solver in experiment.solvers))

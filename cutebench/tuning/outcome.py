@@ -48,7 +48,7 @@ class Tuned:
         """Write `chosen.yaml`."""
         header = "# The setting that `cutebench tune` chose. Paths are relative to the experiment file.\n"
         content = yaml.safe_dump({"solvers": self.chosen}, sort_keys=False, allow_unicode=True)
-        (self.folder / CHOSEN_FILE).write_text(header + content, encoding="utf-8")
+        (self.folder / CHOSEN_FILE).write_text(header + content, encoding="utf-8", newline="\n")
 
     def comparison(self) -> Table:
         """Rank the chosen settings and the other solvers on each side. The gap between the sides is the optimism."""

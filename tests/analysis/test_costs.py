@@ -40,7 +40,7 @@ def test_nothing_is_ranked_where_every_problem_has_a_starved_run(here):
     results = Results(starved({"a": [1, None, 1], "b": [None, 2, 2], "c": [3, 3, None]}, n=2))
     assert results.ranking().rows == []
     assert "so no solver is ranked" in results.tables(summary=True, format="markdown")
-    assert "so no solver is ranked" in Path(results.report("r.html").paths[0]).read_text()
+    assert "so no solver is ranked" in Path(results.report("r.html").paths[0]).read_text("utf-8")
 
 
 @pytest.mark.parametrize(

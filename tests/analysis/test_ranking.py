@@ -9,7 +9,7 @@ from helpers import cli, write
 def test_mittelmanns_mean(here, command):
     write("r.csv", "problem,A,B\nP,1,2\nQ,100,50\nR,timeout,500")
     output = cli(command, "r.csv", "--failure-cost", 15000, "--shift", 10)
-    output = output if command == "table" else re.sub("<.*?>", " ", Path("report.html").read_text())
+    output = output if command == "table" else re.sub("<.*?>", " ", Path("report.html").read_text("utf-8"))
     assert re.search(r"B\s+3/3\s+61\.6\s.*A\s+2/3\s+252\.9\s", output, re.DOTALL)
 
 

@@ -80,7 +80,7 @@ def test_totals_cover_the_problems_that_both_solve(here):
     assert saved["iterations"].to_dict() == common.groupby("solver")["iterations"].sum().to_dict()
     assert saved["cg_iterations"].isna().all()
     cli("report", "results/e")
-    for text in (output, *(Path("results/e", name).read_text() for name in ("reproduction.md", "report.html"))):
+    for text in (output, *(Path("results/e", name).read_text("utf-8") for name in ("reproduction.md", "report.html"))):
         assert "Totals of nms and gll" in text
         assert f"Over the {len(common) // 2} of 3 problems that both solve" in text
 
@@ -111,7 +111,7 @@ def test_the_reference_runs_are_whole_and_the_docs_give_their_verdicts(name):
     method = name.split("_")[0]
     page = (
         ROOT / "docs/methods" / f"{'dfls' if method in ('table1', 'envelope', 'saddles') else method}.md"
-    ).read_text()
+    ).read_text("utf-8")
     for claim, verdict, _ in Reproduction.of(results, read_folder(folder / "moved_starts")).claim_table().rows:
         assert f"| {claim} | {verdict} |" in page
 
@@ -151,5 +151,7 @@ def test_a_claim_that_rounding_can_flip_is_within_noise(here):
     moved = load_results("results/e/moved_starts").query("solver == 's.py:solve'")
     assert f"[within noise, holds in {moved['solved'].sum()} of 8] s.py:solve" in output
     assert "[reproduced, holds in 8 of 8] als" in output and "[not reproduced, holds in 0 of 8] nms" in output
-    assert (moved["f0"] - 24.2).abs().max() < 1e-11 and "within noise" in Path("results/e/reproduction.md").read_text()
+    assert (moved["f0"] - 24.2).abs().max() < 1e-11 and "within noise" in Path("results/e/reproduction.md").read_text(
+        "utf-8"
+    )
     assert "ROSENBR #" not in cli("table", "results") and "ROSENBR #7" in cli("table", "results/e/moved_starts")

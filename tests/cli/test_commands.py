@@ -1,5 +1,4 @@
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -7,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, ROOT, cli, started, write
+from helpers import COMMAND, ROOT, cli, not_on_windows, started, write
 
 import cutebench
 from cutebench.solvers import METHODS
@@ -36,18 +35,19 @@ def test_the_starter_runs_unchanged_to_a_report(here):
     assert "already exists" in cli("init", "my work", status=2)
     output = cli("run", "experiment.yaml", cwd="my work")
     assert "[30/30]" in output
-    assert "Next: cutebench profile results/experiment" in output
+    assert f"Next: cutebench profile {Path('results/experiment')}" in output
     assert "\x1b" not in output
     cli("report", "results/experiment", cwd="my work")
     results = cutebench.load_results("my work/results/experiment")
     assert results.groupby("solver")["solved"].sum().min() >= 8
     assert results["backtracks"].notna().sum() == 10
-    assert "Data profiles" in Path("my work/results/experiment/report.html").read_text()
+    assert "Data profiles" in Path("my work/results/experiment/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
+@not_on_windows("no pseudo-terminals")
 def test_a_terminal_gets_a_progress_bar(here):
-    reader, terminal = pty.openpty()
+    reader, terminal = os.openpty()
     env = os.environ | {"TERM": "xterm"}
     process = started("run", "quick", stdout=terminal, stderr=terminal, env=env)
     os.close(terminal)
@@ -106,6 +106,7 @@ def in_a_terminal(*arguments):
 
 
 @pytest.mark.slow
+@not_on_windows("no pseudo-terminals")
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -129,6 +130,14 @@ def test_everything_reads_at_80_columns(here, arguments):
     assert ("Error" in output) == (arguments == ["run", "x" * 40])
     assert 0 < max(map(len, output.splitlines())) <= 80
     assert "pycutest is not" not in output
+
+
+def test_wildcards_that_the_shell_left_are_expanded(here):
+    for name in ("one", "two"):
+        write(f"{name}.csv", f"problem,solver,solved,nfev\nP,{name},true,1")
+    output = cli("table", "*.csv", "--merge", "--format", "csv")
+    assert "P,one" in output and "P,two" in output
+    assert "*.table does not exist" in cli("table", "*.table", status=2)
 
 
 def test_a_dry_run_shows_the_file_as_read(here):

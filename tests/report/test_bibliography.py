@@ -91,7 +91,7 @@ def test_no_key_stands_for_two_entries(all_keys):
 
 def test_every_entry_has_a_title_and_says_where_it_appeared(here, all_keys):
     add_references(Path("all.bib"), all_keys)
-    entries = Path("all.bib").read_text().split("\n@")[1:]
+    entries = Path("all.bib").read_text("utf-8").split("\n@")[1:]
     place = r"^  (journal|publisher|school|institution|howpublished) = |^  note = \{Manuscript of "
     assert len(entries) == len(all_keys)
     assert [entry for entry in entries if not re.search(place, entry, re.MULTILINE)] == []
@@ -111,7 +111,7 @@ def test_the_paragraph_compiles_with_every_entry(here, results, all_keys):
     )
     assert "Warning" not in from_bibtex
     assert "undefined" not in from_latex
-    assert Path("paper.bbl").read_text().count(r"\bibitem") == len(all_keys)
+    assert Path("paper.bbl").read_text("utf-8").count(r"\bibitem") == len(all_keys)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 from helpers import HOSTILE_LABEL, ROOT, cli, nightly, run_on_one_core, runs, write
-from playwright.sync_api import expect, sync_playwright
 
 import cutebench
 from cutebench.report.figures import batch
@@ -18,6 +17,8 @@ from cutebench.report.page.html import report
 from cutebench.store.result_set import ResultSet
 from cutebench.store.sources import read_folder
 
+playwright_api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+expect, sync_playwright = playwright_api.expect, playwright_api.sync_playwright
 CHROMIUM = shutil.which("chromium")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
@@ -60,7 +61,7 @@ def one_picture(request, monkeypatch):
 
 
 def saved(here, results):
-    (here / "r.html").write_text(report(results, Options())[0])
+    (here / "r.html").write_text(report(results, Options())[0], "utf-8")
     return "r.html"
 
 

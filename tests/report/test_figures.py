@@ -111,7 +111,7 @@ def test_every_kind_of_pgfplots_figure_compiles(three):
     cli("profile", table1, "--format", "pgfplots", "--data-tolerance", 1e-3, "--out", "tex/table1")
     kinds = {re.match("[a-z]+", path.name)[0]: path for path in Path("tex/table1").glob("*.tex")}
     assert set(kinds) == {"performance", "quality", "log", "data", "history", "convergence", "filter"}
-    assert r"\textless{}b\textgreater{}\$x\_1\$" in Path("tex/performance_nfev.tex").read_text()
+    assert r"\textless{}b\textgreater{}\$x\_1\$" in Path("tex/performance_nfev.tex").read_text("utf-8")
     if not (shutil.which("pdflatex") and subprocess.run(["kpsewhich", "pgfplots.sty"], capture_output=True).stdout):
         pytest.skip("pdflatex or pgfplots is not installed")
     inputs = "".join(f"\\input{{{path}}}\n\n" for path in [*Path("tex").glob("*.tex"), *kinds.values()])

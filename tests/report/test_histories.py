@@ -31,7 +31,7 @@ def test_a_solvers_own_numbers_go_into_the_history_and_survive_other_runs(here, 
     assert len(Results("r").history("ROSENBR", "grad_norm").axes[0].lines) == 2
     assert "Did you mean alpha" in cli("profile", "r", "--history", "alfa", status=2)
     assert "alpha=0.25" in cli("debug", "r", "ROSENBR", "halving")
-    assert "ROSENBR: alpha at each iteration" in Results("r").report().paths[0].read_text()
+    assert "ROSENBR: alpha at each iteration" in Results("r").report().paths[0].read_text("utf-8")
 
 
 def test_seeds_share_one_convergence_plot(here):

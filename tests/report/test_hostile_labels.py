@@ -59,7 +59,7 @@ def test_markdown_and_text(hostile):
 
 def test_latex_compiles_and_shows_labels_as_typed(hostile):
     cli("table", hostile, "--format", "latex", "--standalone", "--out", "t.tex")
-    assert r"\textless{}b\textgreater{}\$x\_1\$ \& 50\%" in Path("t.tex").read_text()
+    assert r"\textless{}b\textgreater{}\$x\_1\$ \& 50\%" in Path("t.tex").read_text("utf-8")
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         pytest.skip("pdflatex or pdftotext is not installed")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], check=True, stdin=subprocess.DEVNULL, capture_output=True)
@@ -91,7 +91,7 @@ def test_only_renamed_names_hold_mathematics_and_only_on_request(here):
     labels = [text.get_text() for text in mathematical.profile().axes[0].get_legend().get_texts()]
     assert labels == [name, HOSTILE_LABEL.replace("$", r"\$")]
     mathematical.profile().savefig("p.png")
-    assert "β_k" in mathematical.report("r.html").paths[0].read_text()
+    assert "β_k" in mathematical.report("r.html").paths[0].read_text("utf-8")
     with pytest.raises(InputError, match="without its partner"):
         Results(table, rename={"a": "$5"}, math=True)
     with pytest.raises(InputError, match="Matplotlib cannot set"):

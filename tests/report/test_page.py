@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
-from helpers import HOSTILE_LABEL, ROOT, cli, runs, write
+from helpers import HOSTILE_LABEL, ON_WINDOWS, ROOT, cli, runs, write
 
 from cutebench import Results
 from cutebench.report.options import Options
@@ -32,7 +32,7 @@ def text_of(page):
 def test_the_report_is_one_file_in_which_labels_stay_text(here):
     runs({HOSTILE_LABEL: [1, None], "</script><!--": [2, 1]}, message="<img src=x>").to_parquet("r.parquet")
     cli("report", "r.parquet")
-    page = Path("report.html").read_text()
+    page = Path("report.html").read_text("utf-8")
     assert "<b>" not in page
     assert "<img src=x>" not in page
     assert "<!--" not in page
@@ -65,7 +65,10 @@ def test_each_note_stands_once():
 @pytest.mark.slow
 def test_a_papers_report_leads_with_its_claims_whatever_the_options(here):
     cli("report", REFERENCE / "gnbbfgs", "--out", "r.html", "--rename", "Alg.1=first", "--problems", "*")
-    text, saved = text_of(Path("r.html").read_text()), (REFERENCE / "gnbbfgs" / "reproduction.md").read_text()
+    text, saved = (
+        text_of(Path("r.html").read_text("utf-8")),
+        (REFERENCE / "gnbbfgs" / "reproduction.md").read_text("utf-8"),
+    )
     verdicts = Reproduction.stored(read_folder(REFERENCE / "gnbbfgs")).verdicts
     assert len(verdicts) == 6
     assert all(saved.count(f"| {v.verdict}, holds in") for v in verdicts)
@@ -76,7 +79,7 @@ def test_moved_starts_of_another_experiment_do_not_count(here):
     folder = Path(shutil.copytree(REFERENCE / "gnbbfgs", "paper"))
     assert any(verdict.held for verdict in Reproduction.stored(read_folder(folder)).verdicts)
     path = folder / "moved_starts" / "experiment.json"
-    description = json.loads(path.read_text())
+    description = json.loads(path.read_text("utf-8"))
     path.write_text(json.dumps(description | {"stop": description["stop"] | {"gtol": 0.1}}))
     assert not any(verdict.held for verdict in Reproduction.stored(read_folder(folder)).verdicts)
 
@@ -84,18 +87,21 @@ def test_moved_starts_of_another_experiment_do_not_count(here):
 @pytest.mark.slow
 @pytest.mark.parametrize("out", [None, "site"])
 def test_the_index_links_each_report_and_gives_its_conclusion(here, out):
-    for name, costs in {"<b> #1?": {"a": [1, 2], "b": [2, None]}, "deep/er": {HOSTILE_LABEL: [5]}}.items():
+    for name, costs in {
+        "b& #1%" if ON_WINDOWS else "<b> #1?": {"a": [1, 2], "b": [2, None]},
+        "deep/er": {HOSTILE_LABEL: [5]},
+    }.items():
         Path("results", name).mkdir(parents=True)
         runs(costs).to_parquet(Path("results", name, "runs.parquet"))
     cli("report", "results", *["--out", out] * bool(out))
-    page = Path(out or "results", "index.html").read_text()
+    page = Path(out or "results", "index.html").read_text("utf-8")
     cards = re.findall(r'<article.*?<a href="([^"]*)".*?<p>(.*?)</p>', page, re.DOTALL)
     assert len(cards) == 2
     assert "<b>" not in page
     assert not re.search("[#?]", cards[0][0])
     for link, conclusion in cards:
         assert "solve" in conclusion
-        assert text_of(conclusion) in text_of(Path(out or "results", unquote(link)).read_text())
+        assert text_of(conclusion) in text_of(Path(out or "results", unquote(link)).read_text("utf-8"))
 
 
 @pytest.mark.slow
@@ -104,15 +110,15 @@ def test_an_index_of_the_users_own_is_kept(here):
     runs({"a": [1]}).to_parquet("results/e/runs.parquet")
     write("results/index.html", "mine")
     assert "was left as it is" in cli("report", "results")
-    assert Path("results/index.html").read_text() == "mine"
+    assert Path("results/index.html").read_text("utf-8") == "mine"
     Path("results/index.html").unlink()
-    assert all("Wrote results/index.html" in cli("report", "results") for _ in range(2))
+    assert all(f"Wrote {Path('results/index.html')}" in cli("report", "results") for _ in range(2))
 
 
 def test_a_report_of_the_users_own_is_kept(here):
     results, own = Results(runs({"a": [None]})), write("report.html", "mine")
     first, again = results.report(), results.report()
-    assert own.read_text() == "mine"
+    assert own.read_text("utf-8") == "mine"
     assert first.paths == again.paths == [Path("report-2.html")]
     assert "report.html is not cutebench's" in first.notes[0]
 
@@ -138,7 +144,7 @@ def test_only_the_settings_of_a_sweep_get_short_headings():
 )
 def test_a_run_without_a_history_is_told_the_true_reason(status, recorded, expected):
     [reason] = details.why_no_history(runs({"a": [None]}).assign(status=status, recorded=recorded))
-    template = (Path(details.__file__).parent / "templates/report.html.jinja").read_text()
+    template = (Path(details.__file__).parent / "templates/report.html.jinja").read_text("utf-8")
     assert expected in re.search(f'data-reason="{reason}">(.*?)</span>', template)[1]
 
 

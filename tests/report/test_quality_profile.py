@@ -26,12 +26,12 @@ def test_another_persons_table_gets_a_quality_profile(here, theirs):
         "tau": [0, 0.5, 0, 0.25],
         "fraction": [0.5, 1, 0.5, 1],
     }
-    assert HOSTILE_LABEL not in Path("figures/quality_profile.tex").read_text()
+    assert HOSTILE_LABEL not in Path("figures/quality_profile.tex").read_text("utf-8")
 
 
 def test_the_report_has_the_quality_profile(here, theirs):
     Results(theirs, solvers="a").report("r.html")
-    assert '<img alt="Quality profile: 2 problems"' in Path("r.html").read_text()
+    assert '<img alt="Quality profile: 2 problems"' in Path("r.html").read_text("utf-8")
 
 
 def test_a_range_below_one_is_for_the_quality_profile_alone(theirs):

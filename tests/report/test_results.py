@@ -108,7 +108,7 @@ def inputs(here, stored):
 
 
 def files(folder):
-    return {path.name: re.sub("<dc:date>.*", "", path.read_text()) for path in Path(folder).iterdir()}
+    return {path.name: re.sub("<dc:date>.*", "", path.read_text("utf-8")) for path in Path(folder).iterdir()}
 
 
 def test_every_option_has_a_case():
@@ -138,7 +138,7 @@ def test_the_commands_and_results_select_alike(inputs, plain_tables, arguments, 
     results.save_figures("python", formats="csv")
     assert files("command") == files("python")
     if source == "r":
-        assert Path("python/t.txt").read_text() == Results("r").select(**choice).tables() != plain_tables
+        assert Path("python/t.txt").read_text("utf-8") == Results("r").select(**choice).tables() != plain_tables
 
 
 @pytest.mark.slow
@@ -157,7 +157,7 @@ def test_the_report_and_results_select_alike(inputs, arguments, source, choice):
 @pytest.mark.parametrize(("arguments", "choice"), OF_TABLES, ids=str)
 def test_tables_agree(inputs, plain_tables, arguments, choice):
     cli("table", "r", *arguments, "--out", "t.txt")
-    assert Path("t.txt").read_text() == Results("r").tables(**choice) != plain_tables
+    assert Path("t.txt").read_text("utf-8") == Results("r").tables(**choice) != plain_tables
 
 
 def test_the_plain_tables_do_not_depend_on_the_folders_place(inputs, plain_tables):
@@ -174,11 +174,11 @@ def test_perprof_files_agree(inputs):
 
 @pytest.mark.nightly
 def test_reports_agree(inputs):
-    plain = Results("r").report("plain.html").paths[0].read_text()
+    plain = Results("r").report("plain.html").paths[0].read_text("utf-8")
     for arguments, choice in MEANS:
         cli("report", "r", *arguments, "--out", "command.html")
-        in_python = Results("r").report("python.html", **choice).paths[0].read_text()
-        assert Path("command.html").read_text() == in_python != plain
+        in_python = Results("r").report("python.html", **choice).paths[0].read_text("utf-8")
+        assert Path("command.html").read_text("utf-8") == in_python != plain
 
 
 @pytest.mark.slow

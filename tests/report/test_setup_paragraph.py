@@ -80,15 +80,17 @@ def test_the_set_up_says_what_is_stored_and_a_bibliography_keeps_what_it_has(her
     assert all(
         fact in text for fact in ("2 seeds", "noise of size 1e-3", runs["processor"][0], f"NumPy {np.__version__}")
     )
-    own = write("my.bib", "@book{Mine, title = {Mine}}\n@misc{DolanMore2002, title = {As I have it}}\n").read_text()
+    own = write("my.bib", "@book{Mine, title = {Mine}}\n@misc{DolanMore2002, title = {As I have it}}\n").read_text(
+        "utf-8"
+    )
     for _ in range(2):
         cli("describe", "r", "--format", "latex", "--bib", "my.bib", "--out", "setup.tex")
-    keys = re.findall(r"@\w+\{(\w+),", Path("my.bib").read_text())
-    assert Path("my.bib").read_text().startswith(own)
+    keys = re.findall(r"@\w+\{(\w+),", Path("my.bib").read_text("utf-8"))
+    assert Path("my.bib").read_text("utf-8").startswith(own)
     assert len(keys) == len(set(keys))
     assert {"GrattonToint2025", "MoreGarbowHillstrom1981", "NelderMead1965", "MoreWild2009", "Morales2002"} < set(keys)
     assert "WachterBiegler2006" not in keys
-    assert "<b>" not in Path("setup.tex").read_text()
+    assert "<b>" not in Path("setup.tex").read_text("utf-8")
     assert "not a BibTeX file" in cli("describe", "r", "--bib", "setup.tex", status=2)
     assert "not on record" in cli("describe", write("t.csv", "problem,solver,time\nA,a,1\n"), status=2)
 
@@ -107,4 +109,4 @@ def test_bibtex_reads_every_reference(here):
     write("all.aux", "\\citation{*}\n\\bibstyle{plain}\n\\bibdata{all}\n")
     output = subprocess.run(["bibtex", "all"], capture_output=True, text=True, check=True).stdout
     assert "Warning" not in output
-    assert Path("all.bbl").read_text().count(r"\bibitem") == len(references._entries())
+    assert Path("all.bbl").read_text("utf-8").count(r"\bibitem") == len(references._entries())

@@ -20,7 +20,7 @@ def test_merging_warns_of_what_differs(here):
         )
         cli("run", f"{name}.yaml")
     description = Path("results/b/experiment.json")
-    description.write_text(description.read_text().replace('"cores": ', '"cores": 99'))
+    description.write_text(description.read_text("utf-8").replace('"cores": ', '"cores": 99'))
     output = cli("profile", "results", "--merge", "--metric", "nfev")
     assert all(f"the {what}" in output for what in ("sizes (n) differ", "stopping tests", "machines"))
     solvers = pd.read_csv("results/merged/figures/performance_nfev.csv")["solver"]

@@ -13,6 +13,7 @@ import pandas as pd
 from cutebench.analysis.flags import flags
 from cutebench.common.kernels import are_portable
 from cutebench.common.status import Status
+from cutebench.common.terminal import quoted_for_any_shell
 from cutebench.report.rerun import debug_arguments
 from cutebench.store.columns import COSTS, FORMULA_OF, PARAMETER, PASSING_F, Role, names_with
 from cutebench.store.custom_costs import formulas_of
@@ -91,15 +92,19 @@ def commands(results: ResultSet, runs: pd.DataFrame, page_folder: Path) -> list[
     for folder, description in zip(results.origins, results.descriptions, strict=False):
         place = _way_to(folder, page_folder) or folder.resolve().name
         for problem, solver, run_id in description.planned_runs:
-            arguments = debug_arguments(place, problem, solver, description.case_of_run[run_id], run_id in portable)
+            case = description.case_of_run[run_id]
+            arguments = debug_arguments(place, problem, solver, case, run_id in portable, quoted_for_any_shell)
             known[run_id] = f"cutebench debug {arguments}"
     return [known.get(run_id, "") for run_id in _ids(runs)]
 
 
 def _way_to(folder: Path, page_folder: Path) -> str | None:
     """The relative path to `folder`, or None if it would name someone's home, since a report is sent to others."""
-    way = os.path.relpath(folder.resolve(), page_folder.resolve())
-    return None if {"home", "Users", Path.home().name} & set(Path(way).parts[:-1]) else way
+    try:
+        way = Path(os.path.relpath(folder.resolve(), page_folder.resolve()))
+    except ValueError:  # they are on two drives
+        return None
+    return None if {"home", "Users", Path.home().name} & set(way.parts[:-1]) else way.as_posix()
 
 
 def where_to_run(results: ResultSet, page_folder: Path) -> str:

@@ -39,7 +39,7 @@ def page(template: str, **values: Any) -> str:
 
 def link(target: Path, folder: Path) -> str:
     """The address of `target` on a page in `folder`."""
-    return quote(os.fsencode(os.path.relpath(target, folder)))
+    return quote(os.fsencode(Path(os.path.relpath(target, folder)).as_posix()))
 
 
 def _source(name: str) -> Markup:

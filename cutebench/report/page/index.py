@@ -17,7 +17,7 @@ def places(sets: Sequence[ResultSet], parents: Sequence[Path], out: Path | None)
     """The indexes to write, each with the positions of its sets and their names."""
     below = {
         parent / INDEX_FILE: {
-            position: str(results.folder.relative_to(parent))
+            position: results.folder.relative_to(parent).as_posix()
             for position, results in enumerate(sets)
             if parent in results.folder.parents
         }

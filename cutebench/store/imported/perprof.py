@@ -8,7 +8,7 @@ import pandas as pd
 import yaml
 
 from cutebench.common.arguments import argument
-from cutebench.common.files import safe_name
+from cutebench.common.files import portable_names, safe_name
 from cutebench.errors import InputError
 from cutebench.store.imported.options import ReadOptions
 
@@ -71,7 +71,7 @@ def write_perprof(costs: pd.DataFrame, folder: Path) -> list[Path]:
     # perprof drops a line whose cost is not finite, which would shrink the denominator.
     failure_cost = float(np.max(costs.to_numpy(), where=np.isfinite(costs.to_numpy()), initial=1.0))
     folder.mkdir(parents=True, exist_ok=True)
-    paths = []
+    paths, files = [], portable_names(map(safe_name, costs.columns))
     for solver in costs.columns:
         settings = {"algname": solver, "success": "c", "free_format": False}
         header = yaml.safe_dump(settings, allow_unicode=True, width=10**6)
@@ -79,6 +79,6 @@ def write_perprof(costs: pd.DataFrame, folder: Path) -> list[Path]:
             f"{name} c {cost!r}" if np.isfinite(cost) else f"{name} d {failure_cost!r}"
             for name, cost in zip(names, costs[solver].tolist(), strict=True)
         ]
-        paths.append(folder / f"{safe_name(solver)}.table")
-        paths[-1].write_text(f"---\n{header}---\n" + "\n".join(lines) + "\n", encoding="utf-8")
+        paths.append(folder / f"{files[safe_name(solver)]}.table")
+        paths[-1].write_text(f"---\n{header}---\n" + "\n".join(lines) + "\n", encoding="utf-8", newline="\n")
     return paths

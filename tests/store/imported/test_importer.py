@@ -98,9 +98,9 @@ def test_our_exports_read_back(here):
     table.to_parquet("r.parquet")
     expected = costs(table, "nfev").table
     cli("table", "r.parquet", "--format", "perprof", "--out", "pp")
-    assert "P3 d 4.0" in next(Path("pp").glob("b_b*")).read_text()
+    assert "P3 d 4.0" in next(Path("pp").glob("b_b*")).read_text("utf-8")
     cli("table", "r.parquet", "--format", "csv", "--out", "r.csv")
-    assert "'=cmd|x" in Path("r.csv").read_text()
+    assert "'=cmd|x" in Path("r.csv").read_text("utf-8")
     for paths, metric in [(list(Path("pp").iterdir()), "time"), ([Path("r.csv")], "nfev")]:
         (results,) = read_sources(paths)
         assert (costs(results.runs, metric).table[expected.columns].to_numpy() == expected.to_numpy()).all()

@@ -199,7 +199,7 @@ def test_names_that_differ_by_a_stray_dot_get_a_warning(here):
 def test_perprof_gets_the_time_and_not_a_count_that_sounds_like_it(here):
     write("r.csv", "problem,solver,solved,second_order_steps,runtime\nA,s,true,77,1.5\nA,t,true,88,2.5")
     cli("table", "r.csv", "--format", "perprof", "--out", "p")
-    assert {float(file.read_text().split()[-1]) for file in (here / "p").iterdir()} == {1.5, 2.5}
+    assert {float(file.read_text("utf-8").split()[-1]) for file in (here / "p").iterdir()} == {1.5, 2.5}
 
 
 @pytest.mark.parametrize("heading", ["Algorithm", "solver", "Method name"])
