@@ -2,8 +2,9 @@
 
 import tempfile
 
-from cutebench.common import machine
+from cutebench.common import machine, system
 from cutebench.common.cache import cache_folder
+from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.catalogue import Catalogue
@@ -26,6 +27,7 @@ def diagnose() -> tuple[dict[str, str], bool]:
         "pycutest": (reason := fortran.why_unavailable()) and f"{reason}. See {fortran.INSTALL_GUIDE}",
     }
     for backend, reason in reasons.items():
+        reason = native.LACKING.get(backend, reason)
         try:
             findings[backend] = f"not available: {reason}" if reason else _try_backend(backend)
             if not reason:
@@ -34,11 +36,11 @@ def diagnose() -> tuple[dict[str, str], bool]:
             findings[backend] = f"broken: {error}"
     findings["auto"] = "uses " + (", then ".join(reversed(working)) or "nothing")
     findings["cache"] = _cache()
-    for extra in (Extra("dask", "'dask[distributed]'", ("distributed",)), *EXTRAS):
+    for extra in (Extra("dask", system.quoted("dask[distributed]"), ("distributed",)), *EXTRAS):
         module = extra.installed()
         findings[extra.name] = f"installed ({module})" if module else f"not installed; run: pip install {extra.package}"
     for name in ("julia", "octave"):
-        findings[name] = _language(name)
+        findings[name] = f"not available: {native.LACKING[name]}" if name in native.LACKING else _language(name)
     return findings, bool(working)
 
 

@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
+from cutebench.common.system import native
 from cutebench.config.shipped import shipped_folder
 from cutebench.errors import InputError, choose
 
+_LIBRARY = f"libmine{native.LIBRARY_ENDING}"
 # How the experiment names each language's starter, and which of our headers that needs.
 STARTERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "python": ("my_solver.py:solve", ()),
-    "c": ("libmine.so:solve", ("cutebench.h",)),
-    "fortran": ("libmine.so:solve", ("cutebench.f90", "cutebench.h")),
+    "c": (f"{_LIBRARY}:solve", ("cutebench.h",)),
+    "fortran": (f"{_LIBRARY}:solve", ("cutebench.f90", "cutebench.h")),
     "octave": ("my_solver.m:my_solver", ()),
     "julia": ("my_solver.jl:solve", ()),
 }
@@ -23,12 +25,16 @@ _IMPORTS_IN_A_COPY = {
 
 
 def write_starter(folder: Path, language: str = "python") -> list[Path]:
+    if reason := native.LACKING.get(language):
+        raise InputError(reason)
     (solver, headers), starter = STARTERS[language], shipped_folder() / "starter"
     own = [starter / "my_solver.py"] if language == "python" else sorted((starter / language).iterdir())
     include = _PACKAGE / "solvers" / "languages" / "include"
     experiment = (starter / "experiment.yaml").read_bytes().replace(STARTERS["python"][0].encode(), solver.encode())
     contents = {"experiment.yaml": experiment}
     contents |= {path.name: path.read_bytes() for path in (*own, *(include / name for name in headers))}
+    if "Makefile" in contents:
+        contents["Makefile"] = contents["Makefile"].replace(b"libmine.so", _LIBRARY.encode())
     return _write(folder, contents)
 
 

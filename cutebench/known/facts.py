@@ -83,7 +83,7 @@ def warnings(given: Iterable[ProblemIdentity]) -> list[str]:
 @cache
 def _optima() -> dict[str, list[tuple[dict[str, float], int, float]]]:
     found = defaultdict(list)
-    with OPTIMA_FILE.open() as stream:
+    with OPTIMA_FILE.open(encoding="utf-8") as stream:
         for row in csv.DictReader(stream):
             params = {name: float(value) for name, value in (pair.split("=") for pair in row["params"].split())}
             found[key(row["problem"])].append((params, int(row["n"]), float(row["f"])))

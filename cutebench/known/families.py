@@ -26,7 +26,7 @@ def stem(name: str) -> str:
 
 @cache
 def listed_families() -> dict[str, list[str]]:
-    lines = (line.partition(": ") for line in FAMILIES_FILE.read_text().splitlines() if not line.startswith("#"))
+    lines = (line.partition(": ") for line in FAMILIES_FILE.read_text("utf-8").splitlines() if not line.startswith("#"))
     return {family: members.split() for family, _, members in lines}
 
 

@@ -13,7 +13,7 @@ UNKNOWN = "unknown"
 @cache
 def lines() -> dict[str, str]:
     """Each problem's line of JSON, by its key. A line is parsed only when needed, which keeps a load quick."""
-    return {line.split('"', 4)[3].upper(): line for line in INDEX_FILE.read_text().splitlines()}
+    return {line.split('"', 4)[3].upper(): line for line in INDEX_FILE.read_text("utf-8").splitlines()}
 
 
 def is_formula(name: str) -> bool:

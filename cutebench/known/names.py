@@ -72,7 +72,7 @@ def choose_sizes(what: str, name: object, labels: Iterable[str]) -> list[str]:
 @cache
 def absent_from_s2mpj() -> frozenset[str]:
     """The keys of CUTEst's problems that S2MPJ does not translate: those of 2015, and those that CUTEst.jl lists."""
-    return frozenset(map(key, Path(__file__).with_name("absent.txt").read_text().split()))
+    return frozenset(map(key, Path(__file__).with_name("absent.txt").read_text("utf-8").split()))
 
 
 def natural_key(name: str) -> tuple[Any, ...]:

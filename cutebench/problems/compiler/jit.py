@@ -1,5 +1,6 @@
 """LLVM: from IR to object code, and from object code to addresses in this process."""
 
+import ctypes
 from collections.abc import Callable
 from functools import cache
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.lib.introspect import opt_func_info
 
 from cutebench.common.cache import cached, code_version
+from cutebench.common.system import native
+from cutebench.problems.symbolic.expr import SPECIAL, UNARY
 
 
 @cache
@@ -65,10 +68,17 @@ def shared_code(name: str, write: Callable[[], object]) -> bytes:
     return cached(name, (compiler_version(), _cpu()), lambda: object_code(str(write())))
 
 
+@cache
+def _register_c_functions() -> None:
+    for name, function in native.kernel_symbols([*UNARY, *SPECIAL, "atan2", "pow", "fma"]).items():
+        llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
+
+
 class LoadedCode:
     """Object code made executable. Its addresses are valid while it is alive."""
 
     def __init__(self, *files: bytes) -> None:
+        _register_c_functions()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(*_cpu()))
         for code in files:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))

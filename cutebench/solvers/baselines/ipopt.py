@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common import system
 from cutebench.common.status import Status
+from cutebench.common.system import native
 from cutebench.errors import InputError, choose, unknown
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.baselines import ipopt_library
@@ -34,17 +34,9 @@ from cutebench.solvers.stop import Outcome, Stop
 
 def captured_output(action: Callable[[], Any]) -> str:
     """Return what a native library prints during an action."""
-    flush = system.c_library().fflush
-    flush(None)
     with tempfile.TemporaryFile() as file:
-        original = os.dup(1)
-        os.dup2(file.fileno(), 1)
-        try:
+        with native.c_output_sent_to(file):
             action()
-        finally:
-            flush(None)
-            os.dup2(original, 1)
-            os.close(original)
         file.seek(0)
         return file.read().decode(errors="replace")
 

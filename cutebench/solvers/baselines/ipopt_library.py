@@ -33,9 +33,10 @@ def library_file() -> Path | None:
     """Return casadi's Ipopt library, or None. One before 3.14 will not do, as its callbacks return another type."""
     spec = importlib.util.find_spec("casadi")
     folder = Path(spec.origin).parent if spec and spec.origin else None
-    if folder is None or not any(folder.glob("libipopt.*3.*")):
+    if folder is None:
         return None
-    return next((path for name in ("libipopt.so.3", "libipopt.3.dylib") if (path := folder / name).is_file()), None)
+    names = ("libipopt.so.3", "libipopt.3.dylib") if any(folder.glob("libipopt.*3.*")) else ("libipopt-3.dll",)
+    return next((path for name in names if (path := folder / name).is_file()), None)
 
 
 @cache

@@ -6,11 +6,12 @@ gfortran 8 and later lay them out. Their names are those of that file.
 
 import ctypes
 from ctypes import c_char, c_double, c_int, c_int8, c_int16, c_size_t, c_ssize_t, c_void_p
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
 import numpy as np
 
+from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.problems.compiler import jit
 
@@ -89,6 +90,7 @@ def _load() -> Any:
     files = [file for file in metadata.files("galahad-optrove") or () if file.name.startswith("libgalahad_double.")]
     if not files:
         raise InputError("this installation of galahad-optrove has no shared library libgalahad_double")
+    import_module("galahad")  # which tells Windows where the DLLs are that this one needs
     return ctypes.PyDLL(str(files[0].locate()))
 
 
@@ -161,4 +163,4 @@ class Lancelot:
         control, inform, data = self._state
         _terminate(data, control, inform)
         if self.control.print_level:
-            LIBRARY._gfortran_flush_i4(None)
+            native.fortran_runtime(LIBRARY)._gfortran_flush_i4(None)

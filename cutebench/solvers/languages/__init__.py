@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.solvers.languages import abi, c, julia, octave, python
@@ -31,7 +32,7 @@ class Language:
 LANGUAGES = {
     "python": Language(r"\.py$", capture_python, python.prepare),
     "native": Language(
-        r"\.(dylib|dll|so(\.[\d.]+)?)$", capture_library, c.prepare, lambda: {"cutebench.h": str(abi.VERSION)}
+        r"\.(dylib|dll|DLL|so(\.[\d.]+)?)$", capture_library, c.prepare, lambda: {"cutebench.h": str(abi.VERSION)}
     ),
     "octave": Language(r"\.m$", capture_octave, octave.prepare, lambda: {"octave": octave.version()}),
     "julia": Language(
@@ -49,7 +50,8 @@ def capture(reference: str, folder: Path, watch: Sequence[str] = ()) -> Code:
     place, _, function = reference.rpartition(":")
     is_file = (folder / Path(place).expanduser()).is_file()
     if _SOURCE.search(place) and is_file:
-        raise InputError(f"{place} is source code. Build a shared library of it, and name that: libmine.so:{function}")
+        library = f"libmine{native.LIBRARY_ENDING}"
+        raise InputError(f"{place} is source code. Build a shared library of it, and name that: {library}:{function}")
     for language in LANGUAGES.values():
         if re.search(language.ending, place) and (is_file or not is_in_a_package(place, folder)):
             return language.capture(reference, folder, watch)

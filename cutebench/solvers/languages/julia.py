@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from cutebench.common import kernels
+from cutebench.common.system import native
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.languages import pipes
@@ -45,6 +46,8 @@ class _Command(IntEnum):
 
 
 def executable() -> str:
+    if reason := native.LACKING.get("julia"):
+        raise InputError(reason)
     if found := shutil.which("julia"):
         return found
     raise InputError("Julia is not installed, or not on PATH. See https://julialang.org/install/")

@@ -1,6 +1,7 @@
 """Open a user's shared library, or say why it cannot be used."""
 
 import ctypes
+import os
 import platform
 import re
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common import system
+from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.solvers.languages.abi import VERSION
 from cutebench.usercode import observer
@@ -19,8 +20,7 @@ from cutebench.usercode.libraries import loaded_libraries
 from cutebench.usercode.other_languages import FileCode
 from cutebench.usercode.paths import absolute
 
-_LIBC = system.c_library()
-_RUNTIME = re.compile(r"lib([gi]?omp|tbb|openblas|mkl|gfortran)[^/]*$")
+_RUNTIME = re.compile(r"lib([gi]?omp|tbb|openblas|mkl|gfortran)|^(vcomp|tbb|openblas|mkl).*\.dll$", re.IGNORECASE)
 _ELF_MACHINES = {
     3: "32-bit x86",
     21: "PowerPC",
@@ -30,15 +30,20 @@ _ELF_MACHINES = {
     183: "ARM64",
     243: "RISC-V",
 }
-_OTHER_SYSTEMS = {b"\xcf\xfa\xed\xfe": "macOS", b"\xca\xfe\xba\xbe": "macOS", b"MZ": "Windows"}
+_PE_MACHINES = {0x14C: "32-bit x86", 0x8664: "x86-64", 0xAA64: "ARM64"}
+_OTHER_SYSTEMS = {b"\xcf\xfa\xed\xfe": "macOS", b"\xca\xfe\xba\xbe": "macOS"}
 
 
 def _built_for(path: Path) -> str | None:
     with path.open("rb") as stream:
-        head = stream.read(20)
+        head = stream.read(4096)
     if head.startswith(b"\x7fELF"):
-        machine = int.from_bytes(head[18:], "big" if head[5:6] == b"\2" else "little")
+        machine = int.from_bytes(head[18:20], "big" if head[5:6] == b"\2" else "little")
         return f"Linux on {_ELF_MACHINES.get(machine, f'the CPU with ELF number {machine}')}"
+    if head.startswith(b"MZ"):
+        header = int.from_bytes(head[60:64], "little")
+        kind = _PE_MACHINES.get(int.from_bytes(head[header + 4 : header + 6], "little"))
+        return f"Windows on {kind}" if kind else "Windows"
     return next((system for mark, system in _OTHER_SYSTEMS.items() if head.startswith(mark)), None)
 
 
@@ -49,6 +54,8 @@ def _load_failure(path: Path, error: OSError) -> str:
         return f"{path.name} is not a shared library. Build it with -shared -fPIC"
     if theirs != ours:
         return f"{path.name} was built for {theirs}, but this is {ours or platform.machine()}. Build it here"
+    if isinstance(error, FileNotFoundError):
+        return f"cannot load {path.name}: a library that it needs is neither beside it nor on PATH"
     return f"cannot load {path.name}: {str(error).replace(f'{path}: ', '')}"
 
 
@@ -60,14 +67,14 @@ class SharedLibrary:
         self._name = path.name
         with observer.loading():
             try:
-                self._library = ctypes.CDLL(str(path))
+                self._library = native.open_library(str(path))
             except OSError as error:
                 raise InputError(_load_failure(path, error)) from None
         # A runtime may leave threads behind, as OpenMP's does, which crash if it is closed under them.
         for name in set(loaded_libraries()) - {*before, str(path)}:
-            if _RUNTIME.search(name) or not code.is_near(absolute(name)):
+            if _RUNTIME.search(os.path.basename(name)) or not code.is_near(absolute(name)):
                 ctypes.CDLL(name)  # which is never closed
-        cleanup.callback(_LIBC.dlclose, c_void_p(self._library._handle))
+        cleanup.callback(native.close_library, self._library)
         cleanup.callback(observer.look_for_libraries)
         self._require_known_version()
 
@@ -94,15 +101,16 @@ class SharedLibrary:
 
     def seed_fortran(self, seed: int) -> None:
         """Seed `random_number` and `rand` in the gfortran runtime that it links to, if there is one."""
-        if not hasattr(self._library, "_gfortran_random_seed_i4"):
+        runtime = native.fortran_runtime(self._library)
+        if not hasattr(runtime, "_gfortran_random_seed_i4"):
             return
-        random_seed, size = self._library._gfortran_random_seed_i4, c_int()
+        random_seed, size = runtime._gfortran_random_seed_i4, c_int()
         random_seed(byref(size), None, None)
         words = np.random.SeedSequence(seed).generate_state(size.value)
         put = _FortranArray(words.ctypes.data, -1, words.itemsize, 0, 1, 1, 0, words.itemsize, 1, 1, len(words))
         random_seed(None, byref(put), None)
-        if hasattr(self._library, "_gfortran_srand"):
-            self._library._gfortran_srand(byref(c_int(seed + 1)))  # 0 would stand for a default
+        if hasattr(runtime, "_gfortran_srand"):
+            runtime._gfortran_srand(byref(c_int(seed + 1)))  # 0 would stand for a default
 
 
 class _FortranArray(ctypes.Structure):

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from cutebench.common.system import native
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem
 from cutebench.solvers.languages.pipes import REQUESTS, PipeServer
@@ -60,6 +61,8 @@ _BUSY_SECONDS, _LISTING_SECONDS = 0.1, 10
 
 
 def executable() -> str:
+    if reason := native.LACKING.get("octave"):
+        raise InputError(reason)
     if found := shutil.which("octave-cli") or shutil.which("octave"):
         return found
     raise InputError("Octave is not installed, or not on PATH. On Debian or Ubuntu, run: apt-get install octave")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cutebench.common import identity
+from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.store.versions import PROGRAM_PREFIX
@@ -45,9 +45,10 @@ class SolverProgram:
     def named(cls, name: str, folder: Path) -> "SolverProgram":
         if not (given := name[len(PROGRAM_PREFIX) :].strip()):
             raise InputError(f"{name} names no program. Write a name on PATH, such as {PROGRAM_PREFIX}ipopt, or a path")
-        if "/" not in given:
+        if not os.path.dirname(given):
             return cls(given)
         path = (folder / Path(given).expanduser()).absolute()
+        path = Path(native.find_program(str(path)) or path)  # which may add .exe
         if not (path.is_file() and (digest := digest_of(path))):
             raise InputError(f"there is no program {given}")
         return cls(str(path), digest[:_DIGEST_LENGTH])
@@ -84,14 +85,14 @@ class SolverProgram:
 
     def executable(self) -> str:
         """Return the program's path on this machine, which may be a cluster's."""
-        if found := shutil.which(self.command):
+        if found := native.find_program(self.command):
             if self.digest and not digest_of(found).startswith(self.digest):
                 raise InputError(f"{self.title} changed while the experiment was running. Run it again")
             return os.path.abspath(found)
         if self.digest is None:
             raise InputError(f"no program {self.title} is on PATH. For one beside the experiment, write ./{self.title}")
         if os.path.isfile(self.command):
-            raise InputError(f"{self.title} is not executable. Run: chmod +x {self.title}")
+            raise InputError(f"{self.title} is not executable. {native.HOW_TO_MAKE_EXECUTABLE.format(self.title)}")
         raise InputError(f"{self.title} is not on this machine. Put it on a disk that the workers share")
 
     def versions(self) -> dict[str, str]:
@@ -105,7 +106,7 @@ def _banner_of(executable: str) -> str:
     """The line in which a program gives its version, or nothing."""
     after_failure = ""  # a complaint about the flag may have a number in it, so a success is preferred
     for flag in _VERSION_FLAGS:
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, tempfile.TemporaryFile() as output:
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": subprocess.DEVNULL}
             try:
                 code = subprocess.run([executable, flag], cwd=folder, timeout=_VERSION_SECONDS, **streams).returncode
@@ -127,7 +128,7 @@ def _file_of(key: str, value: object, folder: Path) -> Member | None:
     if not isinstance(value, str) or not value or _WRITES.search(key):
         return None
     path, is_required = os.path.abspath(folder / os.path.expanduser(value)), _READS_OPTIONS.search(key)
-    if os.path.isfile(path) and (is_required or re.search(r"[./]", value)):
+    if os.path.isfile(path) and (is_required or "." in value or os.path.dirname(value)):
         return readable(key, path)
     if is_required:  # Ipopt would run without it, in silence
         raise InputError(f"the option {key} names the file {value}, which does not exist")

@@ -1,7 +1,9 @@
 """Run a program on a problem, and read its .sol file as D. M. Gay's "Hooking Your Solver to AMPL" describes it."""
 
+import locale
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -13,14 +15,17 @@ from pathlib import Path
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.common.status import Status
-from cutebench.errors import WorkError
+from cutebench.common.system import native
+from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.export.nl_file import NlFile, nl_file
 from cutebench.problems.structure import Indices
 from cutebench.solvers.processes import ending_of, kill_with_children
 from cutebench.solvers.programs.program import SolverProgram, options_of, scip_settings
 from cutebench.solvers.stop import Outcome, Solve, Stop
+from cutebench.usercode.code import Member
 
 # By the hundreds of the result's number.
 _STATUSES = {0: Status.SOLVED, 2: Status.INFEASIBLE, 3: Status.UNBOUNDED}
@@ -85,29 +90,51 @@ def prepare(program: SolverProgram, params: Params, problem: Problem, scratch: P
     The folder is empty, since a file such as ipopt.opt would change the run without a trace in the results.
     """
     file = nl_file(problem)
-    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="program-", dir=scratch)))
-    (folder / f"{_STUB}.nl").write_text(file.text, encoding="ascii")
+    temporary = tempfile.TemporaryDirectory(prefix="program-", dir=scratch, ignore_cleanup_errors=True)
+    folder = Path(cleanup.enter_context(temporary))
+    (folder / f"{_STUB}.nl").write_text(file.text, encoding="ascii", newline="\n")
     program.require_same_files()
-    command, params = [program.executable(), _STUB, "-AMPL"], params | {f.name: f.path for f in program.option_files}
+    command = [program.executable(), _STUB, "-AMPL"]
+    params = params | {each.name: _path_to_give(each, folder) for each in program.option_files}
     if program.is_scip(params):
-        (folder / _SCIP_SETTINGS).write_text(scip_settings(params), encoding="utf-8")
+        (folder / _SCIP_SETTINGS).write_text(scip_settings(params), encoding="utf-8", newline="\n")
     else:
         command += options_of(params)
+    if unsafe := sorted(set(native.unsafe_characters(command[0])) & set("".join(command[1:]))):
+        raise InputError(f"{program.title} is a batch file, so its options cannot hold {' or '.join(unsafe)}")
     return partial(_solve, program.title, command, folder, file)
+
+
+def _path_to_give(file: Member, folder: Path) -> str:
+    """The path of an input file, or of a copy in the program's folder if the program might not get the path whole."""
+    if native.reaches_a_program(file.path):
+        return file.path
+    name = f"input-{file.digest[:8]}{Path(file.path).suffix}"
+    shutil.copyfile(file.path, folder / name)
+    return name
+
+
+def _decoded(content: bytes) -> str:
+    """What a program wrote, in UTF-8 or else in the system's encoding."""
+    try:
+        text = content.decode()
+    except UnicodeError:
+        text = content.decode(locale.getencoding(), "replace")
+    return text.replace("\r\n", "\n")
 
 
 def _solve(title: str, command: list[str], folder: Path, file: NlFile, problem: Problem, stop: Stop) -> Outcome:
     answer, output = folder / f"{_STUB}.sol", folder / "output"
-    answer.unlink(missing_ok=True)  # that of an earlier repeat
+    system.remove_file(answer)  # that of an earlier repeat
     code = _run(title, command, folder, output, stop.verbose)
-    if code < 0:
+    if code < 0 or system.crash_name(code):
         raise _failure(ending_of(title, code), output, "")
     if (folder / _SCIP_SETTINGS).is_file():
         _require_known_options(title, output)
     if not answer.is_file():
         raise _failure(ending_of(title, code), output, ", and wrote no .sol file")
     try:
-        solution = read_solution(answer.read_text(errors="replace"), problem.n, problem.m)
+        solution = read_solution(_decoded(answer.read_bytes()), problem.n, problem.m)
     except ValueError as cause:
         raise _failure(WorkError(f"{title} wrote a .sol file that cannot be read"), output, f": {cause}") from None
     if not len(solution.x) and solution.status.endswith("_limit"):
@@ -123,7 +150,8 @@ def _solve(title: str, command: list[str], folder: Path, file: NlFile, problem: 
 
 def _run(title: str, command: list[str], folder: Path, output: Path, is_shown: bool) -> int:
     # Solvers also take options from variables such as ipopt_options, of which the results would know nothing.
-    environment = {name: value for name, value in os.environ.items() if not name.endswith("_options")}
+    # On Windows their names are in capitals, which `normcase` lowers.
+    environment = {name: value for name, value in os.environ.items() if not os.path.normcase(name).endswith("_options")}
     with output.open("wb") as kept:
         stream = None if is_shown else kept
         try:
@@ -133,7 +161,7 @@ def _run(title: str, command: list[str], folder: Path, output: Path, is_shown: b
         except OSError as error:
             raise WorkError(f"{title} could not be started: {error.strerror}") from None
     try:
-        return process.wait()
+        return native.wait_for(process)
     finally:
         kill_with_children(process)
 
@@ -141,7 +169,7 @@ def _run(title: str, command: list[str], folder: Path, output: Path, is_shown: b
 def _require_known_options(title: str, output: Path) -> None:
     """Raises WorkError for an option that SCIP does not have, since SCIP only warns of it."""
     with output.open("rb") as stream:
-        beginning = stream.read(_LOGGED_BYTES).decode(errors="replace")
+        beginning = _decoded(stream.read(_LOGGED_BYTES))
     if unknown := re.findall(r"unknown parameter <(.*?)>", beginning):
         raise WorkError(f"{title} has no option {' or '.join(unknown)}")
 
@@ -150,7 +178,7 @@ def _failure(error: Exception, output: Path, detail: str) -> Exception:
     """Return the error with the end of what the program printed. More of that goes to the run's log."""
     with output.open("rb") as stream:
         stream.seek(max(output.stat().st_size - _LOGGED_BYTES, 0))
-        text = stream.read().decode(errors="replace")
+        text = _decoded(stream.read())
     print(text, end="")
     ending = [line.strip()[:200] for line in text.splitlines() if line.strip()][-_QUOTED_LINES:]
     return type(error)("\n  ".join([f"{error}{detail}. Its output ends:", *ending]) if ending else f"{error}{detail}")

@@ -19,7 +19,8 @@ def default_folders() -> tuple[Path, ...]:
 
 def files_in(folders: Iterable[Path]) -> list[Path]:
     try:
-        return [path for folder in folders for path in sorted(folder.iterdir()) if is_sif_path(path.name)]
+        # Names are sorted, and not paths, whose order on Windows ignores case.
+        return [folder / name for folder in folders for name in sorted(os.listdir(folder)) if is_sif_path(name)]
     except OSError as error:
         raise InputError(f"cannot read the SIF folder {error.filename}: {error.strerror}") from None
 

@@ -2,7 +2,7 @@
  *
  *     CUTEBENCH_SOLVER(solve) { ... return CUTEBENCH_SOLVED; }
  *
- * Build a shared library, and name it in an experiment as libmine.so:solve.
+ * Build a shared library, and name it in an experiment as libmine.so:solve, or on Windows as libmine.dll:solve.
  *
  * The problem is to minimise f(x) with lower <= x <= upper and cons_lower <= c(x) <= cons_upper. Absent bounds are
  * infinite, and indices start at 0. Make all calls from one thread at a time.
@@ -10,15 +10,23 @@
 #ifndef CUTEBENCH_H
 #define CUTEBENCH_H
 
-#ifdef __cplusplus
-#define CUTEBENCH_EXPORT extern "C" __attribute__((visibility("default")))
+#ifdef _WIN32
+#define CUTEBENCH_VISIBLE __declspec(dllexport)
+#define CUTEBENCH_WEAK __declspec(selectany)
 #else
-#define CUTEBENCH_EXPORT __attribute__((visibility("default")))
+#define CUTEBENCH_VISIBLE __attribute__((visibility("default")))
+#define CUTEBENCH_WEAK __attribute__((weak))
+#endif
+
+#ifdef __cplusplus
+#define CUTEBENCH_EXPORT extern "C" CUTEBENCH_VISIBLE
+#else
+#define CUTEBENCH_EXPORT CUTEBENCH_VISIBLE
 #endif
 
 /* Later versions only add fields at the ends of the structs. The harness refuses a library that is newer than it. */
 #define CUTEBENCH_VERSION 2
-CUTEBENCH_EXPORT __attribute__((weak)) const int cutebench_version = CUTEBENCH_VERSION;
+CUTEBENCH_EXPORT CUTEBENCH_WEAK const int cutebench_version = CUTEBENCH_VERSION;
 
 /* A call returns CUTEBENCH_OK, or else one of the last four: then it has computed nothing, the run is over, and the
  * solver should return that status. A solver returns any of them. The harness checks the point whatever it says. */
