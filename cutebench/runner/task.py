@@ -75,9 +75,12 @@ class Task:
     @cached_property
     def origins(self) -> frozenset[tuple[CodeRole, str]]:
         """Where the user's codes come from. Only tasks with equal origins may share a worker."""
-        return frozenset(
-            (role, code.shared_origin if role is CodeRole.PROBLEM else code.origin) for role, code in self.codes.items()
-        )
+        origins = {
+            role: code.shared_origin if role is CodeRole.PROBLEM else code.origin for role, code in self.codes.items()
+        }
+        if self.solver and (library := self.solver.exclusive_library):
+            origins[CodeRole.SOLVER] = library
+        return frozenset(origins.items())
 
     @property
     def user_params(self) -> list[Params]:

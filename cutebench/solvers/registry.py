@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from cutebench.common import machine
+from cutebench.common.system import native
 from cutebench.errors import InputError, choose
 from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
@@ -37,6 +38,12 @@ class SolverSpec:
     @property
     def compiling_seconds(self) -> float:
         return LANGUAGES[self.code.language].compiling_seconds if self.code else 0.0
+
+    @property
+    def exclusive_library(self) -> str | None:
+        """The name of the library of a baseline that must not share a process with any other solver's."""
+        baseline = BASELINES.get(self.name) if native.LIBRARIES_SHARE_NAMES and not self.code else None
+        return baseline.extra.name if baseline and baseline.extra and baseline.extra.brings_gcc_runtime else None
 
     @property
     def needs_a_trial(self) -> bool:

@@ -1,3 +1,4 @@
+import ctypes
 import platform
 
 import mpmath
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from cutebench import Formula, load_problem
 from cutebench.problems.compiler import jit
+from cutebench.problems.symbolic import expr
 
 
 def elementwise(function, count, arity=1):
@@ -154,3 +156,21 @@ def test_many_products_at_one_point_go_through_a_stored_matrix_and_repeat_exactl
     for product in (rounds[0][0], *rounds[0][-2:]):
         np.testing.assert_allclose(product, problem.hess(x) @ v, atol=1e-12 * abs(product).max())
     np.testing.assert_allclose(problem.hessp(2 * x, v), problem.hess(2 * x) @ v, atol=1e-10 * abs(product).max())
+
+
+@pytest.mark.parametrize("op", [*expr.UNARY, *expr.SPECIAL])
+def test_a_kernel_reaches_each_function_of_the_c_library_from_a_large_frame(op):
+    kinds = expr.SPECIAL.get(op, "d")
+    values = [2 if kind == "i" else 1.25 if op == "acosh" else 0.75 - 0.25 * k for k, kind in enumerate(kinds)]
+    types = ["i32" if kind == "i" else "double" for kind in kinds]
+    text = f"""
+        declare double @{op}({", ".join(types)})
+        define double @kernel() nounwind {{
+          %frame = alloca [20000 x double]
+          %value = call double @{op}({", ".join(map("{} {}".format, types, values))}) nobuiltin
+          store volatile double %value, ptr %frame
+          ret double %value
+        }}"""
+    code = jit.LoadedCode(jit.object_code(text))
+    found = ctypes.CFUNCTYPE(ctypes.c_double)(code.address("kernel"))()
+    assert found == pytest.approx(expr.ON_NUMBERS[op](*values), rel=1e-14)

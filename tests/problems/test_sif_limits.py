@@ -4,7 +4,6 @@ import math
 import os
 import random
 import re
-import resource
 import signal
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import sys
 import numpy as np
 import pytest
 import sif_writing
-from helpers import ROOT, cli, nightly, write
+from helpers import ROOT, cli, nightly, not_on_windows, write
 from sif_writing import card, loop, of_elements, sif
 
 from cutebench import InputError, load_problem
@@ -158,6 +157,8 @@ def mutated(text, rng):
 
 def fuzz(name):
     """In a process of its own, which a file that takes too long or too much memory brings down."""
+    import resource
+
     resource.setrlimit(resource.RLIMIT_DATA, (2 * 2**30, 2 * 2**30))
     limits.MAX_NAMES = 20_000  # a larger problem would be right, but slow
     text, rng, loaded = (ROOT / "tests" / "data" / "sif" / name).read_text(), random.Random(name), 0
@@ -178,6 +179,7 @@ def fuzz(name):
 
 
 @pytest.mark.slow
+@not_on_windows("it has no setrlimit or setitimer, which bound this test")
 @pytest.mark.parametrize("name", [nightly("EVERY.SIF"), "QPS.SIF", nightly("FREE.SIF")])
 def test_a_mutated_file_loads_or_is_refused_with_its_line(name):
     paths = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/problems", "scripts/benchmarks"))

@@ -19,7 +19,7 @@ from cutebench.solvers.baselines.baseline import EVERYTHING, GRADIENTS, Baseline
 from cutebench.solvers.baselines.monitor import RunMonitor
 from cutebench.solvers.stop import Outcome, Stop
 
-EXTRA = Extra("galahad", "galahad-optrove", ("galahad",))
+EXTRA = Extra("galahad", "galahad-optrove", ("galahad",), brings_gcc_runtime=True)
 _MAX_DENSE = 300
 LANCELOT_RELEASES = ("5.5.0", "5.5.1", "5.5.2", "5.5.3")  # whose types lancelot_library.py was checked against
 
@@ -154,7 +154,7 @@ BASELINES["galahad:lancelot"] = Baseline(
     GRADIENTS | {"jac", "lagrangian_hess"},
     EVERYTHING,
     options=lancelot.OPTIONS,
-    extra=_LancelotExtra(EXTRA.name, EXTRA.package, EXTRA.modules),
+    extra=_LancelotExtra(EXTRA.name, EXTRA.package, EXTRA.modules, EXTRA.brings_gcc_runtime),
 )
 
 REFERENCES = r"""

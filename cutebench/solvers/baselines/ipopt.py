@@ -58,7 +58,7 @@ class _IpoptExtra(Extra):
         return super().require(user)
 
 
-EXTRA = _IpoptExtra("ipopt", "casadi", ("cyipopt", "casadi", "ipyopt"))
+EXTRA = _IpoptExtra("ipopt", "casadi", ("cyipopt", "casadi", "ipyopt"), brings_gcc_runtime=True)
 _NEVER = 1e-300  # a tolerance must be positive
 _TOLERANCES = ("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol")
 _LIMITS = ("acceptable_iter", "max_iter", "max_cpu_time", "max_wall_time")

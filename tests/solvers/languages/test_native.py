@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import write
+from helpers import ON_WINDOWS, write
 from toolchains import INCLUDE, build, needs, needs_elf, run
 
 import cutebench
@@ -188,7 +188,8 @@ FAULTY = """
 static int calls;
 CUTEBENCH_SOLVER(remembers) { result->record("calls", ++calls); return CUTEBENCH_STALLED; }
 CUTEBENCH_SOLVER(crashes) { abort(); }
-CUTEBENCH_SOLVER(hangs) { for (;;) pause(); }
+CUTEBENCH_SOLVER(strays) { return *(volatile int *)NULL; }
+CUTEBENCH_SOLVER(hangs) { for (;;) sleep(1000); }
 CUTEBENCH_SOLVER(deaf) { double f; for (;;) problem->fun(result->x, &f); }
 CUTEBENCH_SOLVER(heeds) { int status; while (!(status = stop->report(result->x))) {} return status; }
 CUTEBENCH_SOLVER(too_long) { result->x[problem->n] = 1; return CUTEBENCH_SOLVED; }
@@ -203,7 +204,9 @@ CUTEBENCH_SOLVER(gives_up) { strcpy(result->message, "singular"); return CUTEBEN
 @pytest.mark.slow
 def test_each_fault_costs_its_own_run(here):
     outcomes = {
-        "crashes": ("crashed", "SIGABRT"),
+        # On Windows, what `abort` does depends on the compiler's C runtime.
+        **({} if ON_WINDOWS else {"crashes": ("crashed", "SIGABRT")}),
+        "strays": ("crashed", "access violation" if ON_WINDOWS else "SIGSEGV"),
         "hangs": ("time_limit", "killed"),
         "deaf": ("evaluation_limit", "all 20"),
         "heeds": ("time_limit", ""),
@@ -256,6 +259,21 @@ def test_what_cannot_be_loaded_is_named_before_any_run(here):
         with pytest.raises(InputError, match=text):
             run("[ROSENBR]", [name])
     assert not Path("results/e/runs.parquet").exists()
+
+
+@pytest.mark.skipif(not ON_WINDOWS, reason="it uses the format and the loader of DLLs")
+def test_a_dll_that_cannot_be_loaded_is_named_before_any_run(here):
+    build("CUTEBENCH_EXPORT int elsewhere(void) { return 1; }", "needed.dll")
+    source = write(
+        "s.c", '#include "cutebench.h"\nint elsewhere(void);\nCUTEBENCH_SOLVER(solve) { return elsewhere(); }'
+    )
+    subprocess.run(["cc", "-shared", f"-I{INCLUDE}", "-o", "lib.dll", source, "needed.dll"], check=True)
+    assert run("[ROSENBR]", "[lib.dll:solve]")["status"].tolist() == ["stalled"]
+    Path("needed.dll").unlink()
+    Path("linux.dll").write_bytes(b"\x7fELF\2\1".ljust(18, b"\0") + b"\x3e\0".ljust(1000, b"\0"))
+    for name, text in {"lib": "neither beside it nor on PATH", "linux": "for Linux.*this is Windows on"}.items():
+        with pytest.raises(InputError, match=text):
+            run("[BEALE]", [f"{name}.dll:solve"])
 
 
 def test_a_python_module_may_still_be_called_so(here):

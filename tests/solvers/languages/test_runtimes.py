@@ -1,11 +1,12 @@
 """What a native solver's runtime keeps from run to run: threads, random numbers and output."""
 
+import os
 import re
 import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli, write
+from helpers import ON_WINDOWS, ROOT, cli, write
 from toolchains import INCLUDE, build, needs, run
 
 import cutebench
@@ -53,7 +54,8 @@ def test_threads_of_openmp_outlive_a_run_unharmed(here):
 @pytest.mark.parametrize("language", [pytest.param(name, marks=needs(name)) for name in ("cc", "gfortran")])
 def test_random_numbers_depend_on_the_seed_alone(here, language):
     if language == "cc":
-        build("CUTEBENCH_SOLVER(solve) { result->x[0] = rand() * 1e-9; result->x[1] = drand48(); return 1; }")
+        other = "rand()" if ON_WINDOWS else "drand48()"
+        build(f"CUTEBENCH_SOLVER(solve) {{ result->x[0] = rand() * 1e-9; result->x[1] = {other}; return 1; }}")
     else:
         build_fortran()
     runs = run("[ROSENBR, BEALE]", "[lib.so:solve]", "seeds: 3")
@@ -66,9 +68,10 @@ def test_random_numbers_depend_on_the_seed_alone(here, language):
 @needs("gfortran")
 def test_fortran_prints_to_the_log_though_its_runtime_came_first_and_its_stop_is_named(here):
     build_fortran()
-    write("site/sitecustomize.py", "import ctypes.util; ctypes.CDLL(ctypes.util.find_library('gfortran'))")
+    name = "libgfortran-5" if ON_WINDOWS else "gfortran"
+    write("site/sitecustomize.py", f"import ctypes.util; ctypes.CDLL(ctypes.util.find_library({name!r}))")
     write("e.yaml", "problems: [ROSENBR]\nsolvers: [{name: lib.so:solve, sweep: {ends: [0, 1]}}]")
-    cli("run", "e.yaml", env={"PYTHONPATH": str(Path("site").absolute())})
+    cli("run", "e.yaml", env={"PYTHONPATH": os.pathsep.join(map(str, [Path("site").absolute(), ROOT]))})
     assert [log.read_text().strip() for log in Path("results/e/logs").iterdir()] == ["said in Fortran"] * 2
     message = cutebench.load_results("results/e")["message"][1]
     assert re.search(r"(?s)STOP in Fortran, or exit in C.*said in Fortran", message)

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
-from helpers import ROOT, cli, write
+from helpers import ON_WINDOWS, ROOT, cli, not_on_windows, write
 from toolchains import needs, run
 
 import cutebench
@@ -23,10 +23,13 @@ from cutebench.store.columns import EVALUATION_COUNTS
 from cutebench.store.description import SolverEntry
 
 pytestmark = pytest.mark.slow
+NO_SHELL = "it runs no shell scripts. test_any_system.py has a stand-in for it"
 
 
 def program(name, body):
     """A shell script that stands in for a solver."""
+    if ON_WINDOWS:
+        pytest.skip(f"Windows: {NO_SHELL}")
     write(name, f'#!/bin/sh\n[ "$1" = -v ] && echo "{name} 1.2.3" && exit\n{body}\n').chmod(0o755)
     return {"name": f"ampl:./{name}", "label": name}
 
@@ -239,6 +242,7 @@ def test_ipopt_reads_a_file_of_options_beside_the_experiment(here):
     assert outcome_of("ampl:ipopt", {"option_file_name": "my.opt"}).status == "iteration_limit"
 
 
+@not_on_windows(NO_SHELL)
 def test_scip_gets_its_options_in_a_settings_file_and_an_unknown_one_is_an_error(here):
     keeps = f'cp scip.set "{Path.cwd()}/seen"; grep -q gapp scip.set && echo "unknown parameter <limits/gapp>" >&2'
     write("global", f'#!/bin/sh\n[ "$1" = -v ] && echo "SCIP version 10.1.0" && exit\n{keeps}\n{answer([1, 1])}')
@@ -259,6 +263,7 @@ def test_scip_stops_at_the_gap_that_it_is_given(here):
         outcome_of("ampl:scip", {"gap": 0.9, "limits/time": 0}, "HS71")
 
 
+@not_on_windows(NO_SHELL)
 def test_the_version_of_a_program_that_wants_another_flag_is_recorded(here):
     write("uno", '#!/bin/sh\n[ "$1" = --v ] && echo "Uno 2.3.0" && exit\necho "ASL 1.0 cannot open $1.nl"; exit 1')
     Path("uno").chmod(0o755)
