@@ -5,6 +5,7 @@ import mmap
 
 import numpy as np
 import pytest
+from helpers import ON_WINDOWS
 
 import cutebench
 from cutebench.problems.compiler import programs
@@ -51,7 +52,11 @@ def test_nothing_is_read_beyond_the_page_that_x_ends_in():
     problem, pages = cutebench.load_problem("GENROSE", {"N": 2001}), 8 * mmap.PAGESIZE
     memory = np.frombuffer(mmap.mmap(-1, pages + mmap.PAGESIZE))
     unreadable = ctypes.c_void_p(memory.ctypes.data + pages)
-    assert ctypes.CDLL(None).mprotect(unreadable, ctypes.c_size_t(mmap.PAGESIZE), 0) == 0
+    size, no_access = ctypes.c_size_t(mmap.PAGESIZE), 1
+    if ON_WINDOWS:
+        assert ctypes.windll.kernel32.VirtualProtect(unreadable, size, no_access, ctypes.byref(ctypes.c_ulong()))
+    else:
+        assert ctypes.CDLL(None).mprotect(unreadable, size, 0) == 0
     for gap in range(60):
         x = memory[pages // 8 - 2001 - gap : pages // 8 - gap]
         x[:] = problem.x0

@@ -24,7 +24,8 @@ if "fails" in options:
     sys.stdout.buffer.write("no licence for Zoë\r\n".encode())
     sys.exit(3)
 if "option_file" in options:
-    seen = [Path(options["option_file"]).read_text(), os.getenv("mine_options"), b"\r" in Path("problem.nl").read_bytes()]
+    has_returns = b"\r" in Path("problem.nl").read_bytes()
+    seen = [Path(options["option_file"]).read_text(), os.getenv("mine_options"), has_returns]
     Path("problem.sol").write_text(json.dumps(seen) + "\n\nOptions\n0\n0\n0\n2\n2\n1\n1\nobjno 0 0\n")
 """
 
