@@ -4,11 +4,12 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import cli, run_on_one_core, write
+from helpers import ON_WINDOWS, UNDER_WINE, cli, not_on_windows, not_under_wine, run_on_one_core, write
 from toolchains import INCLUDE, needs, needs_elf
 
 import cutebench
@@ -97,7 +98,10 @@ def layout_case(name):
         "a script that a shell starts",
         "octave addpath",
     )
-    return pytest.param(name, marks=[needs("octave")] * ("octave" in name) + [pytest.mark.nightly] * (not is_quick))
+    marks = [needs("octave")] * ("octave" in name) + [pytest.mark.nightly] * (not is_quick)
+    if "script" in name or "forked" in name:
+        marks.append(not_on_windows("it has no sh and no fork"))
+    return pytest.param(name, marks=marks)
 
 
 def editions(config="e.yaml", out="results/e"):
@@ -114,8 +118,9 @@ def edit_within_the_second(path, text):
 
 def assert_the_folder_alone_gives(expected):
     folder = shutil.copytree("results/e", Path("..", f"{Path.cwd().name} moved", "e").resolve())
-    shutil.rmtree(project := Path.cwd())
+    project = Path.cwd()
     os.chdir(folder.parent)
+    shutil.rmtree(project)
     assert not project.exists()
     assert editions("e", "again") == expected
     assert "none wrong" in cli("verify", "e")
@@ -140,6 +145,7 @@ def test_an_edit_redoes_the_runs_and_the_folder_keeps_the_file(here, layout, mon
     assert_the_folder_alone_gives([2, 2])
 
 
+@not_under_wine("it makes no symbolic links")
 def test_code_in_a_linked_folder_counts_and_so_does_where_the_link_points(here, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("elsewhere")
     for name, edition in (("one", 1), ("two", 2)):
@@ -244,7 +250,7 @@ def test_a_file_that_changes_during_the_experiment_leaves_no_run_of_the_other_ve
         def solve(problem, stop):
             k = int(open("k.txt").read())
             if problem.name == "BEALE" and os.path.exists("edit"):  # as an editor would, from outside
-                os.system("rm edit; echo 2 > k.txt")
+                os.system("echo 2 > k.txt"), os.remove("edit")
             return {"x": problem.x0, "edition": k}
         """
     write("s.py", source), write("edit", ""), write("k.txt", "1")
@@ -258,15 +264,15 @@ def test_a_file_that_changes_during_the_experiment_leaves_no_run_of_the_other_ve
 
 def test_what_a_solver_writes_does_not_count_but_a_file_that_it_missed_does(here, caplog):
     source = """
-        import json, os, subprocess, tempfile
+        import json, os, subprocess, tempfile, time
         import numpy as np
         def solve(problem, stop):
             if not os.path.exists("cache.json"):
                 json.dump(0, open("cache.json", "w"))
             calls = json.load(open("cache.json"))
             json.dump(calls + 1, file := open("cache.tmp", "w")), file.close(), os.replace("cache.tmp", "cache.json")
-            subprocess.run("date +%N > report.txt", shell=True), open("report.txt").read()
-            with tempfile.NamedTemporaryFile() as file: open(file.name).read()
+            subprocess.run(f"echo {time.time_ns()} > report.txt", shell=True), open("report.txt").read()
+            (file := tempfile.NamedTemporaryFile(delete=False)).close(), open(file.name).read(), os.remove(file.name)
             try: edition = int(open("override.txt").read())
             except OSError: edition = 0
             return {"x": problem.x0, "edition": edition + np.memmap("mapped.bin", mode="r+")[0]}
@@ -284,6 +290,7 @@ def test_what_a_solver_writes_does_not_count_but_a_file_that_it_missed_does(here
     assert editions() == [12, 12, 12]
 
 
+@not_on_windows("it has no sh, spawnlp or posix_spawn")
 def test_a_script_counts_however_python_starts_it(here):
     source = """
         import os, subprocess
@@ -300,6 +307,24 @@ def test_a_script_counts_however_python_starts_it(here):
     for edition in (1, 2):
         write("k.sh", f"exit {edition}")
         assert editions() == [edition] * len(ways)
+
+
+@pytest.mark.skipif(not ON_WINDOWS, reason="only Windows has cmd")
+def test_a_batch_file_and_a_library_that_another_loads_count(here):
+    source = """
+        import ctypes, os, subprocess
+        def by_shell(p, stop): return {"x": p.x0, "edition": subprocess.call("cd sub && k.bat > nul", shell=True)}
+        def by_system(p, stop): return {"x": p.x0, "edition": os.system(r"sub\\k.bat")}
+        def by_list(p, stop): return {"x": p.x0, "edition": subprocess.call(["cmd", "/c", r"sub\\k.bat"])}
+        def loads(p, stop): ctypes.windll.kernel32.LoadLibraryW(os.path.abspath("own.dll"))
+        """
+    write("s.py", source)
+    shutil.copy(Path(sys.base_prefix, "python3.dll"), "own.dll")
+    write("e.yaml", "problems: [ROSENBR]\nsolvers: [s.py:by_shell, s.py:by_system, s.py:by_list, s.py:loads]")
+    for edition in (1, 2):
+        write("sub/k.bat", f"@exit {edition}")
+        assert editions()[:3] == [edition] * 3
+    assert next(Path("results/e/inputs").rglob("own.dll"))
 
 
 @pytest.mark.parametrize("problems", [["ROSENBR"], ["ROSENBR", "BEALE"]])
@@ -354,7 +379,11 @@ def test_a_folder_names_no_home_and_holds_nothing_hidden_or_from_elsewhere(tmp_p
     monkeypatch.chdir(home / "work")
     for path in ("../licence.key", ".token", "data/.env", "data/.git/config"):
         write(path, "the secret")
-    write("data/k.txt", "1"), Path("link.key").symlink_to(home / "licence.key")
+    write("data/k.txt", "1")
+    if UNDER_WINE:  # which makes no symbolic links
+        write("link.key", "")
+    else:
+        Path("link.key").symlink_to(home / "licence.key")
     solvers = [{"name": f"s.py:{name}", "watch": ["data"]} for name in ("warns", "crashes", "misses")]
     runs = run_on_one_core(write("e.yaml", f"problems: [ROSENBR]\nsolvers: {solvers}"))
     cli("report", "results/e")
@@ -364,7 +393,7 @@ def test_a_folder_names_no_home_and_holds_nothing_hidden_or_from_elsewhere(tmp_p
     logs = "".join(path.read_text() for path in files if path.suffix == ".log")
     assert "s.py:4: RuntimeWarning" in logs
     assert 'File "s.py", line 5' in logs
-    assert "'../elsewhere/missing.txt'" in runs["message"][2]
+    assert repr(os.path.normpath("../elsewhere/missing.txt")) in runs["message"][2]
     assert "k.txt" in {path.name for path in files}
     assert (
         "../licence.key"

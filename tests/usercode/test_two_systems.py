@@ -99,6 +99,7 @@ def test_an_edit_shows_though_the_size_and_the_date_are_the_same(here, monkeypat
 
 
 def test_files_have_the_same_names_and_order_everywhere(here):
+    here = Path.cwd()
     for name in ("+k/a.m", "+k/B.m", "+k/sub/c.m"):
         write(name, "")
     write("s.m", "k")
@@ -108,6 +109,7 @@ def test_files_have_the_same_names_and_order_everywhere(here):
 
 
 def test_absolute_paths_name_problems_and_solvers_without_their_folders(here):
+    here = Path.cwd()
     make_project(b"\n")
     given = {"problems": [str(here / "models" / "p*")], "solvers": [f"{here / 's.py'}:solve"]}
     experiment = read_experiment(write("e.yaml", json.dumps(given)))
@@ -117,6 +119,7 @@ def test_absolute_paths_name_problems_and_solvers_without_their_folders(here):
 
 
 def test_a_message_loses_the_folders_however_it_spells_them(here):
+    here = Path.cwd()
     write("s.py", "")
     redaction = Redaction([capture_python("s.py:f", here)], here / "scratch")
     file, others = here / "k.txt", Path(here.anchor, "Users", "someone")
