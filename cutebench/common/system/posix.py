@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     import psutil
 
+assert sys.platform != "win32"  # for mypy
+
 CAN_FORK = sys.platform == "linux"  # for a pool of processes. On macOS that is unsafe
 INTERRUPTING_SIGNALS = signal.SIGINT, signal.SIGTERM  # by which a user or a scheduler asks a command to end
 _MAX_ADDRESS_BYTES = 100  # in the path of a socket
@@ -214,6 +216,16 @@ def refined_cpu_seconds(cpu: float, wall: float) -> float:
 def peak_bytes() -> int:
     """The most memory that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def unshared_bytes(process: psutil.Process) -> int:
+    """The resident memory that a process does not share, as with the one that it was forked from."""
+    import psutil
+
+    try:
+        return process.memory_full_info().uss
+    except psutil.AccessDenied:  # macOS tells only root, so there the shared pages count too
+        return process.memory_info().rss
 
 
 def processor_name() -> str | None:
