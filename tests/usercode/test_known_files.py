@@ -34,7 +34,8 @@ LAYOUTS = {
 
 
 def run(*arguments, config="e.yaml"):
-    env = {"PYTHONPATH": os.path.abspath("src"), "PYTHONDONTWRITEBYTECODE": ""}
+    paths = filter(None, [os.path.abspath("src"), os.environ.get("PYTHONPATH")])
+    env = {"PYTHONPATH": os.pathsep.join(paths), "PYTHONDONTWRITEBYTECODE": ""}
     return cli("run", config, *arguments, env=env)
 
 
@@ -85,7 +86,7 @@ def test_each_run_keeps_the_versions_that_made_it(here, cold_workers):
         output,
         cli("table", "results"),
         cli("compare", "results", "results"),
-        Path("results/e/report.html").read_text(),
+        Path("results/e/report.html").read_text(encoding="utf-8"),
     ]
     assert "1 to do" in output
     assert all("Lib 1.4.1 (2 of them) and 1.5.0" in " ".join(text.split()) for text in shown)

@@ -11,6 +11,7 @@ import linecache
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from pathlib import PosixPath, WindowsPath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -19,6 +20,7 @@ import numpy as np
 
 from cutebench.usercode.objects.released_names import released_name
 from cutebench.usercode.objects.sending import PROTOCOL, can_be_imported, is_known_by_name, own_reduction, shown_file
+from cutebench.usercode.paths import with_slashes
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...), type(NotImplemented))
 _BOOKKEEPING = frozenset(
@@ -55,7 +57,8 @@ class Fingerprint:
             return hex(thing) if type(thing) is int else repr(thing)
         if id(thing) not in self._known:
             self._known[id(thing)] = thing, f"back to {getattr(thing, '__qualname__', type(thing).__name__)}"
-            text = "\0".join([type(thing).__name__, *self._parts(thing)])
+            kind = PosixPath if type(thing) is WindowsPath else type(thing)  # for the same id on every system
+            text = "\0".join([kind.__name__, *self._parts(thing)])
             self._known[id(thing)] = thing, hashlib.sha256(text.encode()).hexdigest()
         return self._known[id(thing)][1]
 
@@ -71,6 +74,8 @@ class Fingerprint:
             yield hashlib.sha256(thing).hexdigest()
         elif kind is np.ndarray and not thing.dtype.hasobject:
             yield from (str(thing.dtype), str(thing.shape), hashlib.sha256(thing.tobytes()).hexdigest())
+        elif kind is WindowsPath:
+            yield from map(self._of, (PosixPath, tuple(map(with_slashes, thing.__reduce__()[1]))))
         elif isinstance(thing, ModuleType):
             yield from self._module(thing)
         elif isinstance(thing, FunctionType | type):
