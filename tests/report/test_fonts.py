@@ -6,7 +6,7 @@ from helpers import cli, runs, write
 def test_it_leaves_no_temporary_file_and_needs_no_sound_cache(here):
     def drawn(cache):
         environment = dict.fromkeys(("TMPDIR", "TEMP"), str(temporary)) | {"CUTEBENCH_CACHE": cache}
-        cli("profile", "r.parquet", "--format", "pdf", env=environment)
+        assert "findfont" not in cli("profile", "r.parquet", "--format", "pdf", env=environment)
         return (here / "figures/performance_nfev.pdf").read_bytes()
 
     (temporary := here.absolute() / "temporary").mkdir()

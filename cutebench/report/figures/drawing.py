@@ -239,5 +239,5 @@ def _install_excerpt() -> bool:
         subsetter.subset(font)
         font.save(stream)
     if path := as_file(stream.getvalue(), "fonts", ".ttf"):
-        font_manager.fontManager.ttflist.append(font_manager.FontEntry(str(path), _EXCERPT, size="scalable"))
+        font_manager.fontManager.ttflist.append(font_manager.FontEntry(fname=str(path), name=_EXCERPT, size="scalable"))
     return path is not None
