@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cli, write
+from helpers import cli, not_under_wine, write
 
 from cutebench import InputError, Results
 from cutebench.analysis.costs import costs
@@ -109,6 +109,7 @@ def test_each_solver_has_its_own_costs_and_status(here, name):
     assert_two_costs(Results(write(name, TWO_COSTS[name])))
 
 
+@not_under_wine("python-calamine needs bcryptprimitives.dll")
 def test_a_workbook_with_merged_headings_and_a_second_sheet(here):
     book = openpyxl.Workbook()
     rows = [["Our results"], [], ["problem", "newton", None, "bfgs"], [None, "iter", "time", "iter", "time"]]
