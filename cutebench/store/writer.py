@@ -215,7 +215,8 @@ class Store:
                 self._consolidate()
 
     def _consolidate(self, discard: Collection[str] = ()) -> None:
-        (self.folder / JOURNAL_FILE).touch()  # if only some files can be replaced, the next run then finishes this
+        if (self.folder / "runs.parquet").exists():
+            (self.folder / JOURNAL_FILE).touch()  # if only some files can be replaced, the next run then finishes this
         self._merge_runs(list(discard))
         for name in _HISTORIES:
             with closing(Histories(self.folder, name)) as histories:
