@@ -86,7 +86,7 @@ def keys():
         ),
     }
     for section in sections:
-        for name, field in getattr(section, "__pydantic_fields__", {}).items():
+        for name, field in getattr(section, "model_fields", {}).items():
             yield f"key {section.__name__}.{field.alias or name}"
 
 
