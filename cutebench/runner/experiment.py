@@ -13,6 +13,7 @@ import pandas as pd
 from cutebench import __version__
 from cutebench.common import machine
 from cutebench.common.arguments import argument
+from cutebench.common.files import named_folder
 from cutebench.common.kernels import are_portable
 from cutebench.common.wording import counted, listed
 from cutebench.config.experiment import Experiment, experiment_in, read_experiment
@@ -90,7 +91,7 @@ def experiment_of(
 
 
 def results_folder(plan: Plan, out: str | Path | None) -> Path:
-    return Path("results", plan.experiment.name) if out is None else Path(out)
+    return named_folder(Path("results"), plan.experiment.name) if out is None else Path(out)
 
 
 def still_to_do(plan: Plan, folder: Path, fresh: bool) -> list[Task]:

@@ -208,8 +208,11 @@ def _exact_seconds(pid: int) -> float | None:
     return None
 
 
-def refined_cpu_seconds(cpu: float, wall: float) -> float:
-    """The best estimate of the CPU time of an interval, from both of its clocks. Here the CPU clock is exact."""
+def refined_cpu_seconds(cpu: float, wall: float, paused: float) -> float:
+    """The best estimate of a run's CPU time. Both clocks leave out its pauses, which took `paused` seconds of CPU.
+
+    Here the CPU clock is exact.
+    """
     return cpu
 
 

@@ -100,7 +100,7 @@ class ProcessTree:
             held.close()
 
 
-def join_supervisor(arguments: Sequence[str]) -> tuple[PipeConnection, Path]:
+def join_supervisor(arguments: Sequence[str]) -> tuple[Any, Path]:
     from multiprocessing.connection import PipeConnection
 
     os.set_handle_inheritable(handle := int(arguments[0]), False)
@@ -204,9 +204,14 @@ def children_cpu_seconds(descendants: list[psutil.Process]) -> float:
     return max(job.cpu_seconds() - (time.process_time() - own_before), 0.0) if job.has_had_others() else 0.0
 
 
-def refined_cpu_seconds(cpu: float, wall: float) -> float:
-    """The CPU clocks advance in ticks, longer than many a run. Within a tick of them, the wall clock is the better."""
-    return min(max(wall, cpu - _TICK_SECONDS), cpu + _TICK_SECONDS)
+def refined_cpu_seconds(cpu: float, wall: float, paused: float) -> float:
+    """The CPU clock advances in ticks, longer than many a run. So take the wall clock, as far as the ticks allow.
+
+    They err by up to one. Each also falls in a pause or outside by chance, which adds two binomial standard deviations.
+    """
+    variance = _TICK_SECONDS * cpu * paused / (cpu + paused) if paused > 0 else 0.0
+    error = _TICK_SECONDS + 2 * variance**0.5
+    return max(min(max(wall, cpu - error), cpu + error), 0.0)
 
 
 def peak_bytes() -> int:

@@ -80,8 +80,7 @@ class Clock:
         self._reported_at = self._listed_at = 0.0
         self._descendants: list[psutil.Process] = []
         self._alarm: system.Alarm | None = None
-        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = 0.0
-        self._paused_at = 0.0, 0.0  # by this thread's CPU clock, and by the wall clock
+        self.cpu = self.wall = self._excluded_cpu = self._cpu_start = self._wall_start = self._paused_at = 0.0
         self.exceeded = ""
         self.has_interrupted = self.is_running = self.is_paused = self._is_alarm_due = False
 
@@ -153,7 +152,7 @@ class Clock:
 
     def cpu_so_far(self) -> float:
         """The solver's CPU time until now. It must be called during a pause."""
-        in_pause = self._cpu_of_pause()
+        in_pause = time.thread_time() - self._paused_at
         own = time.process_time() - in_pause
         return self._charged(own + self._cpu_of_children(_SECONDS_BETWEEN_LISTINGS), self._wall_so_far())
 
@@ -162,11 +161,9 @@ class Clock:
 
     def _charged(self, cpu: float, wall: float) -> float:
         """The solver's share of the CPU time that this process and its children have used."""
-        return max(system.refined_cpu_seconds(cpu - self._cpu_start - self._excluded_cpu, wall), 0.0)
-
-    def _cpu_of_pause(self) -> float:
-        cpu, wall = self._paused_at
-        return system.refined_cpu_seconds(time.thread_time() - cpu, time.perf_counter() - wall)
+        return system.refined_cpu_seconds(
+            max(cpu - self._cpu_start - self._excluded_cpu, 0.0), wall, self._excluded_cpu
+        )
 
     def _cpu_of_children(self, oldest_listing: float = 0.0) -> float:
         """The CPU time of the processes that the solver started, whether or not they have ended.
@@ -186,11 +183,11 @@ class Clock:
             return
         self.is_paused = True
         self._untimed.begin()
-        self._paused_at = time.thread_time(), time.perf_counter()
+        self._paused_at = time.thread_time()
         try:
             yield
         finally:
-            self._excluded_cpu += self._cpu_of_pause()
+            self._excluded_cpu += time.thread_time() - self._paused_at
             self._untimed.end(is_compiling)
             self.is_paused = False
             if self._is_alarm_due and self._alarm:
