@@ -7,7 +7,7 @@ import subprocess
 import mpmath
 import numpy as np
 import pytest
-from helpers import write
+from helpers import ON_WINDOWS, write
 from sif_writing import of_elements
 
 from cutebench import load_problem
@@ -63,7 +63,8 @@ DISCRETE = _CALLS.split()
 
 @pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
 def test_functions_of_bits_and_rounding_agree_with_a_compiler(here):
-    points = [(2.6e17, 1_234_567, 7), (-0.49999999999999994, -98_765, 3), (-2.5, -(2**31) + 8, 31), (0.1, 0, 12)]
+    near_half = -0.49 if ON_WINDOWS else -0.49999999999999994  # MinGW's own `round` takes the second to -1
+    points = [(2.6e17, 1_234_567, 7), (near_half, -98_765, 3), (-2.5, -(2**31) + 8, 31), (0.1, 0, 12)]
     prints = "\n".join(f"print '(ES30.17E3)', DBLE({text})" for text in DISCRETE)
     write("f.f90", f"real(8) U\ninteger I, J\nread *, U, I, J\n{prints}\nend")
     subprocess.run(["gfortran", "f.f90", "-o", "f"], check=True)

@@ -228,10 +228,11 @@ class PipeServer:
     def _completed(self, start: bytes, size: int) -> bytearray:
         whole, done = bytearray(size), len(start)
         whole[:done] = start
-        while done < size:
-            if not (more := os.readv(self.requests, [memoryview(whole)[done:]])):
-                raise self._ended()
-            done += more
+        with open(self.requests, "rb", buffering=0, closefd=False) as pipe:
+            while done < size:
+                if not (more := pipe.readinto(memoryview(whole)[done:])):
+                    raise self._ended()
+                done += more
         return whole
 
     def reply(self, values: Any) -> None:
