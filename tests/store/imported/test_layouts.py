@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cli, write
+from helpers import cli, not_under_wine, write
 
 from cutebench import InputError, Results
 from cutebench.analysis.costs import costs
@@ -109,6 +109,7 @@ def test_each_solver_has_its_own_costs_and_status(here, name):
     assert_two_costs(Results(write(name, TWO_COSTS[name])))
 
 
+@not_under_wine("python-calamine needs bcryptprimitives.dll")
 def test_a_workbook_with_merged_headings_and_a_second_sheet(here):
     book = openpyxl.Workbook()
     rows = [["Our results"], [], ["problem", "newton", None, "bfgs"], [None, "iter", "time", "iter", "time"]]
@@ -199,7 +200,7 @@ def test_names_that_differ_by_a_stray_dot_get_a_warning(here):
 def test_perprof_gets_the_time_and_not_a_count_that_sounds_like_it(here):
     write("r.csv", "problem,solver,solved,second_order_steps,runtime\nA,s,true,77,1.5\nA,t,true,88,2.5")
     cli("table", "r.csv", "--format", "perprof", "--out", "p")
-    assert {float(file.read_text().split()[-1]) for file in (here / "p").iterdir()} == {1.5, 2.5}
+    assert {float(file.read_text("utf-8").split()[-1]) for file in (here / "p").iterdir()} == {1.5, 2.5}
 
 
 @pytest.mark.parametrize("heading", ["Algorithm", "solver", "Method name"])
