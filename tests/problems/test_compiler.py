@@ -119,7 +119,9 @@ def test_an_infinite_derivative_of_a_fixed_variable_stays_out(n):
     np.testing.assert_allclose(product, problem.hess(x[1:]) @ x[1:])
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64" or not jit.has_fma(), reason="compares x86 instruction sets")
+@pytest.mark.skipif(
+    platform.machine() not in ("x86_64", "AMD64") or not jit.has_fma(), reason="compares x86 instruction sets"
+)
 @pytest.mark.parametrize(
     ("name", "params", "features"),
     [("GENROSE", {"N": 1003}, "+sse2"), ("SINQUAD", {"N": 1003}, "+avx,+fma"), ("SCHMVETT", {"N": 999}, "+avx,+fma")],
