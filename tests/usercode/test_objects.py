@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, run_on_one_core, write
+from helpers import cli, not_on_windows, run_on_one_core, write
 
 import cutebench
 from cutebench import InputError
@@ -138,7 +138,7 @@ def test_the_calls_that_a_compiled_function_has_had_are_not(here):
 
 
 def test_a_worker_computes_in_the_precision_that_the_notebook_chose(here):
-    import jax
+    jax = pytest.importorskip("jax")
     import mpmath
 
     def third(x):
@@ -252,6 +252,7 @@ def test_a_module_of_the_users_counts_and_a_change_that_workers_cannot_see_is_na
 
 
 @pytest.mark.slow
+@not_on_windows("it has no fork")
 def test_an_error_shows_its_line_and_a_pool_finds_the_scripts_functions(here):
     output = python("""
         import cutebench, multiprocessing
