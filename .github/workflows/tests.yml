@@ -43,6 +43,6 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - run: python -m pip install --editable ".[dev,dask,ipopt,nlopt,uno]"
+      - run: python -m pip install --editable ".[dev,dask,cgdescent,galahad,ipopt,nlopt,uno]"
       - run: cutebench run quick
       - run: python -m pytest --numprocesses auto --dist worksteal -m "not slow"

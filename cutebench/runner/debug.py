@@ -84,7 +84,7 @@ class DebugSession:
         finally:
             if self._profiler:
                 self._profiler.disable()
-            system.c_library().fflush(None)
+            system.flush_c_streams()
 
     def iteration(self, x: Vector, step: str, numbers: Mapping[str, Any]) -> None:
         self.iterations += 1
@@ -125,7 +125,7 @@ class DebugSession:
         self._line(self.iterations, f"{f:.8e}", f"{sizes[0]:.1e}", f"{sizes[1]:.1e}", step, counts, kind)
 
     def _line(self, number: Any, f: str, violation: str, test: str, step: str, counts: list[Any], kind: str) -> None:
-        system.c_library().fflush(None)  # so that a library's own log keeps its place
+        system.flush_c_streams()  # so that a library's own log keeps its place
         middle = f" {violation:>9}" * self._has_limits + f" {test:>8} {step:>8}" + "".join(f" {c:>4}" for c in counts)
         self._show(f"{number:>5} {f:>15}{middle}  {kind}".rstrip())
         sys.stdout.flush()

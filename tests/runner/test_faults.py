@@ -9,7 +9,7 @@ from helpers import ON_WINDOWS, cli, not_under_wine, wait_until, write
 import cutebench
 
 SOLVERS = """
-import faulthandler, os, re, signal, subprocess, sys, time
+import ctypes, faulthandler, os, re, signal, subprocess, sys, time
 import numpy as np
 
 def good(problem, stop):
@@ -36,7 +36,8 @@ def raises(problem, stop): problem.fun(problem.x0); return 1 / 0
 def interrupts(problem, stop): raise KeyboardInterrupt
 def exits(problem, stop): sys.exit(3)
 def exits_hard(problem, stop): os._exit(0)
-def segfaults(problem, stop): faulthandler._read_null()  # on Windows, ctypes would catch a fault of its own call
+def segfaults(problem, stop): faulthandler._read_null()
+def segfaults_in_a_call(problem, stop): ctypes.string_at(0)  # on Windows, ctypes catches this
 def hoards(problem, stop):
     held = []
     for _ in range(200): held.append(np.ones(2**20)); time.sleep(0.002)
@@ -75,6 +76,7 @@ EXPECTED = {
     "exits": ("error", "exit(3)"),
     "exits_hard": ("crashed", "exited with status 0"),
     "segfaults": ("crashed", "an access violation" if ON_WINDOWS else "SIGSEGV"),
+    "segfaults_in_a_call": ("crashed", "access violation" if ON_WINDOWS else "SIGSEGV"),
     "hoards": ("memory_limit", "100 MB"),
     "asks_too_much": ("memory_limit", "memory"),
     "changes_x0": ("solved", ""),

@@ -129,6 +129,11 @@ def crash_name(status: int) -> str | None:
     return signal.Signals(-status).name if -status in set(signal.Signals) else None
 
 
+def caught_crash(error: BaseException) -> str | None:
+    """The fault of native code that this exception stands for, if any. Here such a fault ends the process instead."""
+    return None
+
+
 def replace_process(command: Sequence[str]) -> NoReturn:
     """Run a command in place of this process, with its streams and its exit status."""
     os.execv(command[0], list(command))

@@ -134,6 +134,14 @@ def crash_name(status: int) -> str | None:
     return _CRASHES.get(status, f"the exception {status:#010x}") if is_exception else None
 
 
+def caught_crash(error: BaseException) -> str | None:
+    """ctypes catches a fault of the function that it calls."""
+    if not isinstance(error, OSError):
+        return None
+    fault = str(error).removeprefix("exception: ")
+    return fault if fault != str(error) else crash_name((error.winerror or 0) & 0xFFFFFFFF)
+
+
 def replace_process(command: Sequence[str]) -> NoReturn:
     """Windows's own exec would return to the shell at once, and would not quote the arguments."""
     signal.signal(signal.SIGINT, lambda *_: None)  # the command gets Ctrl-C too, and decides

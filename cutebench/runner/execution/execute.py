@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cutebench.common import kernels
+from cutebench.common import system, kernels
 from cutebench.common.status import Status
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality import violation_at
@@ -86,7 +86,8 @@ class Executor:
             if self._worker.watcher:
                 self._worker.watcher.failure(error)
             is_bad_input = isinstance(error, InputError) or doing == "loading the solver"
-            return task.record(*_explained(error, doing), **known) | {"bad_input": is_bad_input}
+            flags = {"bad_input": is_bad_input, "was_interrupted": bool(system.caught_crash(error))}
+            return task.record(*_explained(error, doing), **known) | flags
 
     def _provenance(self, solver: SolverSpec) -> dict[str, str]:
         return {"libraries": as_text(registry.library_versions(solver)), "kernels": self._kernels}
@@ -167,6 +168,7 @@ class _Run:
         self._attempts: list[Attempt] = []
         self._status, self._message, self._judged = "", "", dict[str, Any]()
         self._point: list[float] = []
+        self._is_damaged = False  # whether the process has outlived a crash, and so must be replaced
 
     def execute(self, solve: Solve) -> Record:
         with self._explaining():
@@ -198,6 +200,7 @@ class _Run:
             self._status, self._message = Status.TIME_LIMIT, self._attempts[0].clock.exceeded
         except BaseException as error:
             self._status, self._message = _explained(error)
+            self._is_damaged = bool(system.caught_crash(error))
             if self._worker.watcher:
                 self._worker.watcher.failure(error)
 
@@ -217,7 +220,7 @@ class _Run:
         # A repeat that did other work, say by remembering the answer, is not a timing of this run.
         timings = [attempt.columns() for attempt in self._attempts if attempt.counts == first.counts]
         costs = timings[0] | {name: min(timing[name] for timing in timings) for name in ("cpu_time", "wall_time")}
-        was_interrupted = any(attempt.clock.has_interrupted for attempt in self._attempts)
+        was_interrupted = self._is_damaged or any(attempt.clock.has_interrupted for attempt in self._attempts)
         record = self._task.record(status, message, **self._known | costs | judged)
         record |= {"points": {"value": self._point}} if self._point else {}
         return record | first.histories() | {"was_interrupted": was_interrupted}
@@ -234,6 +237,11 @@ def _explained(error: BaseException, doing: str = "") -> tuple[str, str]:
         return Status.UNSUPPORTED, str(error)
     if isinstance(error, SolverCrash):
         return Status.CRASHED, str(error)
+    if fault := system.caught_crash(error):
+        return (
+            Status.CRASHED,
+            f"{'native code' if doing else 'the solver'} crashed{doing and ' while ' + doing}: {fault}",
+        )
     if isinstance(error, MemoryError):
         return Status.MEMORY_LIMIT, f"ran out of memory {doing}".strip() + f": {error}"
     if isinstance(error, SystemExit):

@@ -31,7 +31,7 @@ def serve(channel: Connection, scratch: Path) -> None:
         channel.send((phase, details, resident, system.peak_bytes(), cpu, kept))
 
     def send_record(record: dict[str, Any]) -> None:
-        system.c_library().fflush(None)  # or what native code printed would end up in a later run's log
+        system.flush_c_streams()  # or what native code printed would end up in a later run's log
         left = {child.pid for child in system.own_descendants()} - set(kept_processes())
         announce("done", record | {"left_processes": bool(left)})
 

@@ -17,7 +17,6 @@ from cutebench.problems.views.budgeted import OutOfEvaluations
 from cutebench.solvers.languages import abi
 from cutebench.solvers.languages.library import SharedLibrary
 from cutebench.solvers.languages.outcome import BadResult, outcome_of
-from cutebench.solvers.processes import SolverCrash
 from cutebench.solvers.stop import Outcome, Solve, Stop
 from cutebench.usercode.other_languages import FileCode
 
@@ -228,10 +227,7 @@ class _SolverCall:
         record = self._guarded(lambda name, value: self._recorded.update({_text(name): value}), checks_time=False)
         result = _filled(abi.CResult(x.ctypes.data, y.ctypes.data, -1), record=record)
         structs = self._problem_struct(), self._stop_struct(), self._params_struct(), result
-        try:
-            number = function(*map(byref, structs))
-        except OSError as fault:  # on Windows, ctypes catches what would elsewhere kill the process
-            raise SolverCrash(f"the solver crashed: {str(fault).removeprefix('exception: ')}") from None
+        number = function(*map(byref, structs))
         if self._error is not None:
             raise self._error
         for name, buffer, size in (("x", x, n), ("multipliers", y, m)):
