@@ -66,9 +66,9 @@ def start_parents(cleanup):
 
 def fork_workers():
     """From now on, for the experiments that this process runs."""
-    from cutebench.common.system import posix
+    from cutebench.common.system.posix import processes
 
-    posix.subprocess = types.SimpleNamespace(**vars(subprocess) | {"Popen": functools.partial(start, "worker")})
+    processes.subprocess = types.SimpleNamespace(**vars(subprocess) | {"Popen": functools.partial(start, "worker")})
 
 
 def start(kind, command, **options):

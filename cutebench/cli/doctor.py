@@ -4,7 +4,6 @@ import tempfile
 
 from cutebench.common import machine, system
 from cutebench.common.cache import cache_folder
-from cutebench.common.system import native
 from cutebench.errors import InputError
 from cutebench.problems.backends import pycutest as fortran
 from cutebench.problems.catalogue import Catalogue
@@ -27,7 +26,7 @@ def diagnose() -> tuple[dict[str, str], bool]:
         "pycutest": (reason := fortran.why_unavailable()) and f"{reason}. See {fortran.INSTALL_GUIDE}",
     }
     for backend, reason in reasons.items():
-        reason = native.LACKING.get(backend, reason)
+        reason = system.LACKING.get(backend, reason)
         try:
             findings[backend] = f"not available: {reason}" if reason else _try_backend(backend)
             if not reason:
@@ -40,7 +39,7 @@ def diagnose() -> tuple[dict[str, str], bool]:
         module = extra.installed()
         findings[extra.name] = f"installed ({module})" if module else f"not installed; run: pip install {extra.package}"
     for name in ("julia", "octave"):
-        findings[name] = f"not available: {native.LACKING[name]}" if name in native.LACKING else _language(name)
+        findings[name] = f"not available: {system.LACKING[name]}" if name in system.LACKING else _language(name)
     return findings, bool(working)
 
 

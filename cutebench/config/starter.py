@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from cutebench.common.system import native
+from cutebench.common import system
 from cutebench.config.shipped import shipped_folder
 from cutebench.errors import InputError, choose
 
-_LIBRARY = f"libmine{native.LIBRARY_ENDING}"
+_LIBRARY = f"libmine{system.LIBRARY_ENDING}"
 # How the experiment names each language's starter, and which of our headers that needs.
 STARTERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "python": ("my_solver.py:solve", ()),
@@ -25,7 +25,7 @@ _IMPORTS_IN_A_COPY = {
 
 
 def write_starter(folder: Path, language: str = "python") -> list[Path]:
-    if reason := native.LACKING.get(language):
+    if reason := system.LACKING.get(language):
         raise InputError(reason)
     (solver, headers), starter = STARTERS[language], shipped_folder() / "starter"
     own = [starter / "my_solver.py"] if language == "python" else sorted((starter / language).iterdir())

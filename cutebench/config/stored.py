@@ -2,12 +2,12 @@
 
 import logging
 import os
-import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from cutebench.common import system
 from cutebench.config.experiment import Experiment, ListedSolver
 from cutebench.config.listed_problem import ListedProblem
 from cutebench.errors import InputError
@@ -114,7 +114,8 @@ def _program(entry: SolverEntry) -> SolverSpec:
     if entry.source_digest is None:
         return specify(entry.name, entry.params)
     given = entry.name.removeprefix(PROGRAM_PREFIX)
-    builds = [os.path.abspath(path) for path in (given, shutil.which(Path(given).name)) if path and digest_of(path)]
+    places = system.find_program(os.path.abspath(given)) or given, system.find_program(Path(given).name)
+    builds = [os.path.abspath(path) for path in places if path and digest_of(path)]
     for command in (*builds, Path(given).name):
         program = SolverProgram.named(PROGRAM_PREFIX + command, Path()).with_files(entry.params, Path())
         if entry.source_digest in (program.source_digest, program.digest):  # up to 0.5 no other file counted

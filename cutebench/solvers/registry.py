@@ -7,8 +7,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from cutebench.common import machine
-from cutebench.common.system import native
+from cutebench.common import machine, system
 from cutebench.errors import InputError, choose
 from cutebench.problems.base import Params
 from cutebench.solvers import METHODS
@@ -42,7 +41,7 @@ class SolverSpec:
     @property
     def exclusive_library(self) -> str | None:
         """The name of the library of a baseline that must not share a process with any other solver's."""
-        baseline = BASELINES.get(self.name) if native.LIBRARIES_SHARE_NAMES and not self.code else None
+        baseline = BASELINES.get(self.name) if system.LIBRARIES_SHARE_NAMES and not self.code else None
         return baseline.extra.name if baseline and baseline.extra and baseline.extra.brings_gcc_runtime else None
 
     @property

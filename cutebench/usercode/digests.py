@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
 from cutebench.common.cache import cached
-from cutebench.common.system.paths import changed_ns
+from cutebench.common.system import changed_ns
 
 ABSENT = ""  # the digest of a file that is not there
 _DATE_RESOLUTION_NS = 2 * 10**9  # file systems round their dates, so a second edit this soon may not show in them

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from itertools import dropwhile
 from pathlib import Path
 
-from cutebench.common.system.paths import HOMES_PATTERN, IGNORES_CASE, SEPARATOR_PATTERN
+from cutebench.common.system import HOMES_PATTERN, IGNORES_CASE, SEPARATOR_PATTERN
 from cutebench.usercode.code import Code
 from cutebench.usercode.paths import is_in_site_packages, is_under, with_slashes
 

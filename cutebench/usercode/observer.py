@@ -18,7 +18,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from cutebench.common.system.paths import loaded_libraries, shell_command
+from cutebench.common.system import loaded_libraries, shell_command
 from cutebench.usercode import events
 from cutebench.usercode.code import CodeRole
 from cutebench.usercode.digests import digest_of, state_of

@@ -12,7 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from cutebench.common.cache import cache_folder
-from cutebench.common.system.paths import SYSTEM_FOLDERS
+from cutebench.common.system import SYSTEM_FOLDERS
 
 _SHARED_LIBRARY = re.compile(r"\.(pyd|dll|dylib|so(\.[\d.]+)?)$")
 _CODE = re.compile(r"\.(py|m|mex|oct|jl)$")

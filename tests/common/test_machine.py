@@ -1,6 +1,8 @@
 import pytest
 
-described_in = pytest.importorskip("cutebench.common.system.posix", reason="Windows: no /proc/cpuinfo").described_in
+described_in = pytest.importorskip(
+    "cutebench.common.system.posix.resources", reason="Windows: no /proc/cpuinfo"
+).described_in
 
 
 def arm(*parts):

@@ -1,48 +1,67 @@
 """All that depends on the operating system. No other module asks which one it runs on.
 
-`posix.py` serves Linux and macOS, and `windows.py` Windows. Both define the names below, and `posix.py` documents them.
+`posix/` serves Linux and macOS, and documents the names below. `windows/` defines the same names. Both put off slow
+imports, since `cutebench --help` comes here.
 """
 
 import sys
 
 if sys.platform == "win32":
-    from cutebench.common.system import windows as _side
+    from cutebench.common.system.windows import commands, files, libraries, processes, resources
 else:
-    from cutebench.common.system import posix as _side
+    from cutebench.common.system.posix import commands, files, libraries, processes, resources
 
-# Processes
-ProcessTree = _side.ProcessTree
-join_supervisor = _side.join_supervisor
-own_descendants = _side.own_descendants
-crash_name = _side.crash_name
-replace_process = _side.replace_process
-Listener = _side.Listener
-CAN_FORK = _side.CAN_FORK
-around_forks = _side.around_forks
+CAN_FORK = processes.CAN_FORK
+INTERRUPTING_SIGNALS = processes.INTERRUPTING_SIGNALS
+ProcessTree = processes.ProcessTree
+join_supervisor = processes.join_supervisor
+own_descendants = processes.own_descendants
+children_cpu_seconds = processes.children_cpu_seconds
+crash_name = processes.crash_name
+caught_crash = processes.caught_crash
+replace_process = processes.replace_process
+wait_for = processes.wait_for
+Listener = processes.Listener
+around_forks = processes.around_forks
 
-# Time and memory
-Alarm = _side.Alarm
-children_cpu_seconds = _side.children_cpu_seconds
-refined_cpu_seconds = _side.refined_cpu_seconds
-peak_bytes = _side.peak_bytes
-unshared_bytes = _side.unshared_bytes
-processor_name = _side.processor_name
-has_avx2 = _side.has_avx2
+Alarm = resources.Alarm
+refined_cpu_seconds = resources.refined_cpu_seconds
+peak_bytes = resources.peak_bytes
+unshared_bytes = resources.unshared_bytes
+processor_name = resources.processor_name
+has_avx2 = resources.has_avx2
 
-# Files
-replace_file = _side.replace_file
-remove_file = _side.remove_file
-sync_folder = _side.sync_folder
-open_to_append = _side.open_to_append
-scratch_folder = _side.scratch_folder
-file_clock_ns = _side.file_clock_ns
+SYSTEM_FOLDERS = files.SYSTEM_FOLDERS
+SEPARATOR_PATTERN = files.SEPARATOR_PATTERN
+HOMES_PATTERN = files.HOMES_PATTERN
+IGNORES_CASE = files.IGNORES_CASE
+replace_file = files.replace_file
+remove_file = files.remove_file
+sync_folder = files.sync_folder
+open_to_append = files.open_to_append
+scratch_folder = files.scratch_folder
+file_clock_ns = files.file_clock_ns
+changed_ns = files.changed_ns
 
-# The C library
-c_library = _side.c_library
-math_function = _side.math_function
-seed_c_generators = _side.seed_c_generators
+LACKING = commands.LACKING
+CUTEST_NEEDS_MASTSIF = commands.CUTEST_NEEDS_MASTSIF
+HOW_TO_MAKE_EXECUTABLE = commands.HOW_TO_MAKE_EXECUTABLE
+find_program = commands.find_program
+unsafe_characters = commands.unsafe_characters
+reaches_a_program = commands.reaches_a_program
+shell_command = commands.shell_command
+quoted = commands.quoted
+prepare_streams = commands.prepare_streams
 
-# The terminal
-prepare_streams = _side.prepare_streams
-quoted = _side.quoted
-INTERRUPTING_SIGNALS = _side.INTERRUPTING_SIGNALS
+LIBRARY_ENDING = libraries.LIBRARY_ENDING
+LIBRARIES_SHARE_NAMES = libraries.LIBRARIES_SHARE_NAMES
+c_library = libraries.c_library
+math_function = libraries.math_function
+seed_c_generators = libraries.seed_c_generators
+kernel_symbols = libraries.kernel_symbols
+open_library = libraries.open_library
+close_library = libraries.close_library
+fortran_runtime = libraries.fortran_runtime
+flush_c_streams = libraries.flush_c_streams
+c_output_sent_to = libraries.c_output_sent_to
+loaded_libraries = libraries.loaded_libraries

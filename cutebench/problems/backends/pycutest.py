@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.common.cache import cache_folder, locked
-from cutebench.common.system import native
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import HessianOperator, Params, Problem, Vector, bound_vector
 from cutebench.problems.pattern import Pattern
@@ -35,9 +35,9 @@ _MULTIPLIER_SCALE = 2.0**100  # with multipliers this much larger, subtracting t
 @cache
 def _pycutest() -> Any:
     """Import pycutest, or return the reason why it cannot be used. Its import raises when CUTEst is missing."""
-    if reason := native.LACKING.get("pycutest"):
+    if reason := system.LACKING.get("pycutest"):
         return reason
-    if native.CUTEST_NEEDS_MASTSIF and not os.environ.get("MASTSIF"):
+    if system.CUTEST_NEEDS_MASTSIF and not os.environ.get("MASTSIF"):
         return "MASTSIF is not set, so there is no Fortran CUTEst with SIF files to use"
     folder = Path(os.environ.get("PYCUTEST_CACHE") or cache_folder() / "pycutest").absolute()
     try:
@@ -64,7 +64,7 @@ def why_unavailable() -> str | None:
 
 def require() -> None:
     if reason := why_unavailable():
-        advice = "Use" if "pycutest" in native.LACKING else f"Install CUTEst ({INSTALL_GUIDE}), or use"
+        advice = "Use" if "pycutest" in system.LACKING else f"Install CUTEst ({INSTALL_GUIDE}), or use"
         raise WorkError(
             f"the pycutest back end is not available: {reason}. {advice} --backend embedded, which needs nothing"
         )

@@ -9,8 +9,8 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.lib.introspect import opt_func_info
 
+from cutebench.common import system
 from cutebench.common.cache import cached, code_version
-from cutebench.common.system import native
 from cutebench.problems.symbolic.expr import SPECIAL, UNARY
 
 
@@ -70,7 +70,7 @@ def shared_code(name: str, write: Callable[[], object]) -> bytes:
 
 @cache
 def _register_c_functions() -> None:
-    for name, function in native.kernel_symbols([*UNARY, *SPECIAL, "atan2", "pow", "fma"]).items():
+    for name, function in system.kernel_symbols([*UNARY, *SPECIAL, "atan2", "pow", "fma"]).items():
         llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
 
 

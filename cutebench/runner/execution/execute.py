@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cutebench.common import system, kernels
+from cutebench.common import kernels, system
 from cutebench.common.status import Status
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.optimality import violation_at

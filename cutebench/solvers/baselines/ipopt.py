@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from cutebench.common import system
 from cutebench.common.status import Status
-from cutebench.common.system import native
 from cutebench.errors import InputError, choose, unknown
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.baselines import ipopt_library
@@ -35,7 +35,7 @@ from cutebench.solvers.stop import Outcome, Stop
 def captured_output(action: Callable[[], Any]) -> str:
     """Return what a native library prints during an action."""
     with tempfile.TemporaryFile() as file:
-        with native.c_output_sent_to(file):
+        with system.c_output_sent_to(file):
             action()
         file.seek(0)
         return file.read().decode(errors="replace")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common.system import native
+from cutebench.common import system
 from cutebench.errors import InputError
 from cutebench.problems.compiler import jit
 
@@ -163,4 +163,4 @@ class Lancelot:
         control, inform, data = self._state
         _terminate(data, control, inform)
         if self.control.print_level:
-            native.fortran_runtime(LIBRARY)._gfortran_flush_i4(None)
+            system.fortran_runtime(LIBRARY)._gfortran_flush_i4(None)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cutebench.common.system import native
+from cutebench.common import system
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.solvers.languages import abi, c, julia, octave, python
@@ -50,7 +50,7 @@ def capture(reference: str, folder: Path, watch: Sequence[str] = ()) -> Code:
     place, _, function = reference.rpartition(":")
     is_file = (folder / Path(place).expanduser()).is_file()
     if _SOURCE.search(place) and is_file:
-        library = f"libmine{native.LIBRARY_ENDING}"
+        library = f"libmine{system.LIBRARY_ENDING}"
         raise InputError(f"{place} is source code. Build a shared library of it, and name that: {library}:{function}")
     for language in LANGUAGES.values():
         if re.search(language.ending, place) and (is_file or not is_in_a_package(place, folder)):

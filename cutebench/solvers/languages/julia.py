@@ -18,8 +18,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cutebench.common import kernels
-from cutebench.common.system import native
+from cutebench.common import kernels, system
 from cutebench.errors import InputError, Unsupported, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.solvers.languages import pipes
@@ -46,7 +45,7 @@ class _Command(IntEnum):
 
 
 def executable() -> str:
-    if reason := native.LACKING.get("julia"):
+    if reason := system.LACKING.get("julia"):
         raise InputError(reason)
     if found := shutil.which("julia"):
         return found

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common.system import native
-from cutebench.common.system.paths import loaded_libraries
+from cutebench.common import system
+from cutebench.common.system import loaded_libraries
 from cutebench.errors import InputError
 from cutebench.solvers.languages.abi import VERSION
 from cutebench.usercode import observer
@@ -67,14 +67,14 @@ class SharedLibrary:
         self._name = path.name
         with observer.loading():
             try:
-                self._library = native.open_library(str(path))
+                self._library = system.open_library(str(path))
             except OSError as error:
                 raise InputError(_load_failure(path, error)) from None
         # A runtime may leave threads behind, as OpenMP's does, which crash if it is closed under them.
         for name in set(loaded_libraries()) - {*before, str(path)}:
             if _RUNTIME.search(os.path.basename(name)) or not code.is_near(absolute(name)):
                 ctypes.CDLL(name)  # which is never closed
-        cleanup.callback(native.close_library, self._library)
+        cleanup.callback(system.close_library, self._library)
         cleanup.callback(observer.look_for_libraries)
         self._require_known_version()
 
@@ -101,7 +101,7 @@ class SharedLibrary:
 
     def seed_fortran(self, seed: int) -> None:
         """Seed `random_number` and `rand` in the gfortran runtime that it links to, if there is one."""
-        runtime = native.fortran_runtime(self._library)
+        runtime = system.fortran_runtime(self._library)
         if not hasattr(runtime, "_gfortran_random_seed_i4"):
             return
         random_seed, size = runtime._gfortran_random_seed_i4, c_int()

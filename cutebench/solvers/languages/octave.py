@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from cutebench.common.system import native
+from cutebench.common import system
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem
 from cutebench.solvers.languages.pipes import REQUESTS, PipeServer
@@ -61,7 +61,7 @@ _BUSY_SECONDS, _LISTING_SECONDS = 0.1, 10
 
 
 def executable() -> str:
-    if reason := native.LACKING.get("octave"):
+    if reason := system.LACKING.get("octave"):
         raise InputError(reason)
     if found := shutil.which("octave-cli") or shutil.which("octave"):
         return found

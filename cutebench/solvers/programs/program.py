@@ -10,8 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cutebench.common import identity
-from cutebench.common.system import native
+from cutebench.common import identity, system
 from cutebench.errors import InputError
 from cutebench.problems.base import Params
 from cutebench.store.versions import PROGRAM_PREFIX
@@ -48,7 +47,7 @@ class SolverProgram:
         if not os.path.dirname(given):
             return cls(given)
         path = (folder / Path(given).expanduser()).absolute()
-        path = Path(native.find_program(str(path)) or path)  # which may add .exe
+        path = Path(system.find_program(str(path)) or path)  # which may add .exe
         if not (path.is_file() and (digest := digest_of(path))):
             raise InputError(f"there is no program {given}")
         return cls(str(path), digest[:_DIGEST_LENGTH])
@@ -85,14 +84,14 @@ class SolverProgram:
 
     def executable(self) -> str:
         """Return the program's path on this machine, which may be a cluster's."""
-        if found := native.find_program(self.command):
+        if found := system.find_program(self.command):
             if self.digest and not digest_of(found).startswith(self.digest):
                 raise InputError(f"{self.title} changed while the experiment was running. Run it again")
             return os.path.abspath(found)
         if self.digest is None:
             raise InputError(f"no program {self.title} is on PATH. For one beside the experiment, write ./{self.title}")
         if os.path.isfile(self.command):
-            raise InputError(f"{self.title} is not executable. {native.HOW_TO_MAKE_EXECUTABLE.format(self.title)}")
+            raise InputError(f"{self.title} is not executable. {system.HOW_TO_MAKE_EXECUTABLE.format(self.title)}")
         raise InputError(f"{self.title} is not on this machine. Put it on a disk that the workers share")
 
     def versions(self) -> dict[str, str]:

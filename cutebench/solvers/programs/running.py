@@ -17,7 +17,6 @@ import numpy as np
 
 from cutebench.common import system
 from cutebench.common.status import Status
-from cutebench.common.system import native
 from cutebench.errors import InputError, WorkError
 from cutebench.problems.base import Params, Problem, Vector
 from cutebench.problems.export.nl_file import NlFile, nl_file
@@ -100,14 +99,14 @@ def prepare(program: SolverProgram, params: Params, problem: Problem, scratch: P
         (folder / _SCIP_SETTINGS).write_text(scip_settings(params), encoding="utf-8", newline="\n")
     else:
         command += options_of(params)
-    if unsafe := sorted(set(native.unsafe_characters(command[0])) & set("".join(command[1:]))):
+    if unsafe := sorted(set(system.unsafe_characters(command[0])) & set("".join(command[1:]))):
         raise InputError(f"{program.title} is a batch file, so its options cannot hold {' or '.join(unsafe)}")
     return partial(_solve, program.title, command, folder, file)
 
 
 def _path_to_give(file: Member, folder: Path) -> str:
     """The path of an input file, or of a copy in the program's folder if the program might not get the path whole."""
-    if native.reaches_a_program(file.path):
+    if system.reaches_a_program(file.path):
         return file.path
     name = f"input-{file.digest[:8]}{Path(file.path).suffix}"
     shutil.copyfile(file.path, folder / name)
@@ -161,7 +160,7 @@ def _run(title: str, command: list[str], folder: Path, output: Path, is_shown: b
         except OSError as error:
             raise WorkError(f"{title} could not be started: {error.strerror}") from None
     try:
-        return native.wait_for(process)
+        return system.wait_for(process)
     finally:
         kill_with_children(process)
 

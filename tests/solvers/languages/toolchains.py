@@ -7,15 +7,15 @@ import pytest
 from helpers import ROOT, write
 
 import cutebench
-from cutebench.common.system import native
+from cutebench.common import system
 
 INCLUDE = ROOT / "cutebench" / "solvers" / "languages" / "include"
 needs_elf = pytest.mark.skipif(sys.platform != "linux", reason="it uses the format and the linker of Linux's libraries")
 
 
 def needs(*programs):
-    for program in native.LACKING.keys() & programs:
-        return pytest.mark.skip(reason=native.LACKING[program])
+    for program in system.LACKING.keys() & programs:
+        return pytest.mark.skip(reason=system.LACKING[program])
     missing = [program for program in programs if not shutil.which(program)]
     return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
 

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+from contextlib import suppress
 from ctypes import c_int64, c_size_t, wintypes
 from typing import Any
 
@@ -15,7 +16,10 @@ _ACCOUNTING, _PROCESS_ID_LIST, _EXTENDED_LIMITS = 1, 3, 9  # the classes of a jo
 _DIE_ON_UNHANDLED_EXCEPTION, _KILL_ON_JOB_CLOSE = 0x400, 0x2000
 _PROCESS_TERMINATE, _PROCESS_SET_QUOTA = 0x1, 0x100
 _FILE_APPEND_DATA, _FILE_READ_ATTRIBUTES, _SYNCHRONIZE = 0x4, 0x80, 0x100000
-_SHARE_ALL, _OPEN_ALWAYS = 0x7, 4
+_SHARE_ALL, _OPEN_EXISTING, _OPEN_ALWAYS = 0x7, 3, 4
+_BASIC_INFO = 0  # the class of a file's information
+_UNIX_EPOCH = 116_444_736 * 10**9  # in units of 100 ns since 1601
+_PROTECT_FROM_CLOSE = 0x2
 _REPLACE_EXISTING, _WRITE_THROUGH = 0x1, 0x8
 _FAIL_CRITICAL_ERRORS, _NO_FAULT_BOX = 0x1, 0x2
 _AVX2_INSTRUCTIONS = 40
@@ -120,6 +124,41 @@ def open_to_append(path: str | os.PathLike[str]) -> int:
     return _call(
         "CreateFileW", os.fspath(path), access, _SHARE_ALL, None, _OPEN_ALWAYS, 0, None, result=wintypes.HANDLE
     )
+
+
+def change_date_ns(path: str) -> int | None:
+    """When a file or its attributes last changed, if its file system records that."""
+    info = (c_int64 * 5)()  # FILE_BASIC_INFO: the dates of creation, access, writing and change, and attributes
+    opening = path, _FILE_READ_ATTRIBUTES, _SHARE_ALL, None, _OPEN_EXISTING, 0, None
+    with suppress(OSError):
+        handle = wintypes.HANDLE(_call("CreateFileW", *opening, result=wintypes.HANDLE))
+        _KERNEL32.GetFileInformationByHandleEx(handle, _BASIC_INFO, info, ctypes.sizeof(info))
+        _call("CloseHandle", handle)
+    return (info[3] - _UNIX_EPOCH) * 100 if info[3] > _UNIX_EPOCH else None
+
+
+def protect_from_closing(handle: int) -> None:
+    _KERNEL32.SetHandleInformation(wintypes.HANDLE(handle), _PROTECT_FROM_CLOSE, _PROTECT_FROM_CLOSE)
+
+
+def free_library(library: ctypes.CDLL) -> None:
+    _KERNEL32.FreeLibrary(wintypes.HANDLE(library._handle))
+
+
+def module_handles(room: int = 512) -> Any:
+    """An array with a handle for the program and then for each DLL in this process."""
+    handles, size, this_process = (wintypes.HANDLE * room)(), wintypes.DWORD(), wintypes.HANDLE(-1)
+    # It may fail while another thread loads a library, which leaves the size at 0.
+    _KERNEL32.K32EnumProcessModules(this_process, handles, ctypes.sizeof(handles), ctypes.byref(size))
+    count = size.value // ctypes.sizeof(wintypes.HANDLE)
+    return (wintypes.HANDLE * count).from_buffer(handles) if count <= room else module_handles(2 * count)
+
+
+def module_path(handle: int) -> str:
+    """The file of a DLL, or an empty string if it has been unloaded."""
+    name = ctypes.create_unicode_buffer(2**15)
+    _KERNEL32.GetModuleFileNameW(wintypes.HANDLE(handle), name, len(name))
+    return name.value.replace("\\\\?\\UNC", "\\").removeprefix("\\\\?\\")
 
 
 def loaded_library(name: str) -> ctypes.CDLL | None:
