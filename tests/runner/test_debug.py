@@ -42,7 +42,7 @@ def test_it_is_the_run_that_the_experiment_made_and_stores_nothing(here):
     row, judged = (cutebench.load_results("results/e", test).iloc[4] for test in ("first_order", "experiment"))
     after = " ".join(cli("debug", "results/e", "BARD", "scipy:Nelder-Mead", "--seed", 2).split())
     assert all(f"f {row['f']:.9g}, iterations {row['iterations']}, nfev 40" in text for text in (before, after))
-    assert f"against the runs in results/e, {judged['status']}" in after
+    assert f"against the runs in {Path('results/e')}, {judged['status']}" in after
     assert "seeds 0 to 2" in cli("debug", "e.yaml", "BARD", "scipy:Powell", "--seed", 3, status=2)
 
 
