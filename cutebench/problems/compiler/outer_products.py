@@ -31,13 +31,8 @@ class OuterProduct:
         tables = uses, entries, firsts, ends, hessian.curvatures[groups], factor.columns
         self._values = np.zeros(len(pattern.columns))
         indices = [np.ascontiguousarray(each, np.int32) for each in (*tables, pattern.row_starts, pattern.columns)]
-        self._arrays: list[np.ndarray] = [
-            *indices,
-            workspace,
-            factor.values(workspace),
-            np.zeros(factor.width),
-            self._values,
-        ]
+        numbers = workspace, factor.values(workspace), np.zeros(factor.width), self._values
+        self._arrays: list[np.ndarray] = [*indices, *numbers]  # kept, since the kernel has only their addresses
         self._words = np.array([factor.width, *(array.ctypes.data for array in self._arrays)], np.int64)
         self._multiply = runtime_call("outer_product", self._words)
 

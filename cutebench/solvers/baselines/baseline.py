@@ -24,9 +24,7 @@ class Extra:
     name: str
     package: str
     modules: tuple[str, ...]
-    brings_gcc_runtime: bool = (
-        False  # whether its wheel for Windows has libgfortran and libgomp under their usual names
-    )
+    brings_gcc_runtime: bool = False  # whether its Windows wheel has libgfortran and libgomp under their usual names
 
     def installed(self) -> str | None:
         specs = map(importlib.util.find_spec, self.modules)
