@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import cli, run_on_one_core, write
+from helpers import ON_WINDOWS, cli, run_on_one_core, write
 
 import cutebench
 from cutebench.solvers.baselines import BASELINES
@@ -93,7 +93,8 @@ def test_a_baseline_shows_its_own_log(here, name, word):
 def test_a_run_with_failures_names_the_command_for_one(here):
     write("s.py", SOLVERS)
     write("my e.yaml", "problems: [BEALE]\nsolvers: [als, {name: 's.py:raises', label: \"it's $x\"}]\nseeds: 1")
-    _, *words = shlex.split(re.search("To look into a failure: (.*)", cli("run", "my e.yaml"))[1])
+    command = re.search("To look into a failure: (.*)", cli("run", "my e.yaml"))[1]
+    _, *words = shlex.split(command.replace("''", "'\\''") if ON_WINDOWS else command)  # PowerShell doubles a quote
     assert "KeyError" in cli(*words, status=1)
 
 
@@ -107,8 +108,8 @@ def test_a_history_under_constraints_keeps_and_shows_the_violation(here):
     cli("profile", "results", "--problem", "HS109", "--metric", "nfev", "--format", "svg,pgfplots")
     figures = Path("results/e/figures")
     assert "violation" in pd.read_csv(figures / "history_HS109.csv")
-    assert (figures / "history_HS109.svg").read_text().count('id="axes_') == 2
-    assert (figures / "history_HS109.tex").read_text().count("begin{axis}") == 2
+    assert (figures / "history_HS109.svg").read_text("utf-8").count('id="axes_') == 2
+    assert (figures / "history_HS109.tex").read_text("utf-8").count("begin{axis}") == 2
 
 
 def test_it_says_before_the_first_iteration_that_it_has_no_limits(here):
