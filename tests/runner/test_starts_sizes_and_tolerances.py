@@ -89,7 +89,7 @@ def test_they_work_with_seeds_constraints_debug_compare_and_verify(here, test):
     assert cli("compare", "again", "results/e").count("no change in 48 runs") == 2
     [one] = Results("results/e", where=["tolerance=1e-2", "start=3", "seed=1", "n=200", "solver=scipy*"])._sets
     [command] = details.commands(one, one.runs, Path())
-    assert "'POWELLSG n=200' scipy:SLSQP --start 3 --seed 1 --gtol 0.01" in command
+    assert '"POWELLSG n=200" scipy:SLSQP --start 3 --seed 1 --gtol 0.01' in command
     assert "This run agrees with it." in cli(*shlex.split(command)[1:])
     assert "'POWELLSG n=8' or 'POWELLSG n=200'" in cli("debug", "e.yaml", "POWELLSG", "scipy:SLSQP", status=2)
     assert "has 1, 3" in cli("debug", "e.yaml", "BEALE", "scipy:SLSQP", "--start", 2, status=2)
