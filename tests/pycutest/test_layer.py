@@ -118,10 +118,10 @@ def test_a_default_that_is_not_cutests_is_warned_of_and_the_cache_is_listed():
     with pytest.warns(UserWarning, match="S2MPJ's default size, not CUTEst's: N = 10, of 10, 100"):
         pycutest.import_problem("ARWHEAD")
     with warnings.catch_warnings(action="error"):
-        assert pycutest.import_problem("ARWHEAD", "MINE", {"N": 7}, ["-force"]).n == 7
-    assert ("MINE", {"N": 7}) in pycutest.all_cached_problems()
-    pycutest.clear_cache("MINE", {"N": 7.0})
-    assert [name for name, _ in pycutest.all_cached_problems() if name in ("MINE", "ARWHEAD")] == ["ARWHEAD"]
+        assert pycutest.import_problem("ARWHEAD", "ALIAS", {"N": 7}, ["-force"]).n == 7
+    assert ("ALIAS", {"N": 7}) in pycutest.all_cached_problems()
+    pycutest.clear_cache("ALIAS", {"N": 7.0})
+    assert [name for name, _ in pycutest.all_cached_problems() if name in ("ALIAS", "ARWHEAD")] == ["ARWHEAD"]
 
 
 def test_searching_and_listing(capsys):
